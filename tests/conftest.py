@@ -10,7 +10,7 @@ import pytest
 
 from tools import qemu, traces
 from tools.build import build_variant, preset_lines
-from tools.common import ROOT
+from tools.common import ROOT, llvm_tool
 from tools.iso import Entry, make_iso
 
 
@@ -21,6 +21,11 @@ def pytest_addoption(parser):
 @pytest.fixture(scope="session")
 def variants(request):
     return Path(request.config.getoption("--build-folder")).resolve() / "variants"
+
+
+@pytest.fixture(scope="session")
+def clang():
+    return llvm_tool("clang++")
 
 
 @pytest.fixture(scope="session")

@@ -18,7 +18,9 @@ EXTRA_KERNELS = {"unpaged-frames": "CONFIG_VIRTUAL_NONE=y\n"}
 
 def sources(*suffixes: str) -> list[Path]:
     found = (path for folder in FOLDERS for path in (ROOT / folder).rglob("*"))
-    return sorted(path for path in found if path.suffix in suffixes)
+    # What users wrote against a release must stay as it is.
+    stored = ROOT / "tests/released"
+    return sorted(path for path in found if path.suffix in suffixes and stored not in path.parents)
 
 
 def passes(*command: str | Path) -> bool:
