@@ -11,72 +11,72 @@ $(foreach name,CMD TRACE MEM UEFI GDB_PORT RECORD NAME TIME,$(eval override $(na
 export PYTHONDONTWRITEBYTECODE := 1
 
 # $(call with,JOBS) installs what the jobs need, and starts a command that sees the private venv.
-with = @sh tools/python.sh && bin=$$(python3 -m tools.setup $(1)) && PATH="$$bin:$$PATH"
+with = @sh tools/setup/python.sh && bin=$$(python3 -m tools.setup.install $(1)) && PATH="$$bin:$$PATH"
 
 .NOTPARALLEL:
 .PHONY: all iso iso-all lib run debug menuconfig defconfig olddefconfig savedefconfig test lint format \
         compare bench bench-baseline record new-allocator fuzz setup clean help
 
 all: ## build O/allotrope.elf
-	$(call with,build) python -m tools.build "$(O)"
+	$(call with,build) python -m tools.build.folders "$(O)"
 
 run: ## boot it through GRUB in this terminal; takes CMD="...", TRACE=FILE, MEM=SIZE, UEFI=1, RECORD=FILE
-	$(call with,build iso qemu $(if $(UEFI),uefi)) python -m tools.run "$(O)"
+	$(call with,build iso qemu $(if $(UEFI),uefi)) python -m tools.boot.run "$(O)"
 
 debug: ## like run, but stopped and waiting for gdb; takes GDB_PORT=N
-	$(call with,build iso qemu debug $(if $(UEFI),uefi)) python -m tools.run "$(O)" --debug
+	$(call with,build iso qemu debug $(if $(UEFI),uefi)) python -m tools.boot.run "$(O)" --debug
 
 iso: ## make O/allotrope.iso, for BIOS and UEFI, CD and USB
-	$(call with,build iso) python -m tools.build "$(O)" iso
+	$(call with,build iso) python -m tools.build.folders "$(O)" iso
 
 iso-all: ## make O/allotrope-all.iso, with every preset in its menu
-	$(call with,build iso) python -m tools.iso_all "$(O)"
+	$(call with,build iso) python -m tools.boot.iso_all "$(O)"
 
 lib: ## make O/liballotrope.a and O/allotrope.h: the configured heap, for your own kernel
-	$(call with,build) python -m tools.build "$(O)" lib
+	$(call with,build) python -m tools.build.folders "$(O)" lib
 
 menuconfig: ## choose the allocators and options in a menu
 defconfig: ## start from the preset vmalloc; NAME_defconfig starts from another
 olddefconfig: ## complete O/.config with defaults
 savedefconfig: ## write O/defconfig: only what differs from the defaults
 menuconfig defconfig olddefconfig savedefconfig:
-	$(call with,config) python -m tools.configure $@ "$(O)"
+	$(call with,config) python -m tools.configure.targets $@ "$(O)"
 
 %_defconfig:
-	$(call with,config) python -m tools.configure $@ "$(O)"
+	$(call with,config) python -m tools.configure.targets $@ "$(O)"
 
 compare: ## replay traces on every heap; writes O/report.html and O/report.json; takes TRACE=FILE
-	$(call with,build qemu compare) python -m tools.compare "$(O)"
+	$(call with,build qemu compare) python -m tools.measure.compare "$(O)"
 
 record: ## record a Linux program's allocations: CMD="program arguments" RECORD=FILE
-	$(call with,build) python -m tools.record "$(O)"
+	$(call with,build) python -m tools.traces.record "$(O)"
 
 new-allocator: ## start a heap of your own in modules/mm.NAME: NAME=mine
-	$(call with,config) python -m tools.new_allocator
+	$(call with,config) python -m tools.configure.new_allocator
 
 bench: ## count instructions in QEMU, and time the heaps beside glibc, mimalloc and jemalloc
-	$(call with,build qemu bench) python -m tools.bench "$(O)"
+	$(call with,build qemu bench) python -m tools.measure.bench "$(O)"
 
 bench-baseline: ## accept the present instruction counts as those that make test guards
-	$(call with,build qemu) python -m tools.bench "$(O)" --write-baseline
+	$(call with,build qemu) python -m tools.measure.bench "$(O)" --write-baseline
 
 fuzz: ## fuzz every strategy and parser; takes TIME=SECONDS for each, NAME=TARGET for one
-	$(call with,build host) python -m tools.fuzz "$(O)"
+	$(call with,build host) python -m tools.check.fuzz "$(O)"
 
 test: ## run every test; TESTS="-k boot" picks some
 	$(call with,all) python -m pytest tests --build-folder="$(O)" $(TESTS)
 
 lint: ## check layout, C++ and Python
-	$(call with,all) python -m tools.lint "$(O)"
+	$(call with,all) python -m tools.check.lint "$(O)"
 
 format: ## lay out C++ and Python as lint wants them
-	$(call with,build lint) python -m tools.lint "$(O)" --format
+	$(call with,build lint) python -m tools.check.lint "$(O)" --format
 
 setup: ## install everything that any target needs
 	$(call with,all) true
 
 clean: ## remove what was built; keep O/.config
-	$(call with,build) python -m tools.build "$(O)" clean
+	$(call with,build) python -m tools.build.folders "$(O)" clean
 
 help: ## show this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  %-15s %s\n", $$1, $$2 }'

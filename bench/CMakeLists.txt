@@ -6,7 +6,7 @@ set_target_properties(wall_time PROPERTIES CXX_SCAN_FOR_MODULES ON
 
 # These are not part of this build. They are here so that the warnings and clang-tidy reach them.
 add_library(examples OBJECT ../examples/cmake-consumer/main.cpp)
-target_sources(examples PRIVATE FILE_SET CXX_MODULES BASE_DIRS ../tools/template
-               FILES ../tools/template/myheap.cppm)
+target_sources(examples PRIVATE FILE_SET CXX_MODULES BASE_DIRS ../tools/configure/template
+               FILES ../tools/configure/template/myheap.cppm)
 target_link_libraries(examples PRIVATE portable)
 set_target_properties(examples PROPERTIES CXX_SCAN_FOR_MODULES ON)

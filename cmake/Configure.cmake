@@ -3,7 +3,7 @@ set(ALLOTROPE_CONFIGURED ON)
 
 if(NOT ALLOTROPE_PYTHON OR NOT EXISTS "${ALLOTROPE_PYTHON}")
     find_program(ALLOTROPE_SYSTEM_PYTHON python3 REQUIRED)
-    execute_process(COMMAND "${ALLOTROPE_SYSTEM_PYTHON}" -B -m tools.setup --python-for-kconfig
+    execute_process(COMMAND "${ALLOTROPE_SYSTEM_PYTHON}" -B -m tools.setup.install --python-for-kconfig
                     WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}" OUTPUT_VARIABLE python
                     OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
     set(ALLOTROPE_PYTHON "${python}" CACHE FILEPATH "A Python that has Kconfiglib" FORCE)
@@ -13,7 +13,7 @@ endif()
 set(ALLOTROPE_TOOL "${CMAKE_COMMAND}" -E env "PYTHONPATH=${PROJECT_SOURCE_DIR}"
                    "${ALLOTROPE_PYTHON}" -B -m)
 
-execute_process(COMMAND ${ALLOTROPE_TOOL} tools.configure generate "${PROJECT_BINARY_DIR}"
+execute_process(COMMAND ${ALLOTROPE_TOOL} tools.configure.targets generate "${PROJECT_BINARY_DIR}"
                 RESULT_VARIABLE status)
 if(NOT status EQUAL 0)
     message(FATAL_ERROR "The configuration is refused; the reason is above")

@@ -61,8 +61,8 @@ if(CONFIG_BACKTRACE)
     set(symbols "${PROJECT_BINARY_DIR}/generated/symbols.S")
     allotrope_image(nameless)
     set_target_properties(nameless PROPERTIES RUNTIME_OUTPUT_DIRECTORY generated)
-    add_custom_command(OUTPUT "${symbols}" DEPENDS nameless tools/symbols.py VERBATIM
-                       COMMAND ${ALLOTROPE_TOOL} tools.symbols "${ALLOTROPE_llvm-nm}"
+    add_custom_command(OUTPUT "${symbols}" DEPENDS nameless tools/build/symbols.py VERBATIM
+                       COMMAND ${ALLOTROPE_TOOL} tools.build.symbols "${ALLOTROPE_llvm-nm}"
                                $<TARGET_FILE:nameless> "${symbols}")
 endif()
 allotrope_image(allotrope.debug ${symbols})
@@ -73,6 +73,6 @@ add_custom_command(OUTPUT allotrope.elf DEPENDS allotrope.debug VERBATIM
                            --add-gnu-debuglink=allotrope.debug allotrope.debug allotrope.elf)
 add_custom_target(image ALL DEPENDS "${PROJECT_BINARY_DIR}/allotrope.elf")
 
-add_custom_command(OUTPUT allotrope.iso DEPENDS image "${PROJECT_BINARY_DIR}/allotrope.elf" tools/iso.py VERBATIM
-                   COMMAND ${ALLOTROPE_TOOL} tools.iso allotrope.iso allotrope.elf)
+add_custom_command(OUTPUT allotrope.iso DEPENDS image "${PROJECT_BINARY_DIR}/allotrope.elf" tools/boot/iso.py VERBATIM
+                   COMMAND ${ALLOTROPE_TOOL} tools.boot.iso allotrope.iso allotrope.elf)
 add_custom_target(iso DEPENDS allotrope.iso)

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from tools import qemu, traces
-from tools.build import build_variant, preset_lines
+from tools.boot import qemu
+from tools.boot.iso import Entry, make_iso
+from tools.build.folders import build_variant, preset_lines
 from tools.common import ROOT, llvm_tool
-from tools.iso import Entry, make_iso
+from tools.traces import rep
 
 
 def pytest_addoption(parser):
@@ -79,7 +80,7 @@ def boot(machine):
 @pytest.fixture
 def shipped_trace(tmp_path):
     def unpack(name):
-        trace = traces.load(ROOT / "traces" / f"{name}.rep.xz")
+        trace = rep.load(ROOT / "traces" / f"{name}.rep.xz")
         return trace, trace.unpack_into(tmp_path)
 
     return unpack

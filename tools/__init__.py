@@ -1,1 +1,1 @@
-"""The programs behind the make targets. Run one as `python -m tools.NAME`."""
+"""The programs behind the make targets, by job. Run one as `python -m tools.JOB.NAME`."""

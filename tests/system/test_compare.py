@@ -7,10 +7,10 @@ import re
 import pytest
 
 from helpers import copy_checkout, numbers, output_of
-from tools import traces
 from tools.common import ROOT, llvm_tool
-from tools.compare import advice
-from tools.measure import Result, heaps, kernel_for, measure
+from tools.measure.arena import Result, heaps, kernel_for, measure
+from tools.measure.compare import advice
+from tools.traces import rep
 
 SMALL_TRACE = "".join(
     f"a {n} {n % 50 + 1}\n" + (f"f {n - 1}\n" if n % 3 else "") for n in range(1, 900)
@@ -42,7 +42,7 @@ def test_make_compare_writes_a_page_that_stands_alone(make, variants, tmp_path):
     results = {each["heap"]: each for each in section["results"]}
     assert list(results) == heaps()
     for each in results.values():
-        assert each["peak_live"] == traces.load(trace).peak_live <= each["smallest_arena"]
+        assert each["peak_live"] == rep.load(trace).peak_live <= each["smallest_arena"]
         assert 0 < each["mean"] <= each["worst"] >= each["p99"]
         assert each["samples"][-1]["operation"] == section["operations"]
         assert f"{each['footprint']:,}" in page
@@ -63,7 +63,7 @@ def test_a_slow_heap_is_stopped_and_a_full_one_says_where(variants, tmp_path):
         return measure(
             kernel_for(heap, variants),
             heap,
-            traces.load(tmp_path / "t.rep"),
+            rep.load(tmp_path / "t.rep"),
             tmp_path / "t.rep",
             timeout=timeout,
         )
@@ -102,7 +102,7 @@ def test_a_kernels_recording_replays_to_the_same_peak(make, kernel, boot, tmp_pa
     folder = kernel("lab").parent
     script = "CMD=alloc 100; calloc 10 30; realloc @1 5000; free @2; alloc 4000M; alloc 8"
     make(folder, "run", script, f"RECORD={tmp_path}/out.rep.xz")
-    file = traces.load(tmp_path / "out.rep.xz").unpack_into(tmp_path)
+    file = rep.load(tmp_path / "out.rep.xz").unpack_into(tmp_path)
     assert file.read_text() == "1\n2\n5\n5300\na 0 100\na 1 300\nr 0 5000\nf 1\na 1 8\n"
     assert numbers(boot("tlsf", "replay", modules=[file]), "peak_live") == [5300]
     assert "CONFIG_RECORD" in make(

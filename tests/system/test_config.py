@@ -7,9 +7,9 @@ import pexpect
 import pyte
 import pytest
 
-from tools.build import build_variant, preset_lines
+from tools.build.folders import build_variant, preset_lines
 from tools.common import ROOT, ToolError, presets
-from tools.strict_config import load_menu, load_strictly
+from tools.configure.strict import load_menu, load_strictly
 
 
 def values(path):

@@ -6,7 +6,7 @@ import pexpect
 import pytest
 
 from helpers import numbers
-from tools.qemu import FAILURE
+from tools.boot.qemu import FAILURE
 
 
 class Monitor:

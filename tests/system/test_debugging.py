@@ -5,11 +5,12 @@ import re
 import pytest
 
 from helpers import numbers
-from tools import qemu, traces
+from tools.boot import qemu
+from tools.boot.qemu import FAILURE, PANIC
+from tools.build.debug_options import OPTIONS, build_with
+from tools.check.fuzz import build_fuzzer, fuzz, list_targets
 from tools.common import ROOT
-from tools.debug_options import OPTIONS, build_with
-from tools.fuzz import build_fuzzer, fuzz, list_targets
-from tools.qemu import FAILURE, PANIC
+from tools.traces import rep
 
 
 def documented_table():
@@ -71,7 +72,7 @@ def test_the_sanitizer_knows_areas_and_moved_blocks(boot, script, expected):
     assert (report["misuse"], report["size"], report["offset"]) == expected
 
 
-@pytest.mark.parametrize("name", [path.name.removesuffix(".rep.xz") for path in traces.shipped()])
+@pytest.mark.parametrize("name", [path.name.removesuffix(".rep.xz") for path in rep.shipped()])
 def test_debug_replays_each_trace_in_silence(boot, shipped_trace, name):
     trace, file = shipped_trace(name)
     result = boot("debug", "replay; check; leaks", modules=[file])

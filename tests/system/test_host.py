@@ -3,7 +3,7 @@
 import pytest
 
 from helpers import output_of
-from tools.build import build_host
+from tools.build.folders import build_host
 
 
 @pytest.mark.parametrize("kind", ["sanitized", "32"])

@@ -6,9 +6,9 @@ import shutil
 import pytest
 
 from helpers import copy_checkout, numbers, output_of
-from tools.bench import BASELINE, guarded_counts
 from tools.common import ROOT, llvm_tool
-from tools.library_cost import link_guest
+from tools.measure.bench import BASELINE, guarded_counts
+from tools.measure.library_cost import link_guest
 
 HOST_FUNCTIONS = {"memcpy", "memmove", "memset", "memcmp", "allotrope_panic"}
 INTERFACE = {

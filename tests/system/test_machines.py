@@ -6,9 +6,9 @@ import pexpect
 import pytest
 
 from helpers import numbers
-from tools import qemu
+from tools.boot import qemu
+from tools.boot.qemu import PANIC
 from tools.common import presets
-from tools.qemu import PANIC
 
 MATRIX = [
     *[

@@ -9,9 +9,9 @@ import pexpect
 import pytest
 
 from helpers import copy_checkout, numbers, output_of
-from tools import packages
+from tools.boot.iso import Entry, make_iso
 from tools.common import ROOT, ToolError
-from tools.iso import Entry, make_iso
+from tools.setup import packages
 
 
 @pytest.fixture

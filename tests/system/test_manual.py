@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from tools import traces
 from tools.common import ROOT, presets
-from tools.strict_config import load_menu
+from tools.configure.strict import load_menu
+from tools.traces import rep
 
 PAGES = [ROOT / "README.md", ROOT / "traces/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -34,7 +34,7 @@ def test_the_manual_has_every_target_and_preset(make, tmp_path):
 
 def test_the_table_of_traces_is_true():
     text = (ROOT / "traces/README.md").read_text()
-    for trace in map(traces.load, traces.shipped()):
+    for trace in map(rep.load, rep.shipped()):
         assert re.search(rf"\| {trace.name} .* {trace.operations:,} \| {trace.peak_live:,} ", text)
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 from helpers import numbers, output_of, symbols
+from tools.boot.qemu import FAILURE, PANIC
 from tools.common import llvm_tool, presets
-from tools.qemu import FAILURE, PANIC
 
 WITH_SHELL = [name for name in presets() if name != "minimal"]
 

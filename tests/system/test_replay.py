@@ -6,9 +6,9 @@ import lzma
 import pytest
 
 from helpers import numbers
-from tools import traces
+from tools.boot.qemu import FAILURE
 from tools.common import ToolError
-from tools.qemu import FAILURE
+from tools.traces import rep
 
 KERNEL_TRACES = {
     "linux-boot": (92290, 7806178),
@@ -78,7 +78,7 @@ def test_the_kernel_and_the_tool_accept_the_same_variations(boot, tmp_path):
     result = boot("vmalloc", ";".join(f"replay {path.name}" for path in paths), modules=paths)
     expected = [case[1:] for case in GOOD]
     assert list(zip(numbers(result, "ops"), numbers(result, "peak_live"), strict=True)) == expected
-    assert [(trace.operations, trace.peak_live) for trace in map(traces.load, paths)] == expected
+    assert [(trace.operations, trace.peak_live) for trace in map(rep.load, paths)] == expected
 
 
 @pytest.mark.parametrize("loader", ["direct", "grub"])
@@ -97,18 +97,18 @@ def test_the_kernel_names_the_bad_line(boot, tmp_path, loader):
 def test_the_tool_names_the_bad_line(tmp_path, text, line, reason):
     [path] = write_all(tmp_path, [(text,)])
     with pytest.raises(ToolError, match=f"case0.rep:{line}: .*{reason}"):
-        traces.load(path)
+        rep.load(path)
 
 
 @pytest.mark.parametrize("pack", [lzma.compress, gzip.compress])
 def test_compressed_traces_open_whatever_their_name(boot, tmp_path, pack):
     path = tmp_path / "packed"
     path.write_bytes(pack(GOOD[0][0]))
-    assert traces.load(path).peak_live == 30
+    assert rep.load(path).peak_live == 30
     assert "compressed" in boot("bump", "replay", modules=[path], status=FAILURE).text
     path.write_bytes(path.read_bytes()[:-6])
     with pytest.raises(ToolError, match="cannot unpack"):
-        traces.load(path)
+        rep.load(path)
 
 
 def test_replay_says_when_it_has_no_trace_or_no_room(boot, tmp_path):

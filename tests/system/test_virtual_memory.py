@@ -3,7 +3,7 @@
 import pytest
 
 from helpers import numbers, symbols
-from tools.qemu import FAILURE, PANIC
+from tools.boot.qemu import FAILURE, PANIC
 
 
 def test_kmmap_and_kunmap_leave_nothing_behind(boot):

@@ -7,7 +7,7 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tools.build import build_host, build_variant, preset_lines
+from tools.build.folders import build_host, build_variant, preset_lines
 from tools.common import ROOT, ToolError, llvm_tool, note, presets, run_main, write_if_changed
 
 FOLDERS = ("arch", "bench", "examples", "include", "kernel", "modules", "tests", "tools")

@@ -1,10 +1,10 @@
-"""Copies tools/template to modules/mm.NAME."""
+"""Copies tools/configure/template to modules/mm.NAME."""
 
 import os
 import re
 
 from tools.common import ROOT, ToolError, note, run_main
-from tools.strict_config import load_menu
+from tools.configure.strict import load_menu
 
 PLACEHOLDER = "myheap"
 
@@ -44,7 +44,7 @@ def main() -> None:
     if is_taken(name):
         raise ToolError(f"NAME='{name}' already means something in C++ or in Allotrope")
     folder.mkdir()
-    for source in (ROOT / "tools/template").iterdir():
+    for source in (ROOT / "tools/configure/template").iterdir():
         text = (
             source.read_text().replace(PLACEHOLDER, name).replace(PLACEHOLDER.upper(), name.upper())
         )

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
-from tools.measure import MIB, Result
+from tools.measure.arena import MIB, Result
 
 # Okabe and Ito's palette, which readers with colour-vision deficiency can tell apart.
 COLOURS = ("#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")

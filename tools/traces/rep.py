@@ -8,8 +8,8 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from tools.boot.iso import module_name
 from tools.common import ROOT, ToolError, decode_text, note
-from tools.iso import module_name
 
 ID_LIMIT = 1 << 20
 SIZE_LIMIT = 1 << 32

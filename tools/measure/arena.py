@@ -4,11 +4,11 @@ import subprocess
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tools import qemu
-from tools.build import build_variant
+from tools.boot import qemu
+from tools.build.folders import build_variant
 from tools.common import llvm_tool
-from tools.strict_config import load_menu
-from tools.traces import Trace
+from tools.configure.strict import load_menu
+from tools.traces.rep import Trace
 
 MIB = 1 << 20
 

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Makes sure that there is a python3. tools/setup.py installs everything else.
+# Makes sure that there is a python3. tools/setup/install.py installs everything else.
 command -v python3 >/dev/null && exit 0
 if ! command -v apt-get >/dev/null; then
     echo "error: Python 3.10 or later is missing" >&2

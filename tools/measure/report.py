@@ -6,10 +6,10 @@ from pathlib import Path
 
 import jinja2
 
-from tools import plots
 from tools.common import ROOT, write_if_changed
-from tools.measure import Result
-from tools.traces import Trace
+from tools.measure import plots
+from tools.measure.arena import Result
+from tools.traces.rep import Trace
 
 
 @dataclass(frozen=True)
@@ -27,5 +27,5 @@ def data_url(image: bytes) -> str:
 def write_report(path: Path, sections: list[Section]) -> None:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["data_url"] = data_url
-    template = environment.from_string((ROOT / "tools/report.html.j2").read_text())
+    template = environment.from_string((ROOT / "tools/measure/report.html.j2").read_text())
     write_if_changed(path, template.render(sections=sections, plots=plots))

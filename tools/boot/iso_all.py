@@ -3,9 +3,9 @@
 import sys
 from pathlib import Path
 
-from tools.build import build_variant, preset_lines
+from tools.boot.iso import Entry, make_iso
+from tools.build.folders import build_variant, preset_lines
 from tools.common import note, presets, run_main
-from tools.iso import Entry, make_iso
 
 
 def main() -> None:

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tools import packages
 from tools.common import ToolError, run_main
+from tools.setup import packages
 
 # GRUB's UEFI image loads every partition module at start-up, and complains of any that is missing.
 PARTITION_MAPS = "acorn amiga apple bsd dfly dvh gpt msdos plan sun sunpc"

@@ -7,7 +7,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tools.build import build_host
+from tools.build.folders import build_host
 from tools.common import ROOT, ToolError, find_llvm_tool, note, run_main
 
 

@@ -12,13 +12,15 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
 
-from tools import qemu, table, traces
-from tools.build import build_host, build_variant, preset_lines
+from tools.boot import qemu
+from tools.build.debug_options import OPTIONS, build_with
+from tools.build.folders import build_host, build_variant, preset_lines
 from tools.common import ROOT, ToolError, note, run_main, write_if_changed
-from tools.debug_options import OPTIONS, build_with
-from tools.library_cost import Cost, library_cost
-from tools.measure import MEASURING_KERNEL, MIB, Result, count, heaps, measure
-from tools.table import show
+from tools.measure import table
+from tools.measure.arena import MEASURING_KERNEL, MIB, Result, count, heaps, measure
+from tools.measure.library_cost import Cost, library_cost
+from tools.measure.table import show
+from tools.traces import rep
 
 KERNEL_TRACES = ("linux-boot", "linux-files", "linux-net", "linux-spawn")
 LIBRARY_PRESETS = ("firstfit", "tlsf", "fast")
@@ -26,7 +28,7 @@ WALL_TIME_RUNS = 11
 BASELINE = ROOT / "bench/baseline.json"
 
 Grid = dict[tuple[str, str], float | None]  # by row, then column
-Unpacked = dict[str, tuple[traces.Trace, Path]]
+Unpacked = dict[str, tuple[rep.Trace, Path]]
 
 
 def bench_kernel(variants: Path) -> Path:
@@ -36,7 +38,7 @@ def bench_kernel(variants: Path) -> Path:
 
 
 def unpack(folder: Path, paths: list[Path]) -> Unpacked:
-    return {trace.name: (trace, trace.unpack_into(folder)) for trace in map(traces.load, paths)}
+    return {trace.name: (trace, trace.unpack_into(folder)) for trace in map(rep.load, paths)}
 
 
 def synthetic_counts(kernel: Path) -> dict[str, float]:
@@ -73,14 +75,14 @@ def guarded_counts(variants: Path) -> dict[str, float]:
     """The counts that bench/baseline.json holds."""
     counts = synthetic_counts(bench_kernel(variants))
     with tempfile.TemporaryDirectory() as scratch:
-        costs = library_costs(variants, unpack(Path(scratch), traces.shipped()))
+        costs = library_costs(variants, unpack(Path(scratch), rep.shipped()))
     for (trace, preset), cost in costs.items():
         counts[f"{trace} {preset} mean"] = round(cost.mean, 1)
         counts[f"{trace} {preset} worst"] = cost.worst
     return counts
 
 
-def debugging_costs(variants: Path, trace: traces.Trace, file: Path) -> Grid:
+def debugging_costs(variants: Path, trace: rep.Trace, file: Path) -> Grid:
     grid: Grid = {}
     rows: dict[str, list[str] | None] = {"plain tlsf": None, **OPTIONS}
     rows |= {
@@ -202,7 +204,7 @@ def main() -> None:
         return
     note("Building and measuring; the first run takes several minutes")
     with tempfile.TemporaryDirectory() as scratch:
-        run_benchmarks(variants, unpack(Path(scratch), traces.shipped()))
+        run_benchmarks(variants, unpack(Path(scratch), rep.shipped()))
 
 
 if __name__ == "__main__":

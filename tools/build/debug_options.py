@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tools.build import build_variant
+from tools.build.folders import build_variant
 
 OPTIONS = {
     "records": [],

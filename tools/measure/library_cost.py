@@ -6,9 +6,9 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from tools import qemu
+from tools.boot import qemu
 from tools.common import ROOT, ToolError, llvm_tool
-from tools.traces import Trace
+from tools.traces.rep import Trace
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from tools import qemu, traces
-from tools.build import build_kernel
+from tools.boot import qemu
+from tools.boot.iso import Entry, make_iso
+from tools.build.folders import build_kernel
+from tools.build.symbols import source_line
 from tools.common import ToolError, note, run_main
-from tools.iso import Entry, make_iso
-from tools.strict_config import load_strictly
-from tools.symbols import source_line
+from tools.configure.strict import load_strictly
+from tools.traces import rep
 
 FRAME = re.compile(rb"  at (0x[0-9A-F]{8}) \S+")
 
@@ -81,10 +82,10 @@ def main() -> int:
     arguments = parse_arguments()
     folder: Path = arguments.folder
     kernel = folder / "allotrope.elf"
-    trace = traces.load(Path(arguments.trace).expanduser()) if arguments.trace else None
+    trace = rep.load(Path(arguments.trace).expanduser()) if arguments.trace else None
     command = qemu.machine(arguments.mem or "128M", uefi=bool(arguments.uefi), serial="mon:stdio")
     build_kernel(folder, ["iso"])
-    recording = traces.writable(arguments.record) if arguments.record else None
+    recording = rep.writable(arguments.record) if arguments.record else None
     options = load_strictly(folder / ".config").syms
     if recording and not options["RECORD"].tri_value:
         raise ToolError("RECORD= needs a kernel with CONFIG_RECORD, such as the preset lab")
@@ -119,7 +120,7 @@ def main() -> int:
                 machine.kill()
                 raise
         if recording:
-            traces.save_recording(raw_recording, recording)
+            rep.save_recording(raw_recording, recording)
     return verdict(machine.returncode, scripted=bool(arguments.cmd))
 
 

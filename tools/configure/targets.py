@@ -9,7 +9,7 @@ import kconfiglib
 from kconfiglib import Kconfig
 
 from tools.common import ROOT, ToolError, note, presets, run_main, write_if_changed
-from tools.strict_config import apply_file, load_menu, load_strictly
+from tools.configure.strict import apply_file, load_menu, load_strictly
 
 DEFAULT_PRESET = "vmalloc"
 

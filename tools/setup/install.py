@@ -14,8 +14,8 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from tools import packages
 from tools.common import ROOT, ToolError, note, run_main
+from tools.setup import packages
 
 PYTHON_NEEDS = {
     "config": ["kconfiglib"],

@@ -8,16 +8,16 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tools import traces
-from tools.build import build_host
+from tools.build.folders import build_host
 from tools.common import ToolError, note, run_main
+from tools.traces import rep
 
 
 def main() -> None:
     command, destination = os.environ.get("CMD"), os.environ.get("RECORD")
     if not command or not destination:
         raise ToolError('say what to run and where to write: make record CMD="ls -l" RECORD=ls.rep')
-    output = traces.writable(destination)
+    output = rep.writable(destination)
     folder = Path(sys.argv[1], "variants/host-bench")
     build_host(folder, "bench", ["allotrope_record"])
     with tempfile.TemporaryDirectory() as scratch:
@@ -42,7 +42,7 @@ def main() -> None:
         largest = max(
             recordings, key=lambda file: file.stat().st_size, default=Path(scratch, "none")
         )
-        traces.save_recording(largest, output)
+        rep.save_recording(largest, output)
 
 
 if __name__ == "__main__":

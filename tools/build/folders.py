@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from tools import configure
 from tools.common import ROOT, ToolError, run_main, write_if_changed
+from tools.configure.targets import generate
 
 
 def run(command: Sequence[str | Path], *, quiet: bool) -> None:
@@ -42,7 +42,7 @@ def build(folder: Path, options: Sequence[str], targets: Sequence[str], *, quiet
 def build_kernel(folder: Path, targets: Sequence[str] = (), *, quiet: bool = False) -> None:
     with owning(folder):
         # By contents, not by date: a .config that was copied in may look older than the image.
-        configure.generate(folder)
+        generate(folder)
         options = [f"--toolchain={ROOT}/cmake/i386.cmake", f"-DALLOTROPE_PYTHON={sys.executable}"]
         build(folder, options, targets, quiet=quiet)
 

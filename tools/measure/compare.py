@@ -8,18 +8,19 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
-from tools import table, traces
 from tools.common import ROOT, ToolError, note, presets, run_main, write_if_changed
-from tools.measure import Result, heaps, image_size, kernel_for, measure
-from tools.report import Section, write_report
-from tools.strict_config import load_strictly
-from tools.table import show
+from tools.configure.strict import load_strictly
+from tools.measure import table
+from tools.measure.arena import Result, heaps, image_size, kernel_for, measure
+from tools.measure.report import Section, write_report
+from tools.measure.table import show
+from tools.traces import rep
 
 # Within this much of the densest heap's memory, the quickest heap is the advice.
 MEMORY_TOLERANCE = 1.10
 
 
-def time_limit(trace: traces.Trace) -> float:
+def time_limit(trace: rep.Trace) -> float:
     given = os.environ.get("TIME")
     if given and not (given.isdigit() and int(given) > 0):
         raise ToolError(f"TIME='{given}' is not a number of seconds")
@@ -86,7 +87,7 @@ def rows_of(results: list[Result], sizes: dict[str, int]) -> list[list[str]]:
     ]
 
 
-def run_trace(trace: traces.Trace, kernels: dict[str, Path]) -> list[Result]:
+def run_trace(trace: rep.Trace, kernels: dict[str, Path]) -> list[Result]:
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(os.cpu_count()) as pool:
         file = trace.unpack_into(Path(scratch))
 
@@ -101,9 +102,7 @@ def run_trace(trace: traces.Trace, kernels: dict[str, Path]) -> list[Result]:
 def main() -> None:
     folder = Path(sys.argv[1])
     chosen = os.environ.get("TRACE")
-    loaded = [
-        traces.load(path) for path in ([Path(chosen).expanduser()] if chosen else traces.shipped())
-    ]
+    loaded = [rep.load(path) for path in ([Path(chosen).expanduser()] if chosen else rep.shipped())]
     time_limit(loaded[0])
     kernels = {}
     for heap in heaps():

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tools import packages
 from tools.common import ToolError
+from tools.setup import packages
 
 SUCCESS, FAILURE, PANIC = 33, 35, 37
 

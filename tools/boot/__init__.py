@@ -1,0 +1,1 @@
+"""GRUB and QEMU."""

@@ -1,0 +1,1 @@
+"""Kconfig: reading and writing configurations, and adding a heap to the menu."""
