@@ -31,6 +31,9 @@ def owning(folder: Path) -> Iterator[None]:
 
 
 def build(folder: Path, options: Sequence[str], targets: Sequence[str], *, quiet: bool) -> None:
+    if (parent := folder.resolve().parent).name == "variants":
+        launcher = [sys.executable, "-SI", ROOT / "tools/build/reuse.py", parent / "compiled"]
+        options = [*options, f"-DCMAKE_CXX_COMPILER_LAUNCHER={';'.join(map(str, launcher))}"]
     stamp = folder / "generated/cmake-options"
     wanted = "\n".join([str(ROOT), *options])
     if not ((folder / "build.ninja").exists() and stamp.exists() and stamp.read_text() == wanted):
