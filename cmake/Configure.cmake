@@ -20,7 +20,8 @@ if(NOT status EQUAL 0)
 endif()
 include("${PROJECT_BINARY_DIR}/generated/config.cmake")
 
-file(GLOB menus CONFIGURE_DEPENDS modules/*/Kconfig* arch/*/Kconfig kernel/Kconfig Kconfig)
+file(GLOB menus CONFIGURE_DEPENDS modules/*/Kconfig* arch/*/Kconfig kernel/Kconfig library/Kconfig
+     Kconfig)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS
              "${PROJECT_BINARY_DIR}/.config" ${menus})
 foreach(group kernel library)

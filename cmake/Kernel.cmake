@@ -26,8 +26,8 @@ get_target_property(sources kernel SOURCES)
 get_target_property(interfaces kernel CXX_MODULE_SET)
 set(clients ${sources} ${interfaces})
 list(FILTER clients INCLUDE REGEX "\\.cppm?$")
-list(FILTER clients EXCLUDE REGEX
-     "/(arch/i386|generated|modules/(mm|mm\\.[^/]+|support|freestanding|panic|sanitizer))/([^/]+|systems/[^/]+)$")
+set(below "mm|mm\\.[^/]+|memory|memory/layouts|support|freestanding|panic|sanitizer")
+list(FILTER clients EXCLUDE REGEX "/(arch/i386|generated|modules/(${below}))/[^/]+$|/kernel/new.cpp$")
 if(CONFIG_DEBUG_KASAN)
     # A call for every access, so that the shadow can be where and as sparse as we like.
     set_property(SOURCE ${clients} APPEND PROPERTY COMPILE_OPTIONS -fsanitize=kernel-address

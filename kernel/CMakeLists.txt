@@ -1,4 +1,4 @@
-allotrope_sources(kernel FILES kernel.cppm main.cpp exceptions.cpp)
+allotrope_sources(kernel FILES kernel.cppm main.cpp exceptions.cpp new.cpp)
 allotrope_sources(kernel WHEN NOT CONFIG_SHELL FILES session_bare.cpp)
 
 if(CONFIG_SHELL)

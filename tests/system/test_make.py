@@ -88,7 +88,7 @@ def test_every_change_reaches_the_image_and_no_change_rebuilds_nothing(make, boo
     os.utime(config, (0, 0))
     assert heap_size() == 2048
 
-    menu = checkout / "modules/mm.kmalloc/Kconfig"
+    menu = checkout / "modules/memory/Kconfig"
     menu.write_text(menu.read_text().replace("default 65536", "default 4096"))
     assert heap_size("minimal_defconfig") == 4096
 

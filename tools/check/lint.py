@@ -10,7 +10,7 @@ from pathlib import Path
 from tools.build.folders import build_host, build_variant, preset_lines
 from tools.common import ROOT, ToolError, llvm_tool, note, presets, run_main, write_if_changed
 
-FOLDERS = ("arch", "bench", "examples", "include", "kernel", "modules", "tests", "tools")
+FOLDERS = ("arch", "bench", "examples", "include", "kernel", "library", "modules", "tests", "tools")
 
 # clang-tidy needs each file built. These reach the files that no preset has.
 EXTRA_KERNELS = {"unpaged-frames": "CONFIG_VIRTUAL_NONE=y\n"}

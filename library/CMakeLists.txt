@@ -1,0 +1,1 @@
+allotrope_sources(library FILES library.cppm)
