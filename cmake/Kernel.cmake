@@ -19,7 +19,8 @@ target_compile_options(kernel PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>"
                        "$<$<COMPILE_LANGUAGE:ASM>:-g;-DALLOTROPE_PAGING=$<BOOL:${PAGING}>>")
 
 allotrope_define_options(kernel ${ALLOTROPE_WRAPPER_OPTIONS} DEBUG_KASAN DEBUG_GUARD_PAGES)
-target_compile_definitions(kernel PRIVATE ALLOTROPE_FREES_FRAMES=$<BOOL:${FREES_FRAMES}>)
+target_compile_definitions(kernel PRIVATE ALLOTROPE_KERNEL=1
+                           ALLOTROPE_FREES_FRAMES=$<BOOL:${FREES_FRAMES}>)
 
 # The sanitizers watch the heap's clients: all but the allocators and what they rest on.
 get_target_property(sources kernel SOURCES)

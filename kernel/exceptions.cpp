@@ -49,7 +49,7 @@ bool on_exception(arch::Registers& registers) {
     console::out("panic: ");
     print_cause(registers);
     const auto misuse = registers.vector == arch::page_fault
-                            ? memory::explain(arch::fault_address())
+                            ? mm::configured::explain(arch::fault_address())
                             : std::nullopt;
     if (misuse) {
         mm::describe(console::out, *misuse);

@@ -7,12 +7,12 @@ import kernel;
 namespace kernel {
 
 constinit std::array<ramfs::Node, boot::Info::module_limit> module_nodes{};
-constinit memory::Kmalloc file_heap;
+constinit mm::Kmalloc file_heap;
 
 template <bool InHeap>
 constexpr auto make_file_system() {
     if constexpr (InHeap)
-        return ramfs::FileSystem<ramfs::HeapStore<memory::Kmalloc>>(file_heap);
+        return ramfs::FileSystem<ramfs::HeapStore<mm::Kmalloc>>(file_heap);
     else
         return ramfs::FileSystem<ramfs::AppendOnlyStore<config::ramfs_store_size>>();
 }

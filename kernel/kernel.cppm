@@ -1,6 +1,7 @@
 // What the start-up code, the session and the shell's commands share.
 export module kernel;
 export import boot;
+export import memory;
 export import mm.kmalloc;
 import arch;
 
@@ -16,9 +17,9 @@ bool on_exception(arch::Registers& registers);
 
 /// The line that `mem` prints.
 void describe_memory(support::Writer out) {
-    const mm::Stats stats = memory::Kmalloc::stats();
-    support::print(out, "heap={} used={} free={} largest_free={}", memory::Kmalloc::name,
-                   stats.used, stats.free, stats.largest_free);
+    const mm::Stats stats = mm::Kmalloc::stats();
+    support::print(out, "heap={} used={} free={} largest_free={}", mm::Kmalloc::name, stats.used,
+                   stats.free, stats.largest_free);
     memory::describe(out);
     out("\n");
 }

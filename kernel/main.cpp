@@ -29,7 +29,7 @@ extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32
 
     arch::run_constructors();
     arch::enable_interrupts();
-    console::print("Allotrope, with the {} heap, by Multiboot {}\n", memory::Kmalloc::name,
+    console::print("Allotrope, with the {} heap, by Multiboot {}\n", mm::Kmalloc::name,
                    boot_info.multiboot_version);
     if (const uint64_t ignored = boot_info.memory.free_bytes({boot::four_gib, ~uint64_t{0}}))
         console::print("Ignoring {} MiB of RAM above 4 GiB\n", ignored / mm::mib);

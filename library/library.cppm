@@ -1,9 +1,9 @@
-// liballotrope.a: the heap alone, on regions that the host kernel gives it.
-export module mm.kmalloc:system;
+// liballotrope.a: someone else's program as the host of mm.kmalloc.
+export module library;
 import config;
 import mm;
 
-// The host defines these; include/allotrope.h says how.
+// The program defines these; include/allotrope.h says how.
 extern "C" {
 void allotrope_panic(const char* message);
 void allotrope_log(const char* text);
@@ -11,10 +11,7 @@ unsigned long allotrope_lock();
 void allotrope_unlock(unsigned long state);
 }
 
-export namespace memory {
-
-using Source = mm::NoSource;
-constinit Source source;
+export namespace library {
 
 class Lock {
 public:
@@ -31,23 +28,6 @@ private:
     unsigned long state_ = 0;
 };
 
-/// The host may keep no frame pointers, so a backtrace is the caller alone.
-inline void capture_backtrace(uintptr_t /*frame*/, mm::Backtrace& /*into*/) {}
-
-struct TraceSink {
-    static inline constinit void (*hook)(const char* text, size_t length) = nullptr;
-
-    static inline bool is_open() { return hook != nullptr; }
-    static inline void write(std::string_view text) { hook(text.data(), text.size()); }
-};
-
-#if ALLOTROPE_RECORD
-extern "C" void kmalloc_record(decltype(TraceSink::hook) write) {
-    const Lock lock;
-    TraceSink::hook = write;
-}
-#endif
-
 void on_misuse(const mm::Report& report) {
     support::TextBuffer<200> text;
     mm::describe(text.writer(), report);
@@ -62,7 +42,39 @@ void on_misuse(const mm::Report& report) {
     }
 }
 
-/// The library runs no constructors, so this is its only chance to set itself up.
-inline void on_new_region() { mm::set_misuse_handler(on_misuse); }
+constinit mm::NoSource no_source;
 
-} // namespace memory
+struct Host {
+    using Lock = library::Lock;
+    using Source = mm::NoSource;
+    static constexpr Source& source() { return no_source; }
+
+    /// The library runs no constructors, so this is its only chance to set itself up.
+    static inline void prepare() { mm::set_misuse_handler(on_misuse); }
+
+    /// The program may keep no frame pointers, so a backtrace is the caller alone.
+    static inline void capture_backtrace(uintptr_t /*frame*/, mm::Backtrace& /*into*/) {}
+
+    struct TraceSink {
+        static inline constinit void (*hook)(const char* text, size_t length) = nullptr;
+
+        static inline bool is_open() { return hook != nullptr; }
+        static inline void write(std::string_view text) { hook(text.data(), text.size()); }
+    };
+
+    using Watching = void;
+    using Placement = void;
+    static inline void trim() {}
+    static inline std::optional<mm::Report> explain(uintptr_t /*at*/) { return std::nullopt; }
+};
+
+static_assert(mm::Host<Host>);
+
+#if ALLOTROPE_RECORD
+extern "C" void kmalloc_record(decltype(Host::TraceSink::hook) write) {
+    const Lock lock;
+    Host::TraceSink::hook = write;
+}
+#endif
+
+} // namespace library

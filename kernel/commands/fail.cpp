@@ -8,7 +8,7 @@ namespace {
 using mm::debug::FaultPlan;
 
 void fail(shell::Call& call) {
-    FaultPlan& heap = mm::layer<memory::FaultyHeap>(memory::heap).plan;
+    FaultPlan& heap = mm::layer<mm::configured::FaultyHeap>(mm::configured::heap).plan;
 #if ALLOTROPE_FREES_FRAMES
     FaultPlan* frames = &memory::frames.plan;
 #else

@@ -6,9 +6,8 @@ namespace {
 
 void alloc(shell::Call& call) {
     const size_t size = call.number();
-    const size_t alignment = call.number_or(memory::Kmalloc::alignment);
-    if (call.ready())
-        call.print_address(mm::address_of(memory::Kmalloc::allocate(size, alignment)));
+    const size_t alignment = call.number_or(mm::Kmalloc::alignment);
+    if (call.ready()) call.print_address(mm::address_of(mm::Kmalloc::allocate(size, alignment)));
 }
 
 void calloc(shell::Call& call) {
@@ -38,7 +37,7 @@ void mem(shell::Call& call) {
 }
 
 void trim(shell::Call& call) {
-    if (call.ready()) memory::Kmalloc::trim();
+    if (call.ready()) mm::Kmalloc::trim();
 }
 
 void check(shell::Call& call) {

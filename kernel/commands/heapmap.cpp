@@ -71,7 +71,7 @@ template <class Source>
     } else {
         picture.add_present(begin, extent.size());
     }
-    memory::heap.walk_free(
+    mm::configured::heap.walk_free(
         [&](uintptr_t address, size_t size) { picture.add_free(address, size); });
     picture.draw(call, "heap");
 }

@@ -7,7 +7,7 @@ namespace {
 void replay(shell::Call& call) {
     kernel::with_trace(call, call.has_more() ? call.word() : "1",
                        [&](const kernel::ReadyTrace& ready) {
-                           mm::Erased<memory::Kmalloc> heap;
+                           mm::Erased<mm::Kmalloc> heap;
                            trace::Replay run(ready.text, heap, ready.slots, arch::clock());
                            while (run.step()) {
                            }

@@ -19,7 +19,7 @@ void kmalloc_is_safe_against_interrupts(Trial& trial) {
     static constinit volatile uint32_t ticks = 0;
     static constinit volatile bool intact = true;
     constexpr size_t size = 72;
-    if (!memory::Kmalloc::reclaims) return;
+    if (!mm::Kmalloc::reclaims) return;
     mm::conformance::Model model(trial, 4 * mm::kib);
     held = kmalloc(size);
     if (!trial.expect(held != nullptr)) return;
@@ -117,7 +117,7 @@ void selftest(shell::Call& call) {
         call.print("{}: {} cases passed\n", Strategy::name, passed - before);
     });
 
-    mm::Erased<memory::Kmalloc> live;
+    mm::Erased<mm::Kmalloc> live;
     for (const Case& each : kernel_cases) {
         const mm::Region anywhere{mm::pointer_to(0), mm::largest_size * 2};
         tally("kernel", each.name, mm::conformance::run_case(each, live, anywhere, seed));

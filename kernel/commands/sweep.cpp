@@ -64,7 +64,7 @@ struct Holdings {
 
 Holdings holdings() {
     kmalloc_trim();
-    return {memory::Kmalloc::stats().used, memory::frames.stats().used, memory::areas.stats().used};
+    return {mm::Kmalloc::stats().used, memory::frames.stats().used, memory::areas.stats().used};
 }
 
 void sweep_one(shell::Call& call, std::string_view name, bool (*scenario)(), std::string_view level,
@@ -86,10 +86,11 @@ void sweep_one(shell::Call& call, std::string_view name, bool (*scenario)(), std
 }
 
 void sweep(shell::Call& call) {
-    if (!memory::Kmalloc::reclaims) call.fail("a heap that never frees always leaks");
+    if (!mm::Kmalloc::reclaims) call.fail("a heap that never frees always leaks");
     if (!call.ready()) return;
     const auto sweep_both = [&](std::string_view name, bool (*scenario)()) {
-        sweep_one(call, name, scenario, "heap", mm::layer<memory::FaultyHeap>(memory::heap).plan);
+        sweep_one(call, name, scenario, "heap",
+                  mm::layer<mm::configured::FaultyHeap>(mm::configured::heap).plan);
         sweep_one(call, name, scenario, "frames", memory::frames.plan);
     };
     sweep_both("files", use_files);

@@ -1,4 +1,4 @@
-allotrope_sources(kernel FILES machine.cppm)
+allotrope_sources(kernel FILES memory.cppm host.cppm machine.cppm)
 
 allotrope_sources(kernel WHEN CONFIG_FRAMES_NONE FILES layouts/array.cppm spare_ram.cppm)
 allotrope_sources(kernel WHEN CONFIG_FRAMES_BUMP FILES layouts/pool.cppm spare_ram.cppm)

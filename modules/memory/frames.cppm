@@ -1,16 +1,21 @@
-// The machine's frames, for the systems that can free them.
-export module mm.kmalloc:frames;
+// The machine's frames, for the layouts that can free them.
+export module memory:frames;
 import arch;
 import boot;
+#if ALLOTROPE_DEBUG_FAULTS
+import mm.debug;
+#endif
 import mm.linked;
-import :api;
-import :faults;
 import :machine;
 
 export namespace memory {
 
 using Zones = mm::Zones<mm::linked::ChosenFrames, arch::low_memory_size>;
-using Frames = WithFaults<Zones>;
+#if ALLOTROPE_DEBUG_FAULTS
+using Frames = mm::debug::Faulty<Zones>;
+#else
+using Frames = Zones;
+#endif
 
 constinit size_t frame_count = 0;
 

@@ -1,41 +1,18 @@
-// What every kernel system shares.
-export module mm.kmalloc:machine;
+// What every layout shares.
+export module memory:machine;
 import arch;
 import boot;
-import config;
 import panic;
+
+// The heap lies above this module, which knows it by its C interface alone.
+export extern "C" {
+    int kmalloc_add_region(void* base, size_t size);
+    void kmalloc_trim();
+}
 
 export namespace memory {
 
 using Lock = arch::InterruptsOff;
-
-inline void on_new_region() {}
-
-inline void capture_backtrace([[maybe_unused]] uintptr_t frame,
-                              [[maybe_unused]] mm::Backtrace& into) {
-    if constexpr (config::backtrace) {
-        size_t depth = 0;
-        panic::walk_stack(frame, [&](uintptr_t address) {
-            into[depth++] = address;
-            return depth < into.size();
-        });
-    }
-}
-
-/// QEMU's debug console, which `make run RECORD=FILE` connects to a file.
-struct TraceSink {
-    static constexpr uint16_t port = 0xE9;
-
-    static bool is_open() {
-        static constinit std::optional<bool> present;
-        if (!present) present = arch::read_port(port) == port;
-        return *present;
-    }
-
-    static void write(std::string_view text) {
-        for (const char letter : text) arch::write_port(port, letter);
-    }
-};
 
 /// The last page below 4 GiB is left out, so that the end of a range always fits in a word.
 constexpr boot::Range addressable{0, boot::four_gib - mm::page_size};

@@ -1,7 +1,7 @@
 // The address sanitizer's shadow of low memory and the kernel heap. It lies just above the heap.
-export module mm.kmalloc:shadow;
+export module memory:shadow;
 import mm.debug;
-import :system;
+import :layout;
 
 export namespace memory {
 
@@ -35,8 +35,8 @@ private:
     Lock lock_;
 };
 
-/// checked_vmalloc.cpp's share of kmalloc_trim() and explain().
-void trim_vmalloc();
-std::optional<mm::Report> explain_vmalloc(uintptr_t address);
+/// The share of sanitizer/areas.cpp in kmalloc_trim() and explain().
+extern "C++" void trim_vmalloc();
+extern "C++" std::optional<mm::Report> explain_vmalloc(uintptr_t address);
 
 } // namespace memory

@@ -1,6 +1,6 @@
-// Scratch memory for a system that cannot free frames: RAM that nothing else uses, lent downwards
+// Scratch memory for a layout that cannot free frames: RAM that nothing else uses, lent downwards
 // from the top. It is all available again once every loan is back.
-export module mm.kmalloc:spare_ram;
+export module memory:spare_ram;
 import boot;
 import :machine;
 

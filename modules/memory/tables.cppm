@@ -1,5 +1,5 @@
 // The kernel's page tables, and the mappings that need no allocator of addresses.
-export module mm.kmalloc:tables;
+export module memory:tables;
 import arch;
 import boot;
 import mm.paging;

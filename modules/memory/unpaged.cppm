@@ -1,5 +1,5 @@
 // Physical memory with paging off: every address is its own.
-export module mm.kmalloc:unpaged;
+export module memory:unpaged;
 import boot;
 import :machine;
 

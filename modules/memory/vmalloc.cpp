@@ -1,9 +1,5 @@
-// vmalloc with no checks. checked_vmalloc.cpp takes its place under the address sanitizer.
-module mm.kmalloc;
+// vmalloc with no checks. sanitizer/areas.cpp takes its place under the address sanitizer.
+import memory;
 
-namespace memory {
-
-void* vmalloc(size_t size) { return kmmap(size); }
-void vfree(void* block) { kunmap(block); }
-
-} // namespace memory
+void* memory::vmalloc(size_t size) { return kmmap(size); }
+void memory::vfree(void* block) { kunmap(block); }

@@ -45,7 +45,7 @@ public:
         }
         if (!record) return nullptr;
         record->block = {.address = record->block.address, .size = size};
-        Tracer::capture(record->block.allocated_by);
+        tracer.capture(record->block.allocated_by);
         record->serial = ++serial_;
         record->is_freed = false;
         record->seal();
@@ -61,7 +61,7 @@ public:
         Record* record = *table_.find(address_of(block));
         if (!is_live(record, address_of(block), Misuse::double_free)) return;
         const bool sound = inspect(*record);
-        Tracer::capture(record->block.freed_by);
+        tracer.capture(record->block.freed_by);
         record->is_freed = true;
         live_bytes_ -= record->block.size;
         (Checks::on_free(*record), ...);
@@ -137,6 +137,8 @@ public:
             floor = site.caller + 1;
         }
     }
+
+    Tracer tracer{};
 
 private:
     static constexpr size_t margin = std::max({size_t{0}, Checks::margin...});

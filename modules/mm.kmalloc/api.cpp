@@ -1,23 +1,11 @@
 module mm.kmalloc;
 
-using memory::Stack;
-using memory::with_heap;
-
-std::optional<mm::Report> memory::explain([[maybe_unused]] uintptr_t address) {
-#if ALLOTROPE_DEBUG_KASAN
-    if (const auto report = explain_vmalloc(address)) return report;
-#endif
-#if ALLOTROPE_DEBUG_HEAP
-    return mm::layer<CheckedHeap>(heap).explain(address);
-#else
-    return std::nullopt;
-#endif
-}
+using namespace mm::configured;
 
 extern "C" {
 
 int kmalloc_add_region(void* base, size_t size) {
-    memory::on_new_region();
+    Host::prepare();
     const mm::Region region{static_cast<std::byte*>(base), size};
     return with_heap([&](auto& heap) {
         if constexpr (requires { heap.add_region(region); })
@@ -51,10 +39,8 @@ size_t ksize(const void* block) {
 }
 
 void kmalloc_trim() {
-#if ALLOTROPE_DEBUG_KASAN
-    memory::trim_vmalloc();
-#endif
-    memory::heap.trim();
+    Host::trim();
+    heap.trim();
 }
 
 int kmalloc_check() {

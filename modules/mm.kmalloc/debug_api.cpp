@@ -1,33 +1,31 @@
 // The part of the C interface that the debugging options add. include/allotrope.h describes it.
 module mm.kmalloc;
 
-using memory::heap;
+using namespace mm::configured;
 
 extern "C" {
 
 #if ALLOTROPE_DEBUG_LEAKS
 void kmalloc_mark() {
-    heap.with([](auto& stack) { mm::layer<memory::CheckedHeap>(stack).mark(); });
+    heap.with([](auto& stack) { mm::layer<CheckedHeap>(stack).mark(); });
 }
 
 void kmalloc_leaks(int since_mark, LeakVisitor visit, void* context) {
     heap.with([=](auto& stack) {
-        mm::layer<memory::CheckedHeap>(stack).for_each_site(
-            since_mark != 0, [=](mm::debug::Site site) {
-                visit(context, mm::pointer_to(site.caller), site.blocks, site.bytes);
-            });
+        mm::layer<CheckedHeap>(stack).for_each_site(since_mark != 0, [=](mm::debug::Site site) {
+            visit(context, mm::pointer_to(site.caller), site.blocks, site.bytes);
+        });
     });
 }
 #endif
 
 #if ALLOTROPE_DEBUG_FAULTS
 void kmalloc_fail_nth(unsigned n) {
-    heap.with([=](auto& stack) { mm::layer<memory::FaultyHeap>(stack).plan.fail_nth(n); });
+    heap.with([=](auto& stack) { mm::layer<FaultyHeap>(stack).plan.fail_nth(n); });
 }
 
 void kmalloc_fail_share(unsigned percent, unsigned seed) {
-    heap.with(
-        [=](auto& stack) { mm::layer<memory::FaultyHeap>(stack).plan.fail_share(percent, seed); });
+    heap.with([=](auto& stack) { mm::layer<FaultyHeap>(stack).plan.fail_share(percent, seed); });
 }
 #endif
 }

@@ -3,51 +3,77 @@ export module mm.kmalloc:heap;
 import config;
 import mm;
 import mm.linked;
+#if ALLOTROPE_DEBUG_FAULTS
+import mm.debug;
+#endif
 #if ALLOTROPE_RECORD
 import mm.record;
 #endif
 import :api;
 import :checks;
-import :faults;
-import :system;
+import :host;
 
-export namespace memory {
+export namespace mm::configured {
 
-#if ALLOTROPE_RECORD
-constinit mm::record::Recorder<TraceSink, config::record_blocks> recorder;
-
-template <class Heap>
-using WithRecording = mm::record::Recording<Heap, TraceSink, recorder>;
+#if ALLOTROPE_DEBUG_FAULTS
+template <class Inner>
+using WithFaults = debug::Faulty<Inner>;
 #else
-template <class Heap>
-using WithRecording = Heap;
+template <class Inner>
+using WithFaults = Inner;
 #endif
 
-using Strategy = mm::linked::ChosenHeap<Source>;
+#if ALLOTROPE_RECORD
+constinit record::Recorder<Host::TraceSink, config::record_blocks> recorder;
+
+template <class Inner>
+using WithRecording = record::Recording<Inner, Host::TraceSink, recorder>;
+#else
+template <class Inner>
+using WithRecording = Inner;
+#endif
+
+using Strategy = linked::ChosenHeap<Host::Source>;
 using CheckedHeap = WithChecks<Strategy>;
 using FaultyHeap = WithFaults<CheckedHeap>;
 using Stack = WithRecording<FaultyHeap>;
 
-constinit mm::Locked<Stack, HeapLock> heap{source};
+using Lock = Host::Lock;
+
+constinit Locked<Stack, Lock> heap{Host::source()};
 
 /// Runs `action(stack)` under the lock. It must be inlined into the function that users call, so
 /// that the checks see that function's caller.
 template <class Action>
 [[gnu::always_inline]] inline auto with_heap(Action action) {
-    [[maybe_unused]] const HeapLock lock;
-    note_caller();
-    return action(heap.inner());
+    [[maybe_unused]] const Lock lock;
+    Stack& stack = heap.inner();
+#if ALLOTROPE_DEBUG_HEAP
+    layer<CheckedHeap>(stack).tracer.note_caller();
+#endif
+    return action(stack);
 }
 
 /// What it means to touch `address`, if the checks know a block there.
-std::optional<mm::Report> explain(uintptr_t address);
+std::optional<Report> explain(uintptr_t address) {
+    if (const auto report = Host::explain(address)) return report;
+#if ALLOTROPE_DEBUG_HEAP
+    return layer<CheckedHeap>(heap).explain(address);
+#else
+    return std::nullopt;
+#endif
+}
+
+} // namespace mm::configured
+
+export namespace mm {
 
 /// The C interface as an mm::Heap, for code that is written against the concept.
 struct Kmalloc {
     using Address = void*;
-    static constexpr std::string_view name = Stack::name;
-    static constexpr size_t alignment = Stack::alignment;
-    static constexpr bool reclaims = mm::Reclaiming<Stack>;
+    static constexpr std::string_view name = configured::Stack::name;
+    static constexpr size_t alignment = configured::Stack::alignment;
+    static constexpr bool reclaims = Reclaiming<configured::Stack>;
 
     [[gnu::always_inline]] static inline void* allocate(size_t size, size_t align) {
         return align == alignment ? kmalloc(size) : kmalloc_aligned(size, align);
@@ -56,9 +82,9 @@ struct Kmalloc {
     [[gnu::always_inline]] static inline void* reallocate(void* block, size_t size) {
         return krealloc(block, size);
     }
-    static inline mm::Stats stats() { return heap.stats(); }
+    static inline Stats stats() { return configured::heap.stats(); }
     static inline bool check() { return kmalloc_check() == 0; }
     static inline void trim() { kmalloc_trim(); }
 };
 
-} // namespace memory
+} // namespace mm

@@ -1,14 +1,14 @@
-// The one place that composes the configured stack:
+// The one place that composes the configured heap, and its C interface:
 //
-//     kmalloc -> lock -> wrappers -> heap -> virtual pages -> frames
+//     kmalloc -> lock -> recording -> fault injection -> checks -> heap -> the host's pages
 //
-// Everything below the heap is a "system". The build compiles one of the files in systems/ as the
-// partition :system. Each names the heap's Source and Lock; those for the kernel also provide
-// init(), describe(), region_at(), access to physical memory, and scratch memory.
+// Everything that depends on where the heap runs comes from a host; mm/host.cppm says what.
 export module mm.kmalloc;
 export import mm;
 export import :api;
 export import :checks;
-export import :faults;
 export import :heap;
-export import :system;
+export import :host;
+#if ALLOTROPE_KERNEL
+export import :released;
+#endif

@@ -1,26 +1,22 @@
 // The partition :checks when CONFIG_DEBUG_HEAP is off.
 export module mm.kmalloc:checks;
 import mm;
-import :system;
+import :host;
 
-namespace memory {
+namespace mm::configured {
 
-template <class Heap, class S>
+template <class Inner, class Source>
 struct Fencing {
-    using Type = Heap;
+    using Type = Inner;
 };
 
-template <mm::Reclaiming Heap, mm::PageSource S>
-struct Fencing<Heap, S> {
-    using Type = mm::Fenced<Heap, S>;
+template <Reclaiming Inner, PageSource Source>
+struct Fencing<Inner, Source> {
+    using Type = Fenced<Inner, Source>;
 };
 
 /// The least check: a heap that frees, over pages that come and go, must not read a wild header.
-export template <class Heap>
-using WithChecks = Fencing<Heap, Source>::Type;
+export template <class Inner>
+using WithChecks = Fencing<Inner, Host::Source>::Type;
 
-export using HeapLock = Lock;
-
-export inline void note_caller() {}
-
-} // namespace memory
+} // namespace mm::configured

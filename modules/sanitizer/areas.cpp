@@ -1,10 +1,13 @@
 // vmalloc under the address sanitizer: each area is a checked block on pages of its own, so the
 // slack after its last byte is forbidden, and a report knows its history.
-module mm.kmalloc;
 import config;
+import memory;
+import mm.kmalloc;
 
 namespace memory {
 namespace {
+
+using mm::configured::Strategy;
 
 /// The records come from beneath the wrappers, so that they are no one's leak.
 struct RecordHeap {
@@ -12,32 +15,32 @@ struct RecordHeap {
     static constexpr std::string_view name = Areas::name;
     static constexpr size_t alignment = Strategy::alignment;
 
-    static Strategy& below() { return mm::layer<Strategy>(heap); }
+    static Strategy& below() { return mm::layer<Strategy>(mm::configured::heap); }
     static void* allocate(size_t size, size_t align) { return below().allocate(size, align); }
     static void deallocate(void* block) { below().deallocate(block); }
     static mm::Stats stats() { return {}; }
 };
 
-constinit mm::debug::Checked<RecordHeap, mm::debug::BeforeGuardPage<areas>, Tracer,
+constinit mm::debug::Checked<RecordHeap, mm::debug::BeforeGuardPage<areas>, mm::configured::Tracer,
                              config::debug_quarantine_size, mm::debug::Shadowed<shadow, 0>>
     checked_areas;
 
 } // namespace
 
 void* vmalloc(size_t size) {
-    const HeapLock lock;
-    note_caller();
+    const UnwatchedLock lock;
+    checked_areas.tracer.note_caller();
     return with_reclaim([=] { return checked_areas.allocate(size, mm::page_size); });
 }
 
 void vfree(void* block) {
-    const HeapLock lock;
-    note_caller();
+    const UnwatchedLock lock;
+    checked_areas.tracer.note_caller();
     checked_areas.deallocate(block);
 }
 
 void trim_vmalloc() {
-    const HeapLock lock;
+    const UnwatchedLock lock;
     checked_areas.trim();
 }
 

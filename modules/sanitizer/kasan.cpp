@@ -1,6 +1,7 @@
 // What -fsanitize=kernel-address calls: before each load and store, and once for each file's
 // globals. The names and the layout of Global are the compiler's.
 import freestanding;
+import memory;
 import mm.kmalloc;
 
 namespace {
@@ -18,8 +19,8 @@ constinit size_t file_count = 0;
 [[gnu::noinline]] void report_access(uintptr_t address, size_t size, mm::Access access) {
     const memory::UnwatchedLock lock;
     mm::BlockHistory block;
-    mm::Report report =
-        memory::explain(address).value_or(mm::Report{mm::Misuse::overflow, address, "global"});
+    mm::Report report = mm::configured::explain(address).value_or(
+        mm::Report{mm::Misuse::overflow, address, "global"});
     for (const std::span<const Global> globals : std::span(files.data(), file_count)) {
         for (const Global& global : globals) {
             if (address - global.address >= global.size_with_margin) continue;

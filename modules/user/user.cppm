@@ -2,6 +2,7 @@
 // when the program has exited or been killed.
 export module user;
 export import mm.vmalloc;
+import memory;
 import mm.kmalloc;
 
 export namespace user {

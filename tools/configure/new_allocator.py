@@ -17,7 +17,7 @@ RESERVED = """
     noexcept not not_eq nullptr operator or or_eq private protected public register reinterpret_cast
     requires return short signed sizeof static static_assert static_cast struct switch template this
     thread_local throw true try typedef typeid typename union unsigned using virtual void volatile
-    wchar_t while xor xor_eq config linked memory mm std support size_t uintptr_t kib mib
+    wchar_t while xor xor_eq config configured linked memory mm std support size_t uintptr_t kib mib
 """
 
 

@@ -1,11 +1,10 @@
 // No frames and no paging: the heap is an array in .bss.
-export module mm.kmalloc:system;
+export module memory:layout;
 export import :machine;
 export import :spare_ram;
 export import :unpaged;
 import boot;
 import config;
-import :api;
 
 export namespace memory {
 

@@ -1,5 +1,5 @@
 // No paging: the heap grows by runs of contiguous frames.
-export module mm.kmalloc:system;
+export module memory:layout;
 export import :frames;
 export import :machine;
 export import :unpaged;

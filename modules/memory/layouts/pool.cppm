@@ -1,5 +1,5 @@
 // No paging: pages come in order from a pool that follows the kernel image, and never go back.
-export module mm.kmalloc:system;
+export module memory:layout;
 export import :machine;
 export import :spare_ram;
 export import :unpaged;

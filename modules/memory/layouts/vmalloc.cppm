@@ -5,7 +5,7 @@
 //     0xC1000000  kernel heap: kmalloc's pages, kmmap, vmalloc, vmap, ioremap
 //     0xF8000000  temporary mappings
 //     0xFFF00000  fixmap
-export module mm.kmalloc:system;
+export module memory:layout;
 export import :frames;
 export import :machine;
 export import :tables;
@@ -50,8 +50,8 @@ size_t kunmap(const void* area) {
 }
 
 /// kmmap() for callers who think in bytes: the sanitizer holds them to `size`.
-void* vmalloc(size_t size);
-void vfree(void* block);
+extern "C++" void* vmalloc(size_t size);
+extern "C++" void vfree(void* block);
 
 /// Shows frames that stay the caller's as one area: `frame_at(0)`, `frame_at(1)` and so on.
 template <class FrameAt>

@@ -3,7 +3,7 @@
 //     0x00001000  low memory, at its physical address, to 16 MiB
 //     0xD0001000  the heap's window; the page before it stays unmapped
 //     0xE0000000  the framebuffer, and a boot module while it is read
-export module mm.kmalloc:system;
+export module memory:layout;
 export import :frames;
 export import :machine;
 export import :tables;

@@ -1,0 +1,69 @@
+// The kernel as the host of mm.kmalloc.
+export module memory:host;
+import arch;
+import config;
+import mm;
+import panic;
+import :layout;
+#if ALLOTROPE_DEBUG_HEAP
+import mm.debug;
+#endif
+#if ALLOTROPE_DEBUG_KASAN
+export import :shadow;
+#endif
+
+export namespace memory {
+
+struct Host {
+    using Source = memory::Source;
+    static constexpr Source& source() { return memory::source; }
+    static inline void prepare() {}
+
+    static inline void capture_backtrace([[maybe_unused]] uintptr_t frame,
+                                         [[maybe_unused]] mm::Backtrace& into) {
+        if constexpr (config::backtrace) {
+            size_t depth = 0;
+            panic::walk_stack(frame, [&](uintptr_t address) {
+                into[depth++] = address;
+                return depth < into.size();
+            });
+        }
+    }
+
+    /// QEMU's debug console, which `make run RECORD=FILE` connects to a file.
+    struct TraceSink {
+        static constexpr uint16_t port = 0xE9;
+
+        static bool is_open() {
+            static constinit std::optional<bool> present;
+            if (!present) present = arch::read_port(port) == port;
+            return *present;
+        }
+
+        static void write(std::string_view text) {
+            for (const char letter : text) arch::write_port(port, letter);
+        }
+    };
+
+#if ALLOTROPE_DEBUG_KASAN
+    using Lock = UnwatchedLock;
+    using Watching = mm::debug::Shadowed<shadow>;
+    static inline void trim() { trim_vmalloc(); }
+    static inline std::optional<mm::Report> explain(uintptr_t at) { return explain_vmalloc(at); }
+#else
+    using Lock = memory::Lock;
+    using Watching = void;
+    static inline void trim() {}
+    static inline std::optional<mm::Report> explain(uintptr_t /*at*/) { return std::nullopt; }
+#endif
+
+#if ALLOTROPE_DEBUG_GUARD_PAGES
+    using Placement = mm::debug::BeforeGuardPage<areas>;
+#else
+    using Placement = void;
+#endif
+};
+
+static_assert(mm::Host<Host>);
+
+} // namespace memory
