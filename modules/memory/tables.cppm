@@ -1,4 +1,4 @@
-// The kernel's page tables, and the mappings that need no allocator of addresses.
+// The kernel's page tables.
 export module memory:tables;
 import arch;
 import boot;
@@ -13,10 +13,6 @@ using mm::paging::Rights;
 
 constexpr mm::Virtual temporary_base{0xF8000000};
 constexpr mm::Virtual fixmap_base{0xFFF00000};
-
-/// Slots for mappings whose address must be known before any allocator runs.
-enum class Fixed : uint8_t { physical_reader };
-constexpr size_t fixed_slots = 256;
 
 /// Maps a frame for a short while, wherever it lies. Null only if all 1,024 slots are in use.
 void* map_temporary(mm::Physical frame);
@@ -82,81 +78,6 @@ void protect_kernel() {
 std::optional<mm::Physical> translate(mm::Virtual address) {
     const auto mapping = current_tables->translate(address);
     return mapping ? std::optional(mapping->address) : std::nullopt;
-}
-
-constexpr mm::Virtual fixmap_page(Fixed slot) {
-    return {0xFFFFF000 - static_cast<size_t>(slot) * mm::page_size};
-}
-
-/// Returns the address at which `target` now shows.
-void* set_fixmap(Fixed slot, mm::Physical target, Rights rights) {
-    const Lock lock;
-    const mm::Virtual page = fixmap_page(slot);
-    kernel_tables.map(page, {mm::align_down(target.value, mm::page_size)}, rights);
-    return mm::pointer_to(page.value + target.value % mm::page_size);
-}
-
-void clear_fixmap(Fixed slot) {
-    const Lock lock;
-    kernel_tables.unmap(fixmap_page(slot));
-}
-
-void read_physical(uint32_t address, mm::Region into) {
-    for (std::byte& byte : into)
-        byte =
-            *static_cast<std::byte*>(set_fixmap(Fixed::physical_reader, {address++}, Rights::read));
-    clear_fixmap(Fixed::physical_reader);
-}
-
-void* map_temporary(mm::Physical frame) {
-    const Lock lock;
-    for (size_t offset = 0; offset < mm::paging::slot_size; offset += mm::page_size) {
-        const mm::Virtual page = temporary_base + offset;
-        if (kernel_tables.translate(page)) continue;
-        kernel_tables.map(page, frame, Rights::write);
-        return mm::pointer_to(page.value);
-    }
-    return nullptr;
-}
-
-void unmap_temporary(const void* page) {
-    const Lock lock;
-    const mm::Virtual address{mm::address_of(page)};
-    if (address - temporary_base >= mm::paging::slot_size || address.value % mm::page_size != 0)
-        return mm::report(mm::Misuse::invalid_free, address.value, "kmap");
-    if (!kernel_tables.translate(address))
-        return mm::report(mm::Misuse::double_free, address.value, "kmap");
-    kernel_tables.unmap(address);
-}
-
-/// The whole frames that hold a range of physical memory.
-struct FrameRun {
-    FrameRun(mm::Physical begin, size_t bytes)
-        : first{mm::align_down(begin.value, mm::page_size)}, offset(begin - first),
-          size(bytes != 0 && bytes - 1 <= ~begin.value && bytes <= mm::largest_size ? offset + bytes
-                                                                                    : 0) {}
-
-    mm::Physical operator()(size_t index) const { return first + index * mm::page_size; }
-
-    mm::Physical first;
-    size_t offset;
-    size_t size; // 0 for a range that is empty or wraps
-};
-
-/// Names the regions that both paged layouts have; empty for any other address.
-std::string_view common_region_at(uintptr_t address) {
-    if (address < mm::page_size) return "null-page";
-    if (address >= fixmap_base.value) return "fixmap";
-    if (address >= temporary_base.value) return "kmap";
-    if (address - arch::kernel_offset() >= arch::low_memory_size) return {};
-    const std::string_view part = image_region_at(address);
-    return part.empty() ? "low-memory" : part;
-}
-
-void describe(support::Writer out) {
-    const Lock lock;
-    describe_frames(out, frames.stats());
-    support::print(out, " page_tables={}", kernel_tables.table_count());
 }
 
 } // namespace memory

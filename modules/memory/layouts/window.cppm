@@ -4,9 +4,7 @@
 //     0xD0001000  the heap's window; the page before it stays unmapped
 //     0xE0000000  the framebuffer, and a boot module while it is read
 export module memory:layout;
-export import :frames;
-export import :machine;
-export import :tables;
+export import :paged;
 import boot;
 import mm.paging;
 

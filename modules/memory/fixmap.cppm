@@ -1,0 +1,37 @@
+// The fixmap: pages at the very top, each set by hand to show one frame.
+export module memory:fixmap;
+import mm;
+import :machine;
+import :tables;
+
+export namespace memory {
+
+/// Slots for mappings whose address must be known before any allocator runs.
+enum class Fixed : uint8_t { physical_reader };
+constexpr size_t fixed_slots = 256;
+
+constexpr mm::Virtual fixmap_page(Fixed slot) {
+    return {0xFFFFF000 - static_cast<size_t>(slot) * mm::page_size};
+}
+
+/// Returns the address at which `target` now shows.
+void* set_fixmap(Fixed slot, mm::Physical target, Rights rights) {
+    const Lock lock;
+    const mm::Virtual page = fixmap_page(slot);
+    kernel_tables.map(page, {mm::align_down(target.value, mm::page_size)}, rights);
+    return mm::pointer_to(page.value + target.value % mm::page_size);
+}
+
+void clear_fixmap(Fixed slot) {
+    const Lock lock;
+    kernel_tables.unmap(fixmap_page(slot));
+}
+
+void read_physical(uint32_t address, mm::Region into) {
+    for (std::byte& byte : into)
+        byte =
+            *static_cast<std::byte*>(set_fixmap(Fixed::physical_reader, {address++}, Rights::read));
+    clear_fixmap(Fixed::physical_reader);
+}
+
+} // namespace memory
