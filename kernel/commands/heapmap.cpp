@@ -93,7 +93,7 @@ template <class Source>
 
 void heapmap(shell::Call& call) {
     if (!call.ready()) return;
-    draw_heap(call, memory::source);
+    draw_heap(call, memory::Layout::source);
     draw_frames(call);
     call.print("{}{} used   {}{} partly used   {}{} free   {}{} not its memory\n", used, plain,
                partly_used, plain, unused, plain, absent, plain);

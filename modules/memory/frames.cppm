@@ -38,13 +38,6 @@ void init_frames(boot::MemoryMap& map) {
     if (frames.stats().free < least) too_small("it needs {} KiB of free frames", least / mm::kib);
 }
 
-boot::Range frames_extent() { return {0, frame_count * mm::page_size}; }
-
-template <class Visit>
-void walk_free_frames(Visit visit) {
-    frames.walk_free(visit);
-}
-
 /// Runs `attempt()`, and again if it fails and emptying the heap's caches frees some frames.
 template <class Attempt>
 auto with_reclaim(Attempt attempt) {
@@ -71,5 +64,22 @@ void free_frames(mm::Physical first, size_t count) {
     const Lock lock;
     frames.deallocate(first, count * mm::page_size);
 }
+
+/// A base for a layout over these frames.
+struct OverFrames {
+    static void init(boot::MemoryMap& map) {
+        reserve_image(map);
+        init_frames(map);
+    }
+
+    template <class Visit>
+    static void walk_free_frames(Visit visit) {
+        frames.walk_free(visit);
+    }
+
+    static boot::Range frames_extent() { return {0, frame_count * mm::page_size}; }
+    static void describe(support::Writer out) { describe_frames(out, frames.stats()); }
+    static bool check() { return frames.check(); }
+};
 
 } // namespace memory

@@ -15,8 +15,8 @@ export import :shadow;
 export namespace memory {
 
 struct Host {
-    using Source = memory::Source;
-    static constexpr Source& source() { return memory::source; }
+    using Source = Layout::Source;
+    static constexpr Source& source() { return Layout::source; }
     static inline void prepare() {}
 
     static inline void capture_backtrace([[maybe_unused]] uintptr_t frame,

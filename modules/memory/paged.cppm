@@ -5,6 +5,7 @@ export import :frames;
 export import :machine;
 export import :tables;
 import arch;
+import boot;
 
 export namespace memory {
 
@@ -22,7 +23,11 @@ struct FrameRun {
     size_t size; // 0 for a range that is empty or wraps
 };
 
-/// Names the regions that both paged layouts have; empty for any other address.
+FrameRun frames_of(const boot::Module& module) {
+    return {{static_cast<uintptr_t>(module.range.begin)}, static_cast<size_t>(module.range.size())};
+}
+
+/// Names the regions that every paged layout has; empty for any other address.
 std::string_view common_region_at(uintptr_t address) {
     if (address < mm::page_size) return "null-page";
     if (address >= fixmap_base.value) return "fixmap";
@@ -32,10 +37,13 @@ std::string_view common_region_at(uintptr_t address) {
     return part.empty() ? "low-memory" : part;
 }
 
-void describe(support::Writer out) {
-    const Lock lock;
-    describe_frames(out, frames.stats());
-    support::print(out, " page_tables={}", kernel_tables.table_count());
-}
+/// A base for such a layout.
+struct Paged : OverFrames {
+    static void describe(support::Writer out) {
+        const Lock lock;
+        OverFrames::describe(out);
+        support::print(out, " page_tables={}", kernel_tables.table_count());
+    }
+};
 
 } // namespace memory

@@ -4,27 +4,33 @@ export module memory:spare_ram;
 import boot;
 import :machine;
 
-namespace memory {
+export namespace memory {
 
-constinit const boot::MemoryMap* spare_map = nullptr;
-constinit uint64_t spare_ceiling = 0;
-constinit unsigned spare_loans = 0;
+/// A base for such a layout.
+class SpareRam {
+public:
+    static void* take_scratch(size_t size) {
+        const boot::Range room = spare_map->find_room(size, {0, ceiling});
+        if (room.empty()) return nullptr;
+        ceiling = room.begin;
+        ++loans;
+        return mm::pointer_to(room.begin);
+    }
 
-void init_spare_ram(const boot::MemoryMap& map) {
-    spare_map = &map;
-    spare_ceiling = addressable.end;
-}
+    static void give_back_scratch(void* /*scratch*/, size_t /*size*/) {
+        if (--loans == 0) ceiling = addressable.end;
+    }
 
-export void* take_scratch(size_t size) {
-    const boot::Range room = spare_map->find_room(size, {0, spare_ceiling});
-    if (room.empty()) return nullptr;
-    spare_ceiling = room.begin;
-    ++spare_loans;
-    return mm::pointer_to(room.begin);
-}
+protected:
+    static void lend_from(const boot::MemoryMap& map) {
+        spare_map = &map;
+        ceiling = addressable.end;
+    }
 
-export void give_back_scratch(void* /*scratch*/, size_t /*size*/) {
-    if (--spare_loans == 0) spare_ceiling = addressable.end;
-}
+private:
+    static inline constinit const boot::MemoryMap* spare_map = nullptr;
+    static inline constinit uint64_t ceiling = 0;
+    static inline constinit unsigned loans = 0;
+};
 
 } // namespace memory

@@ -16,14 +16,22 @@ std::optional<mm::Physical> translate(mm::Virtual address) { return mm::Physical
 void* map_temporary(mm::Physical frame) { return mm::pointer_to(frame.value); }
 void unmap_temporary(const void* /*page*/) {}
 
-void* ioremap(mm::Physical device, size_t /*size*/) { return mm::pointer_to(device.value); }
+/// A base for a layout with no paging.
+struct Unpaged {
+    static void* ioremap(mm::Physical device, size_t /*size*/) {
+        return mm::pointer_to(device.value);
+    }
 
-const void* map_module(const boot::Module& module) { return mm::pointer_to(module.range.begin); }
-void unmap_module(const void* /*contents*/, size_t /*size*/) {}
+    static const void* map_module(const boot::Module& module) {
+        return mm::pointer_to(module.range.begin);
+    }
 
-std::string_view region_at(uintptr_t address) {
-    const std::string_view part = image_region_at(address);
-    return part.empty() ? "physical" : part;
-}
+    static void unmap_module(const void* /*contents*/, size_t /*size*/) {}
+
+    static std::string_view region_at(uintptr_t address) {
+        const std::string_view part = image_region_at(address);
+        return part.empty() ? "physical" : part;
+    }
+};
 
 } // namespace memory

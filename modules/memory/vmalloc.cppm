@@ -1,4 +1,4 @@
-// The kernel heap's areas: kmmap, vmalloc, vmap and ioremap.
+// The kernel heap's areas: kmmap, vmalloc and vmap.
 export module memory:vmalloc;
 import config;
 import mm.vmalloc;
@@ -19,8 +19,8 @@ constinit std::array<support::Word, mm::vmalloc::Ranges::words_needed(kernel_hea
 constinit Areas areas{kernel_tables, kernel_heap_base, kernel_heap_pages, marks.data()};
 constinit std::array<support::Word, support::words_for(kernel_heap_pages)> ledger{};
 
-using Source = mm::Lender<Areas>;
-constinit Source source{areas, kernel_heap_base.value, ledger};
+/// The areas that are lent to kmalloc.
+constinit mm::Lender<Areas> heap_areas{areas, kernel_heap_base.value, ledger};
 
 /// Contiguous pages on frames that may be scattered, with their old contents. Null on failure.
 void* kmmap(size_t size) {
@@ -30,7 +30,7 @@ void* kmmap(size_t size) {
 /// Undoes kmmap() or vmap() and returns the number of pages; 0 for null, or after a report.
 size_t kunmap(const void* area) {
     const Lock lock;
-    if (!source.has_lent(mm::address_of(area))) return areas.release({mm::address_of(area)});
+    if (!heap_areas.has_lent(mm::address_of(area))) return areas.release({mm::address_of(area)});
     mm::report(mm::Misuse::invalid_free, mm::address_of(area), Areas::name);
     return 0;
 }
@@ -51,11 +51,6 @@ size_t vunmap(const void* area) { return kunmap(area); }
 void* map_run(const FrameRun& run, Rights rights) {
     auto* area = static_cast<std::byte*>(vmap(run.size, rights, run));
     return area ? area + run.offset : nullptr;
-}
-
-/// Maps a device's memory, uncached. The address need not be page-aligned.
-void* ioremap(mm::Physical device, size_t size) {
-    return map_run({device, size}, Rights::write | Rights::uncached);
 }
 
 size_t iounmap(const void* device) {

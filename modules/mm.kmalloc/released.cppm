@@ -13,6 +13,9 @@ using mm::configured::CheckedHeap, mm::configured::FaultyHeap, mm::configured::S
 using mm::configured::explain, mm::configured::heap, mm::configured::with_heap;
 using mm::configured::WithChecks, mm::configured::WithFaults, mm::configured::WithRecording;
 
+using Source = Layout::Source;
+constexpr Source& source = Layout::source;
+
 using HeapLock = Host::Lock;
 using TraceSink = Host::TraceSink;
 constexpr auto& capture_backtrace = Host::capture_backtrace;

@@ -5,26 +5,31 @@ export import :spare_ram;
 export import :unpaged;
 import boot;
 import config;
+import :layout_concept;
 
 export namespace memory {
 
-using Source = mm::NoSource;
-constinit Source source;
-
 alignas(64) constinit std::array<std::byte, config::heap_array_size> heap_array{};
 
-void init(boot::MemoryMap& map) {
-    reserve_image(map);
-    init_spare_ram(map);
-    kmalloc_add_region(heap_array.data(), heap_array.size());
-}
+struct Layout : Unpaged, SpareRam {
+    using Source = mm::NoSource;
+    static inline constinit Source source;
 
-template <class Visit>
-void walk_free_frames(Visit /*visit*/) {}
+    static void init(boot::MemoryMap& map) {
+        reserve_image(map);
+        lend_from(map);
+        kmalloc_add_region(heap_array.data(), heap_array.size());
+    }
 
-boot::Range frames_extent() { return {}; }
-mm::Region heap_extent() { return heap_array; }
-void describe(support::Writer /*out*/) {}
-bool check_system() { return true; }
+    template <class Visit>
+    static void walk_free_frames(Visit /*visit*/) {}
+
+    static boot::Range frames_extent() { return {}; }
+    static mm::Region heap_extent() { return heap_array; }
+    static void describe(support::Writer /*out*/) {}
+    static bool check() { return true; }
+};
+
+static_assert(CompleteLayout<Layout>);
 
 } // namespace memory

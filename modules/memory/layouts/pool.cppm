@@ -8,6 +8,7 @@ import boot;
 import config;
 import mm.bump;
 import panic;
+import :layout_concept;
 
 export namespace memory {
 
@@ -29,24 +30,6 @@ constinit std::array<support::Word,
                      support::words_for((16 * mm::mib + config::page_pool_size) / mm::page_size)>
     ledger{};
 
-using Source = mm::Lender<Pool>;
-constinit Source source{pool, 0, ledger};
-
-boot::Range frames_extent() { return {mm::address_of(__free_ram), mm::address_of(__free_ram_end)}; }
-
-void init(boot::MemoryMap& map) {
-    reserve_image(map);
-    const boot::Range bounds = frames_extent();
-    std::construct_at(&pool, mm::Physical{mm::address_of(__free_ram)},
-                      bounds.size() / mm::page_size);
-    map.for_each_free(bounds, [](boot::Range run) {
-        pool.add_region({static_cast<uintptr_t>(run.begin)}, run.size());
-    });
-    if (pool.stats().free == 0) too_small("there is no RAM for the page pool");
-    map.reserve(bounds, "page-pool");
-    init_spare_ram(map);
-}
-
 /// Zeroed pages. Null for 0 pages; running out is a panic, as in the published design.
 mm::Physical alloc_pages(size_t count) {
     const Lock lock;
@@ -56,14 +39,37 @@ mm::Physical alloc_pages(size_t count) {
     return first;
 }
 
-void describe(support::Writer out) { describe_frames(out, pool.stats()); }
+struct Layout : Unpaged, SpareRam {
+    using Source = mm::Lender<Pool>;
+    static inline constinit Source source{pool, 0, ledger};
+    static mm::Region heap_extent() { return source.extent(); }
 
-template <class Visit>
-void walk_free_frames(Visit visit) {
-    pool.walk_free(visit);
-}
+    static void init(boot::MemoryMap& map) {
+        reserve_image(map);
+        const boot::Range bounds = frames_extent();
+        std::construct_at(&pool, mm::Physical{mm::address_of(__free_ram)},
+                          bounds.size() / mm::page_size);
+        map.for_each_free(bounds, [](boot::Range run) {
+            pool.add_region({static_cast<uintptr_t>(run.begin)}, run.size());
+        });
+        if (pool.stats().free == 0) too_small("there is no RAM for the page pool");
+        map.reserve(bounds, "page-pool");
+        lend_from(map);
+    }
 
-mm::Region heap_extent() { return source.extent(); }
-bool check_system() { return true; }
+    static boot::Range frames_extent() {
+        return {mm::address_of(__free_ram), mm::address_of(__free_ram_end)};
+    }
+
+    template <class Visit>
+    static void walk_free_frames(Visit visit) {
+        pool.walk_free(visit);
+    }
+
+    static void describe(support::Writer out) { describe_frames(out, pool.stats()); }
+    static bool check() { return true; }
+};
+
+static_assert(CompleteLayout<Layout>);
 
 } // namespace memory

@@ -9,34 +9,39 @@ export module memory:layout;
 export import :paged;
 export import :vmalloc;
 import boot;
-import config;
 import mm.vmalloc;
+import :layout_concept;
 
 export namespace memory {
 
-void init(boot::MemoryMap& map) {
-    reserve_image(map);
-    init_frames(map);
-}
+struct Layout : Paged {
+    using Source = mm::Lender<Areas>;
+    static constexpr Source& source = heap_areas;
+    static mm::Region heap_extent() { return source.extent(); }
 
-const void* map_module(const boot::Module& module) {
-    return map_run(FrameRun({static_cast<uintptr_t>(module.range.begin)}, module.range.size()),
-                   Rights::read);
-}
+    static void* take_scratch(size_t size) { return vmalloc(size); }
+    static void give_back_scratch(void* scratch, size_t /*size*/) { vfree(scratch); }
 
-void unmap_module(const void* contents, size_t /*size*/) { iounmap(contents); }
+    static void* ioremap(mm::Physical device, size_t size) {
+        return map_run({device, size}, Rights::write | Rights::uncached);
+    }
 
-void* take_scratch(size_t size) { return vmalloc(size); }
-void give_back_scratch(void* scratch, size_t /*size*/) { vfree(scratch); }
+    static const void* map_module(const boot::Module& module) {
+        return map_run(frames_of(module), Rights::read);
+    }
 
-std::string_view region_at(uintptr_t address) {
-    if (const std::string_view common = common_region_at(address); !common.empty()) return common;
-    if (address < kernel_heap_base.value) return "user-space";
-    if (address >= kernel_heap_end.value) return "shadow";
-    return areas.is_guard({address}) ? "guard-page" : "kernel-heap";
-}
+    static void unmap_module(const void* contents, size_t /*size*/) { iounmap(contents); }
 
-mm::Region heap_extent() { return source.extent(); }
-bool check_system() { return frames.check() && areas.check(); }
+    static std::string_view region_at(uintptr_t address) {
+        if (const auto common = common_region_at(address); !common.empty()) return common;
+        if (address < kernel_heap_base.value) return "user-space";
+        if (address >= kernel_heap_end.value) return "shadow";
+        return areas.is_guard({address}) ? "guard-page" : "kernel-heap";
+    }
+
+    static bool check() { return Paged::check() && areas.check(); }
+};
+
+static_assert(CompleteLayout<Layout>);
 
 } // namespace memory

@@ -7,6 +7,7 @@ export module memory:layout;
 export import :paged;
 import boot;
 import mm.paging;
+import :layout_concept;
 
 export namespace memory {
 
@@ -16,14 +17,6 @@ constexpr size_t window_pages = (device_base - window_base) / mm::page_size;
 
 constinit mm::paging::Window<Mmu> window{kernel_tables, window_base, window_pages};
 constinit std::array<support::Word, support::words_for(window_pages)> ledger{};
-
-using Source = mm::Lender<mm::paging::Window<Mmu>>;
-constinit Source source{window, window_base.value, ledger};
-
-void init(boot::MemoryMap& map) {
-    reserve_image(map);
-    init_frames(map);
-}
 
 /// Mappings above the window form a stack: only the newest can be undone.
 constinit mm::Virtual device_top = device_base;
@@ -37,37 +30,42 @@ void* push_mapping(const FrameRun& run, Rights rights) {
                           run.offset);
 }
 
-void* ioremap(mm::Physical device, size_t size) {
-    return push_mapping({device, size}, Rights::write | Rights::uncached);
-}
+struct Layout : Paged {
+    using Source = mm::Lender<mm::paging::Window<Mmu>>;
+    static inline constinit Source source{window, window_base.value, ledger};
+    static mm::Region heap_extent() { return source.extent(); }
 
-const void* map_module(const boot::Module& module) {
-    return push_mapping(FrameRun({static_cast<uintptr_t>(module.range.begin)}, module.range.size()),
-                        Rights::read);
-}
+    static void* take_scratch(size_t size) {
+        return mm::pointer_to(
+            with_reclaim([=] { return window.allocate(size, mm::page_size); }).value);
+    }
 
-void unmap_module(const void* contents, size_t /*size*/) {
-    const Lock lock;
-    const mm::Virtual first{mm::align_down(mm::address_of(contents), mm::page_size)};
-    kernel_tables.unmap(first, (std::exchange(device_top, first) - first) / mm::page_size);
-}
+    static void give_back_scratch(void* scratch, size_t size) {
+        const Lock lock;
+        window.deallocate({mm::address_of(scratch)}, size);
+    }
 
-void* take_scratch(size_t size) {
-    return mm::pointer_to(with_reclaim([=] { return window.allocate(size, mm::page_size); }).value);
-}
+    static void* ioremap(mm::Physical device, size_t size) {
+        return push_mapping({device, size}, Rights::write | Rights::uncached);
+    }
 
-void give_back_scratch(void* scratch, size_t size) {
-    const Lock lock;
-    window.deallocate({mm::address_of(scratch)}, size);
-}
+    static const void* map_module(const boot::Module& module) {
+        return push_mapping(frames_of(module), Rights::read);
+    }
 
-std::string_view region_at(uintptr_t address) {
-    if (const std::string_view common = common_region_at(address); !common.empty()) return common;
-    if (address >= device_base.value) return "devices";
-    return address >= window_base.value - mm::page_size ? "heap-window" : "unused";
-}
+    static void unmap_module(const void* contents, size_t /*size*/) {
+        const Lock lock;
+        const mm::Virtual first{mm::align_down(mm::address_of(contents), mm::page_size)};
+        kernel_tables.unmap(first, (std::exchange(device_top, first) - first) / mm::page_size);
+    }
 
-mm::Region heap_extent() { return source.extent(); }
-bool check_system() { return frames.check(); }
+    static std::string_view region_at(uintptr_t address) {
+        if (const auto common = common_region_at(address); !common.empty()) return common;
+        if (address >= device_base.value) return "devices";
+        return address >= window_base.value - mm::page_size ? "heap-window" : "unused";
+    }
+};
+
+static_assert(CompleteLayout<Layout>);
 
 } // namespace memory
