@@ -104,11 +104,13 @@ public:
     /// Maps `count` vacant pages onto `frame_at(0)`, `frame_at(1)` and so on: all or none.
     template <class FrameAt>
     bool map_each(Virtual first, size_t count, Rights rights, FrameAt frame_at) {
-        for (size_t done = 0; done < count; ++done) {
-            const Physical frame = frame_at(done);
-            const bool exhausted = includes(rights, Rights::owned) && !frame;
-            if (!exhausted && map(first + done * page_size, frame, rights)) continue;
-            if (!exhausted) drop_frame(entry_for(frame, rights));
+        for (size_t done = 0; done < count;) {
+            const Virtual page = first + done * page_size;
+            const size_t run = run_from(page, count - done);
+            const size_t mapped =
+                map_run(page, run, rights, [&](size_t index) { return frame_at(done + index); });
+            done += mapped;
+            if (mapped == run) continue;
             unmap(first, done);
             return false;
         }
@@ -123,15 +125,11 @@ public:
 
     /// Pages that are not mapped are skipped.
     void unmap(Virtual page, size_t count = 1) {
-        for (; count != 0; --count, page = page + page_size) {
-            const size_t slot = slot_of(page);
-            Table* table = table_in(slot);
-            const Entry old = table ? std::exchange((*table)[index_of(page)], 0) : 0;
-            if (old == 0) continue;
-            const Entry emptied = --mapped_[slot] == 0 ? set_slot(slot, 0) : 0;
-            machine_->invalidate(page);
-            drop_frame(old);
-            if (emptied != 0) machine_->give_back(frame_in(emptied));
+        while (count != 0) {
+            const size_t run = run_from(page, count);
+            unmap_run(page, run);
+            page = page + run * page_size;
+            count -= run;
         }
     }
 
@@ -181,6 +179,51 @@ private:
     Table* table_in(size_t slot) const {
         const Entry entry = slots()[slot];
         return entry != 0 ? &machine_->table_at(frame_in(entry)) : nullptr;
+    }
+
+    /// How many of `count` pages are dealt with at once: they share a table.
+    static size_t run_from(Virtual page, size_t count) {
+        return std::min(count, entries_per_table - index_of(page));
+    }
+
+    /// Returns how many pages it mapped before frames ran out.
+    template <class FrameAt>
+    [[gnu::always_inline]] size_t map_run(Virtual first, size_t count, Rights rights,
+                                          FrameAt frame_at) {
+        const size_t slot = slot_of(first);
+        Table* table = table_in(slot);
+        size_t done = 0;
+        for (; done < count; ++done) {
+            const Physical frame = frame_at(done);
+            if (includes(rights, Rights::owned) && !frame) break;
+            if (!table) table = make_table(slot, rights);
+            if (!table) {
+                drop_frame(entry_for(frame, rights));
+                break;
+            }
+            (*table)[index_of(first) + done] = entry_for(frame, rights);
+        }
+        mapped_[slot] += done;
+        return done;
+    }
+
+    [[gnu::always_inline]] void unmap_run(Virtual first, size_t count) {
+        const size_t slot = slot_of(first);
+        Table* table = table_in(slot);
+        if (!table) return;
+        Virtual page = first;
+        for (Entry& entry : std::span(*table).subspan(index_of(first), count)) {
+            if (const Entry old = std::exchange(entry, 0)) {
+                --mapped_[slot];
+                machine_->invalidate(page);
+                drop_frame(old);
+            }
+            page = page + page_size;
+        }
+        if (mapped_[slot] != 0) return;
+        const Entry emptied = set_slot(slot, 0);
+        machine_->invalidate(first); // the processor may have cached the directory's entry
+        machine_->give_back(frame_in(emptied));
     }
 
     [[gnu::noinline]] Table* make_table(size_t slot, Rights rights) {
