@@ -18,7 +18,8 @@ endif()
 target_compile_options(kernel PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>"
                        "$<$<COMPILE_LANGUAGE:ASM>:-g;-DALLOTROPE_PAGING=$<BOOL:${PAGING}>>")
 
-allotrope_define_options(kernel ${ALLOTROPE_WRAPPER_OPTIONS} DEBUG_KASAN DEBUG_GUARD_PAGES)
+allotrope_define_options(kernel ${ALLOTROPE_WRAPPER_OPTIONS} DEBUG_KASAN DEBUG_GUARD_PAGES
+                         FRAMES_BUMP VIRTUAL_NONE VIRTUAL_WINDOW VIRTUAL_VMALLOC)
 target_compile_definitions(kernel PRIVATE ALLOTROPE_KERNEL=1
                            ALLOTROPE_FREES_FRAMES=$<BOOL:${FREES_FRAMES}>)
 

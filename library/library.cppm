@@ -42,12 +42,10 @@ void on_misuse(const mm::Report& report) {
     }
 }
 
-constinit mm::NoSource no_source;
-
 struct Host {
     using Lock = library::Lock;
     using Source = mm::NoSource;
-    static constexpr Source& source() { return no_source; }
+    static inline constinit mm::Guarded<Source, Lock> source;
 
     /// The library runs no constructors, so this is its only chance to set itself up.
     static inline void prepare() { mm::set_misuse_handler(on_misuse); }

@@ -8,9 +8,10 @@ namespace {
 using mm::debug::FaultPlan;
 
 void fail(shell::Call& call) {
-    FaultPlan& heap = mm::layer<mm::configured::FaultyHeap>(mm::configured::heap).plan;
+    const mm::configured::Lock lock;
+    FaultPlan& heap = mm::layer<mm::configured::FaultyHeap>(mm::configured::heap.open(lock)).plan;
 #if ALLOTROPE_FREES_FRAMES
-    FaultPlan* frames = &memory::frames.plan;
+    FaultPlan* frames = &memory::guarded::frames.open(lock).plan;
 #else
     FaultPlan* frames = nullptr;
 #endif

@@ -60,19 +60,22 @@ private:
 };
 
 template <class Source>
-[[gnu::noinline]] void draw_heap(const shell::Call& call, const Source& source) {
+[[gnu::noinline]] void draw_heap(const shell::Call& call, memory::Guarded<Source>& source) {
     const mm::Region extent = memory::heap_extent();
     if (extent.empty()) return call.print("heap: it has taken no memory yet\n");
     const uintptr_t begin = mm::address_of(extent.data());
     Picture picture(begin, extent.size(), 16);
     if constexpr (mm::PageSource<Source>) {
         for (size_t offset = 0; offset < extent.size(); offset += mm::page_size)
-            if (source.has_lent(begin + offset)) picture.add_present(begin + offset, mm::page_size);
+            if (source->has_lent(begin + offset))
+                picture.add_present(begin + offset, mm::page_size);
     } else {
         picture.add_present(begin, extent.size());
     }
-    mm::configured::heap.walk_free(
-        [&](uintptr_t address, size_t size) { picture.add_free(address, size); });
+    mm::configured::with_heap([&](const auto& heap) {
+        mm::walk_free(heap,
+                      [&](uintptr_t address, size_t size) { picture.add_free(address, size); });
+    });
     picture.draw(call, "heap");
 }
 

@@ -64,19 +64,32 @@ struct Holdings {
 
 Holdings holdings() {
     kmalloc_trim();
-    return {mm::Kmalloc::stats().used, memory::frames.stats().used, memory::areas.stats().used};
+    return {mm::Kmalloc::stats().used, memory::guarded::frames->stats().used,
+            memory::guarded::areas->stats().used};
 }
 
-void sweep_one(shell::Call& call, std::string_view name, bool (*scenario)(), std::string_view level,
-               mm::debug::FaultPlan& plan) {
+/// Returns how many failures the plan before had injected.
+uint32_t fail_nth(std::string_view level, uint32_t nth) {
+    const mm::configured::Lock lock;
+    mm::debug::FaultPlan& plan =
+        level == "heap"
+            ? mm::layer<mm::configured::FaultyHeap>(mm::configured::heap.open(lock)).plan
+            : memory::guarded::frames.open(lock).plan;
+    const uint32_t injected = plan.injected();
+    plan.fail_nth(nth);
+    return injected;
+}
+
+void sweep_one(shell::Call& call, std::string_view name, bool (*scenario)(),
+               std::string_view level) {
     scenario(); // the heap keeps the first pages that it takes
     const Holdings before = holdings();
     uint32_t points = 0;
     bool sound = true;
     for (; sound; ++points) {
-        plan.fail_nth(points + 1);
+        fail_nth(level, points + 1);
         const bool right = scenario();
-        const bool struck = std::exchange(plan, {}).injected() != 0;
+        const bool struck = fail_nth(level, 0) != 0;
         sound = right && holdings() == before && kmalloc_check() == 0 && memory::check_system();
         if (!struck) break;
     }
@@ -89,9 +102,8 @@ void sweep(shell::Call& call) {
     if (!mm::Kmalloc::reclaims) call.fail("a heap that never frees always leaks");
     if (!call.ready()) return;
     const auto sweep_both = [&](std::string_view name, bool (*scenario)()) {
-        sweep_one(call, name, scenario, "heap",
-                  mm::layer<mm::configured::FaultyHeap>(mm::configured::heap).plan);
-        sweep_one(call, name, scenario, "frames", memory::frames.plan);
+        for (const std::string_view level : {"heap", "frames"})
+            sweep_one(call, name, scenario, level);
     };
     sweep_both("files", use_files);
     sweep_both("kmmap", use_kmmap);

@@ -2,6 +2,7 @@
 // space is divided; the build compiles one file of layouts/ as the partition :layout.
 export module memory:layout_concept;
 import boot;
+import :machine;
 
 export namespace memory {
 
@@ -15,7 +16,7 @@ concept CompleteLayout = requires(boot::MemoryMap& map, const boot::Module& modu
 
     // What the heap grows by, and the smallest range that holds all that it has had.
     requires mm::HeapSource<typename L::Source>;
-    { L::source } -> std::same_as<typename L::Source&>;
+    { L::source } -> std::same_as<Guarded<typename L::Source>&>;
     { L::heap_extent() } -> std::same_as<mm::Region>;
 
     // Page-aligned working memory that is not the heap's; null if there is none.

@@ -16,16 +16,12 @@ constexpr mm::Virtual fixmap_page(Fixed slot) {
 
 /// Returns the address at which `target` now shows.
 void* set_fixmap(Fixed slot, mm::Physical target, Rights rights) {
-    const Lock lock;
     const mm::Virtual page = fixmap_page(slot);
-    kernel_tables.map(page, {mm::align_down(target.value, mm::page_size)}, rights);
+    guarded::kernel_tables->map(page, {mm::align_down(target.value, mm::page_size)}, rights);
     return mm::pointer_to(page.value + target.value % mm::page_size);
 }
 
-void clear_fixmap(Fixed slot) {
-    const Lock lock;
-    kernel_tables.unmap(fixmap_page(slot));
-}
+void clear_fixmap(Fixed slot) { guarded::kernel_tables->unmap(fixmap_page(slot)); }
 
 void read_physical(uint32_t address, mm::Region into) {
     for (std::byte& byte : into)

@@ -19,8 +19,9 @@ using Frames = Zones;
 
 constinit size_t frame_count = 0;
 
-/// Hold a Lock while using it.
-constinit Frames frames;
+namespace guarded {
+constinit Guarded<Frames> frames;
+}
 
 void init_frames(boot::MemoryMap& map) {
     // The map must cover every frame, and go in low memory, where it is always reachable.
@@ -29,9 +30,11 @@ void init_frames(boot::MemoryMap& map) {
     const boot::Range room = map.find_room(size, {0, arch::low_memory_size});
     if (room.empty()) too_small("the frame map needs {} bytes below 16 MiB", size);
     map.reserve(room, "frame-map");
+    const Lock lock;
+    Frames& frames = guarded::frames.open(lock);
     std::construct_at(&frames, frame_count,
                       arch::low_pointer<support::Word>({static_cast<uintptr_t>(room.begin)}));
-    map.for_each_free(addressable, [](boot::Range run) {
+    map.for_each_free(addressable, [&](boot::Range run) {
         mm::layer<Zones>(frames).add_region({static_cast<uintptr_t>(run.begin)}, run.size());
     });
     constexpr size_t least = 256 * mm::kib;
@@ -43,9 +46,9 @@ template <class Attempt>
 auto with_reclaim(Attempt attempt) {
     const Lock lock;
     if (const auto result = attempt()) return result;
-    const size_t before = frames.stats().free;
+    const size_t before = guarded::frames->stats().free;
     kmalloc_trim();
-    return frames.stats().free > before ? attempt() : decltype(attempt()){};
+    return guarded::frames->stats().free > before ? attempt() : decltype(attempt()){};
 }
 
 /// Contiguous frames that end at or below `ceiling`, with their old contents; null if there are
@@ -55,14 +58,13 @@ mm::Physical alloc_frames(size_t count, size_t alignment = mm::page_size,
     if (count > mm::largest_size / mm::page_size) return {};
     const size_t size = count * mm::page_size;
     return with_reclaim([&] {
-        return ceiling ? frames.allocate_below(size, alignment, ceiling)
-                       : frames.allocate(size, alignment);
+        return ceiling ? guarded::frames->allocate_below(size, alignment, ceiling)
+                       : guarded::frames->allocate(size, alignment);
     });
 }
 
 void free_frames(mm::Physical first, size_t count) {
-    const Lock lock;
-    frames.deallocate(first, count * mm::page_size);
+    guarded::frames->deallocate(first, count * mm::page_size);
 }
 
 /// A base for a layout over these frames.
@@ -74,12 +76,12 @@ struct OverFrames {
 
     template <class Visit>
     static void walk_free_frames(Visit visit) {
-        frames.walk_free(visit);
+        guarded::frames->walk_free(visit);
     }
 
     static boot::Range frames_extent() { return {0, frame_count * mm::page_size}; }
-    static void describe(support::Writer out) { describe_frames(out, frames.stats()); }
-    static bool check() { return frames.check(); }
+    static void describe(support::Writer out) { describe_frames(out, guarded::frames->stats()); }
+    static bool check() { return guarded::frames->check(); }
 };
 
 } // namespace memory

@@ -16,7 +16,7 @@ export namespace memory {
 
 struct Host {
     using Source = Layout::Source;
-    static constexpr Source& source() { return Layout::source; }
+    static constexpr Guarded<Source>& source = Layout::source;
     static inline void prepare() {}
 
     static inline void capture_backtrace([[maybe_unused]] uintptr_t frame,
@@ -45,9 +45,10 @@ struct Host {
         }
     };
 
+// The debug heap uses the shadow and the areas from inside its own critical section.
 #if ALLOTROPE_DEBUG_KASAN
     using Lock = UnwatchedLock;
-    using Watching = mm::debug::Shadowed<shadow>;
+    using Watching = mm::debug::Shadowed<guarded::shadow.unguarded()>;
     static inline void trim() { trim_vmalloc(); }
     static inline std::optional<mm::Report> explain(uintptr_t at) { return explain_vmalloc(at); }
 #else
@@ -58,7 +59,7 @@ struct Host {
 #endif
 
 #if ALLOTROPE_DEBUG_GUARD_PAGES
-    using Placement = mm::debug::BeforeGuardPage<areas>;
+    using Placement = mm::debug::BeforeGuardPage<guarded::areas.unguarded()>;
 #else
     using Placement = void;
 #endif

@@ -6,10 +6,11 @@ namespace memory {
 
 void* map_temporary(mm::Physical frame) {
     const Lock lock;
+    Tables& tables = guarded::kernel_tables.open(lock);
     for (size_t offset = 0; offset < mm::paging::slot_size; offset += mm::page_size) {
         const mm::Virtual page = temporary_base + offset;
-        if (kernel_tables.translate(page)) continue;
-        kernel_tables.map(page, frame, Rights::write);
+        if (tables.translate(page)) continue;
+        tables.map(page, frame, Rights::write);
         return mm::pointer_to(page.value);
     }
     return nullptr;
@@ -17,12 +18,13 @@ void* map_temporary(mm::Physical frame) {
 
 void unmap_temporary(const void* page) {
     const Lock lock;
+    Tables& tables = guarded::kernel_tables.open(lock);
     const mm::Virtual address{mm::address_of(page)};
     if (address - temporary_base >= mm::paging::slot_size || address.value % mm::page_size != 0)
         return mm::report(mm::Misuse::invalid_free, address.value, "kmap");
-    if (!kernel_tables.translate(address))
+    if (!tables.translate(address))
         return mm::report(mm::Misuse::double_free, address.value, "kmap");
-    kernel_tables.unmap(address);
+    tables.unmap(address);
 }
 
 } // namespace memory

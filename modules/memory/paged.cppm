@@ -40,9 +40,8 @@ std::string_view common_region_at(uintptr_t address) {
 /// A base for such a layout.
 struct Paged : OverFrames {
     static void describe(support::Writer out) {
-        const Lock lock;
         OverFrames::describe(out);
-        support::print(out, " page_tables={}", kernel_tables.table_count());
+        support::print(out, " page_tables={}", guarded::kernel_tables->table_count());
     }
 };
 

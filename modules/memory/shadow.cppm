@@ -10,29 +10,29 @@ struct ShadowPages {
     static constexpr uintptr_t shadow = kernel_heap_end.value;
 
     static bool map(uintptr_t page) {
-        if (!kernel_tables.populate({page}, 1, Rights::write)) return false;
+        if (!guarded::kernel_tables->populate({page}, 1, Rights::write)) return false;
         __builtin_memset(mm::pointer_to(page), 0, mm::page_size);
         return true;
     }
 
-    static void unmap(uintptr_t page) { kernel_tables.unmap({page}); }
+    static void unmap(uintptr_t page) { guarded::kernel_tables->unmap({page}); }
 };
 
 constexpr size_t watched_size = kernel_heap_end.value - ShadowPages::watched;
 static_assert(kernel_heap_end + watched_size / 8 <= temporary_base);
 
-constinit mm::debug::Shadow<watched_size, ShadowPages> shadow;
+namespace guarded {
+/// An interrupt that frees memory could unmap the very page of it that is being read.
+constinit Guarded<mm::debug::Shadow<watched_size, ShadowPages>> shadow;
+} // namespace guarded
 
 /// Not 0 while the heap works on its own records and margins, which no one else may touch.
 constinit unsigned unwatched_depth = 0;
 
-class UnwatchedLock {
+class UnwatchedLock : public Lock {
 public:
     inline UnwatchedLock() { ++unwatched_depth; }
     inline ~UnwatchedLock() { --unwatched_depth; }
-
-private:
-    Lock lock_;
 };
 
 /// The share of sanitizer/areas.cpp in kmalloc_trim() and explain().

@@ -20,13 +20,14 @@ void unmap_temporary(const void* page);
 
 struct Mmu {
     [[gnu::always_inline]] static inline mm::Physical take_frame() {
-        return frames.allocate(mm::page_size, mm::page_size);
+        return guarded::frames->allocate(mm::page_size, mm::page_size);
     }
     static mm::Physical take_table_frame() {
-        return frames.allocate_below(mm::page_size, mm::page_size, {arch::low_memory_size});
+        return guarded::frames->allocate_below(mm::page_size, mm::page_size,
+                                               {arch::low_memory_size});
     }
     [[gnu::always_inline]] static inline void give_back(mm::Physical frame) {
-        frames.deallocate(frame);
+        guarded::frames->deallocate(frame);
     }
     static inline void invalidate(mm::Virtual page) { arch::invalidate_page(page.value); }
     static inline mm::paging::Table& table_at(mm::Physical frame) {
@@ -44,11 +45,15 @@ struct Mmu {
 using Tables = mm::paging::PageTables<Mmu>;
 
 constinit Mmu mmu;
-constinit Tables kernel_tables{mmu};
-constinit Tables* current_tables = &kernel_tables;
+
+namespace guarded {
+constinit Guarded<Tables> kernel_tables{mmu};
+constinit Guarded<Tables*> current_tables{&kernel_tables};
+} // namespace guarded
 
 void switch_tables(Tables& tables) {
-    current_tables = &tables;
+    const Lock lock;
+    guarded::current_tables.open(lock) = &tables;
     arch::load_page_directory(tables.directory().value);
 }
 
@@ -67,6 +72,8 @@ void protect_kernel() {
     if (arch::kernel_offset() != 0)
         std::fill_n(slots.begin(), arch::low_memory_size / slot_size, 0);
 
+    const Lock lock;
+    Tables& kernel_tables = guarded::kernel_tables.open(lock);
     kernel_tables.adopt(directory);
     kernel_tables.unmap({0});
     kernel_tables.unmap({mm::address_of(stack_guard)});
@@ -76,7 +83,8 @@ void protect_kernel() {
 }
 
 std::optional<mm::Physical> translate(mm::Virtual address) {
-    const auto mapping = current_tables->translate(address);
+    const Lock lock;
+    const auto mapping = guarded::current_tables.open(lock)->translate(address);
     return mapping ? std::optional(mapping->address) : std::nullopt;
 }
 

@@ -16,21 +16,26 @@ constexpr size_t kernel_heap_pages = (kernel_heap_end - kernel_heap_base) / mm::
 using Areas = mm::vmalloc::Areas<Mmu>;
 
 constinit std::array<support::Word, mm::vmalloc::Ranges::words_needed(kernel_heap_pages)> marks{};
-constinit Areas areas{kernel_tables, kernel_heap_base, kernel_heap_pages, marks.data()};
 constinit std::array<support::Word, support::words_for(kernel_heap_pages)> ledger{};
 
+namespace guarded {
+constinit Guarded<Areas> areas{kernel_tables, kernel_heap_base, kernel_heap_pages, marks.data()};
+
 /// The areas that are lent to kmalloc.
-constinit mm::Lender<Areas> heap_areas{areas, kernel_heap_base.value, ledger};
+constinit Guarded<mm::Lender<Areas>> heap_areas{areas, kernel_heap_base.value, ledger};
+} // namespace guarded
 
 /// Contiguous pages on frames that may be scattered, with their old contents. Null on failure.
 void* kmmap(size_t size) {
-    return mm::pointer_to(with_reclaim([=] { return areas.allocate(size, mm::page_size); }).value);
+    return mm::pointer_to(
+        with_reclaim([=] { return guarded::areas->allocate(size, mm::page_size); }).value);
 }
 
 /// Undoes kmmap() or vmap() and returns the number of pages; 0 for null, or after a report.
 size_t kunmap(const void* area) {
     const Lock lock;
-    if (!heap_areas.has_lent(mm::address_of(area))) return areas.release({mm::address_of(area)});
+    if (!guarded::heap_areas.open(lock).has_lent(mm::address_of(area)))
+        return guarded::areas.open(lock).release({mm::address_of(area)});
     mm::report(mm::Misuse::invalid_free, mm::address_of(area), Areas::name);
     return 0;
 }
@@ -42,8 +47,7 @@ extern "C++" void vfree(void* block);
 /// Shows frames that stay the caller's as one area: `frame_at(0)`, `frame_at(1)` and so on.
 template <class FrameAt>
 void* vmap(size_t size, Rights rights, FrameAt frame_at) {
-    const Lock lock;
-    return mm::pointer_to(areas.map(size, rights, frame_at).value);
+    return mm::pointer_to(guarded::areas->map(size, rights, frame_at).value);
 }
 
 size_t vunmap(const void* area) { return kunmap(area); }

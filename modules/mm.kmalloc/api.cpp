@@ -40,7 +40,8 @@ size_t ksize(const void* block) {
 
 void kmalloc_trim() {
     Host::trim();
-    heap.trim();
+    const Lock lock;
+    mm::trim(heap.open(lock));
 }
 
 int kmalloc_check() {

@@ -7,11 +7,11 @@ extern "C" {
 
 #if ALLOTROPE_DEBUG_LEAKS
 void kmalloc_mark() {
-    heap.with([](auto& stack) { mm::layer<CheckedHeap>(stack).mark(); });
+    with_heap([](auto& stack) { mm::layer<CheckedHeap>(stack).mark(); });
 }
 
 void kmalloc_leaks(int since_mark, LeakVisitor visit, void* context) {
-    heap.with([=](auto& stack) {
+    with_heap([=](auto& stack) {
         mm::layer<CheckedHeap>(stack).for_each_site(since_mark != 0, [=](mm::debug::Site site) {
             visit(context, mm::pointer_to(site.caller), site.blocks, site.bytes);
         });
@@ -21,11 +21,11 @@ void kmalloc_leaks(int since_mark, LeakVisitor visit, void* context) {
 
 #if ALLOTROPE_DEBUG_FAULTS
 void kmalloc_fail_nth(unsigned n) {
-    heap.with([=](auto& stack) { mm::layer<FaultyHeap>(stack).plan.fail_nth(n); });
+    with_heap([=](auto& stack) { mm::layer<FaultyHeap>(stack).plan.fail_nth(n); });
 }
 
 void kmalloc_fail_share(unsigned percent, unsigned seed) {
-    heap.with([=](auto& stack) { mm::layer<FaultyHeap>(stack).plan.fail_share(percent, seed); });
+    with_heap([=](auto& stack) { mm::layer<FaultyHeap>(stack).plan.fail_share(percent, seed); });
 }
 #endif
 }

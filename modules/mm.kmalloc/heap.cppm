@@ -40,14 +40,14 @@ using Stack = WithRecording<FaultyHeap>;
 
 using Lock = Host::Lock;
 
-constinit Locked<Stack, Lock> heap{Host::source()};
+constinit Guarded<Stack, Lock> heap{Host::source};
 
 /// Runs `action(stack)` under the lock. It must be inlined into the function that users call, so
 /// that the checks see that function's caller.
 template <class Action>
 [[gnu::always_inline]] inline auto with_heap(Action action) {
-    [[maybe_unused]] const Lock lock;
-    Stack& stack = heap.inner();
+    const Lock lock;
+    Stack& stack = heap.open(lock);
 #if ALLOTROPE_DEBUG_HEAP
     layer<CheckedHeap>(stack).tracer.note_caller();
 #endif
@@ -58,7 +58,8 @@ template <class Action>
 std::optional<Report> explain(uintptr_t address) {
     if (const auto report = Host::explain(address)) return report;
 #if ALLOTROPE_DEBUG_HEAP
-    return layer<CheckedHeap>(heap).explain(address);
+    const Lock lock;
+    return layer<CheckedHeap>(heap.open(lock)).explain(address);
 #else
     return std::nullopt;
 #endif
@@ -82,7 +83,7 @@ struct Kmalloc {
     [[gnu::always_inline]] static inline void* reallocate(void* block, size_t size) {
         return krealloc(block, size);
     }
-    static inline Stats stats() { return configured::heap.stats(); }
+    static inline Stats stats() { return configured::heap->stats(); }
     static inline bool check() { return kmalloc_check() == 0; }
     static inline void trim() { kmalloc_trim(); }
 };

@@ -1,2 +1,3 @@
-allotrope_sources(public FILES mm.cppm address.cppm concepts.cppm generic.cppm host.cppm
-                  misuse.cppm misuse.cpp page_span.cppm source.cppm wrappers.cppm zones.cppm)
+allotrope_sources(public FILES mm.cppm address.cppm concepts.cppm generic.cppm guarded.cppm
+                  host.cppm misuse.cppm misuse.cpp page_span.cppm source.cppm
+                  wrappers.cppm zones.cppm)

@@ -8,31 +8,33 @@ export namespace mm {
 
 /// A type with static members alone. There are two: the kernel, and the library.
 template <class H>
-concept Host = requires(uintptr_t address, Backtrace& backtrace, std::string_view text) {
-    // Its lifetime is the heap's critical section.
-    typename H::Lock;
+concept Host =
+    requires(const H::Lock lock, uintptr_t address, Backtrace& backtrace, std::string_view text) {
+        // Its lifetime is the heap's critical section.
+        typename H::Lock;
 
-    // Where pages come from; NoSource for a heap that is given regions.
-    requires HeapSource<typename H::Source>;
-    { H::source() } -> std::same_as<typename H::Source&>;
+        // Where pages come from; NoSource for a heap that is given regions.
+        requires HeapSource<typename H::Source>;
+        { H::source.open(lock) } -> std::same_as<typename H::Source&>;
 
-    // Runs before each kmalloc_add_region, which is the first call that a library sees.
-    H::prepare();
+        // Runs before each kmalloc_add_region, which is the first call that a library sees.
+        H::prepare();
 
-    // Adds the callers of the function whose frame is at `address`, if it can.
-    H::capture_backtrace(address, backtrace);
+        // Adds the callers of the function whose frame is at `address`, if it can.
+        H::capture_backtrace(address, backtrace);
 
-    // Where a recording goes.
-    { H::TraceSink::is_open() } -> std::same_as<bool>;
-    H::TraceSink::write(text);
+        // Where a recording goes.
+        { H::TraceSink::is_open() } -> std::same_as<bool>;
+        H::TraceSink::write(text);
 
-    // The host's share in the debug heap, which may be void: a check and a placement of mm.debug.
-    typename H::Watching;
-    typename H::Placement;
+        // The host's share in the debug heap, which may be void: a check and a placement of
+        // mm.debug.
+        typename H::Watching;
+        typename H::Placement;
 
-    // Its own share of kmalloc_trim(), and what it knows of a bad address.
-    H::trim();
-    { H::explain(address) } -> std::same_as<std::optional<Report>>;
-};
+        // Its own share of kmalloc_trim(), and what it knows of a bad address.
+        H::trim();
+        { H::explain(address) } -> std::same_as<std::optional<Report>>;
+    };
 
 } // namespace mm

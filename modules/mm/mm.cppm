@@ -4,6 +4,7 @@ export import support;
 export import :address;
 export import :concepts;
 export import :generic;
+export import :guarded;
 export import :host;
 export import :misuse;
 export import :page_span;

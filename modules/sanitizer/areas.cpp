@@ -15,37 +15,42 @@ struct RecordHeap {
     static constexpr std::string_view name = Areas::name;
     static constexpr size_t alignment = Strategy::alignment;
 
-    static Strategy& below() { return mm::layer<Strategy>(mm::configured::heap); }
-    static void* allocate(size_t size, size_t align) { return below().allocate(size, align); }
-    static void deallocate(void* block) { below().deallocate(block); }
+    static void* allocate(size_t size, size_t align) {
+        const UnwatchedLock lock;
+        return mm::layer<Strategy>(mm::configured::heap.open(lock)).allocate(size, align);
+    }
+    static void deallocate(void* block) {
+        const UnwatchedLock lock;
+        mm::layer<Strategy>(mm::configured::heap.open(lock)).deallocate(block);
+    }
     static mm::Stats stats() { return {}; }
 };
 
-constinit mm::debug::Checked<RecordHeap, mm::debug::BeforeGuardPage<areas>, mm::configured::Tracer,
-                             config::debug_quarantine_size, mm::debug::Shadowed<shadow, 0>>
-    checked_areas;
+using CheckedAreas =
+    mm::debug::Checked<RecordHeap, mm::debug::BeforeGuardPage<guarded::areas.unguarded()>,
+                       mm::configured::Tracer, config::debug_quarantine_size,
+                       mm::debug::Shadowed<guarded::shadow.unguarded(), 0>>;
+
+constinit mm::Guarded<CheckedAreas, UnwatchedLock> checked_areas;
 
 } // namespace
 
 void* vmalloc(size_t size) {
     const UnwatchedLock lock;
-    checked_areas.tracer.note_caller();
-    return with_reclaim([=] { return checked_areas.allocate(size, mm::page_size); });
+    checked_areas.open(lock).tracer.note_caller();
+    return with_reclaim([&] { return checked_areas.open(lock).allocate(size, mm::page_size); });
 }
 
 void vfree(void* block) {
     const UnwatchedLock lock;
-    checked_areas.tracer.note_caller();
-    checked_areas.deallocate(block);
+    checked_areas.open(lock).tracer.note_caller();
+    checked_areas.open(lock).deallocate(block);
 }
 
-void trim_vmalloc() {
-    const UnwatchedLock lock;
-    checked_areas.trim();
-}
+void trim_vmalloc() { checked_areas->trim(); }
 
 std::optional<mm::Report> explain_vmalloc(uintptr_t address) {
-    return checked_areas.explain(address);
+    return checked_areas->explain(address);
 }
 
 } // namespace memory

@@ -35,9 +35,8 @@ constinit size_t file_count = 0;
 
 [[gnu::always_inline]] inline void check(uintptr_t address, size_t size, mm::Access access) {
     if (memory::unwatched_depth != 0) return;
-    // An interrupt that frees memory could unmap the very page of the shadow that is being read.
     const memory::Lock lock;
-    if (const uintptr_t bad = memory::shadow.first_forbidden(address, size))
+    if (const uintptr_t bad = memory::guarded::shadow.open(lock).first_forbidden(address, size))
         report_access(bad, size, access);
 }
 
@@ -66,8 +65,8 @@ void __asan_register_globals(const Global* globals, size_t count) {
     const memory::UnwatchedLock lock;
     if (file_count < files.size()) files[file_count++] = {globals, count};
     for (const Global& global : std::span(globals, count))
-        memory::shadow.forbid(global.address + global.size,
-                              global.address + global.size_with_margin);
+        memory::guarded::shadow.open(lock).forbid(global.address + global.size,
+                                                  global.address + global.size_with_margin);
 }
 
 // Nothing is ever unloaded, and the stack is not watched.

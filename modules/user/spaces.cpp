@@ -26,9 +26,9 @@ Space* create_space() {
     if (space) {
         std::fill_n(marks, words, 0);
         std::construct_at(space, marks);
-        if (space->pages.create(memory::kernel_tables)) {
+        if (space->pages.create(memory::guarded::kernel_tables.open(lock))) {
             if (load_programs(*space)) return space;
-            space->pages.destroy(memory::kernel_tables);
+            space->pages.destroy(memory::guarded::kernel_tables.open(lock));
         }
     }
     kfree(space);
@@ -39,14 +39,16 @@ Space* create_space() {
 void destroy_space(Space* space) {
     const memory::Lock lock;
     if (space == current) switch_to(nullptr);
-    space->pages.destroy(memory::kernel_tables);
+    space->pages.destroy(memory::guarded::kernel_tables.open(lock));
     memory::vfree(space->marks);
     kfree(space);
 }
 
 void switch_to(Space* space) {
+    const memory::Lock lock;
     current = space;
-    memory::switch_tables(space ? space->pages.tables() : memory::kernel_tables);
+    memory::switch_tables(space ? space->pages.tables()
+                                : memory::guarded::kernel_tables.open(lock));
 }
 
 Space* current_space() { return current; }

@@ -13,7 +13,7 @@ alignas(64) constinit std::array<std::byte, config::heap_array_size> heap_array{
 
 struct Layout : Unpaged, SpareRam {
     using Source = mm::NoSource;
-    static inline constinit Source source;
+    static inline constinit Guarded<Source> source;
 
     static void init(boot::MemoryMap& map) {
         reserve_image(map);

@@ -12,8 +12,8 @@ constinit std::array<support::Word, support::words_for(boot::four_gib / mm::page
 
 struct Layout : Unpaged, OverFrames {
     using Source = mm::Lender<Frames>;
-    static inline constinit Source source{frames, 0, ledger};
-    static mm::Region heap_extent() { return source.extent(); }
+    static inline constinit Guarded<Source> source{guarded::frames, 0U, ledger};
+    static mm::Region heap_extent() { return source->extent(); }
 
     static void* take_scratch(size_t size) {
         return mm::pointer_to(alloc_frames(mm::pages_for(size)).value);

@@ -23,7 +23,9 @@ struct Pool : mm::bump::Frames {
     }
 };
 
-constinit Pool pool;
+namespace guarded {
+constinit Guarded<Pool> pool;
+}
 
 /// The image ends below 16 MiB, so this covers every address up to the pool's end.
 constinit std::array<support::Word,
@@ -32,24 +34,26 @@ constinit std::array<support::Word,
 
 /// Zeroed pages. Null for 0 pages; running out is a panic, as in the published design.
 mm::Physical alloc_pages(size_t count) {
-    const Lock lock;
     const bool sensible = count <= mm::largest_size / mm::page_size;
-    const mm::Physical first = pool.allocate(sensible ? count * mm::page_size : 0, mm::page_size);
+    const mm::Physical first =
+        guarded::pool->allocate(sensible ? count * mm::page_size : 0, mm::page_size);
     if (!first && count != 0) panic::now("out of memory");
     return first;
 }
 
 struct Layout : Unpaged, SpareRam {
     using Source = mm::Lender<Pool>;
-    static inline constinit Source source{pool, 0, ledger};
-    static mm::Region heap_extent() { return source.extent(); }
+    static inline constinit Guarded<Source> source{guarded::pool, 0U, ledger};
+    static mm::Region heap_extent() { return source->extent(); }
 
     static void init(boot::MemoryMap& map) {
         reserve_image(map);
         const boot::Range bounds = frames_extent();
+        const Lock lock;
+        Pool& pool = guarded::pool.open(lock);
         std::construct_at(&pool, mm::Physical{mm::address_of(__free_ram)},
                           bounds.size() / mm::page_size);
-        map.for_each_free(bounds, [](boot::Range run) {
+        map.for_each_free(bounds, [&](boot::Range run) {
             pool.add_region({static_cast<uintptr_t>(run.begin)}, run.size());
         });
         if (pool.stats().free == 0) too_small("there is no RAM for the page pool");
@@ -63,10 +67,10 @@ struct Layout : Unpaged, SpareRam {
 
     template <class Visit>
     static void walk_free_frames(Visit visit) {
-        pool.walk_free(visit);
+        guarded::pool->walk_free(visit);
     }
 
-    static void describe(support::Writer out) { describe_frames(out, pool.stats()); }
+    static void describe(support::Writer out) { describe_frames(out, guarded::pool->stats()); }
     static bool check() { return true; }
 };
 

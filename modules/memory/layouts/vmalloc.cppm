@@ -16,8 +16,8 @@ export namespace memory {
 
 struct Layout : Paged {
     using Source = mm::Lender<Areas>;
-    static constexpr Source& source = heap_areas;
-    static mm::Region heap_extent() { return source.extent(); }
+    static constexpr Guarded<Source>& source = guarded::heap_areas;
+    static mm::Region heap_extent() { return source->extent(); }
 
     static void* take_scratch(size_t size) { return vmalloc(size); }
     static void give_back_scratch(void* scratch, size_t /*size*/) { vfree(scratch); }
@@ -36,10 +36,10 @@ struct Layout : Paged {
         if (const auto common = common_region_at(address); !common.empty()) return common;
         if (address < kernel_heap_base.value) return "user-space";
         if (address >= kernel_heap_end.value) return "shadow";
-        return areas.is_guard({address}) ? "guard-page" : "kernel-heap";
+        return guarded::areas->is_guard({address}) ? "guard-page" : "kernel-heap";
     }
 
-    static bool check() { return Paged::check() && areas.check(); }
+    static bool check() { return Paged::check() && guarded::areas->check(); }
 };
 
 static_assert(CompleteLayout<Layout>);

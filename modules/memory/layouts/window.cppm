@@ -15,34 +15,37 @@ constexpr mm::Virtual window_base{0xD0001000};
 constexpr mm::Virtual device_base{0xE0000000};
 constexpr size_t window_pages = (device_base - window_base) / mm::page_size;
 
-constinit mm::paging::Window<Mmu> window{kernel_tables, window_base, window_pages};
 constinit std::array<support::Word, support::words_for(window_pages)> ledger{};
 
+namespace guarded {
+constinit Guarded<mm::paging::Window<Mmu>> window{kernel_tables, window_base, window_pages};
+
 /// Mappings above the window form a stack: only the newest can be undone.
-constinit mm::Virtual device_top = device_base;
+constinit Guarded<mm::Virtual> device_top{device_base};
+} // namespace guarded
 
 void* push_mapping(const FrameRun& run, Rights rights) {
     const Lock lock;
+    mm::Virtual& device_top = guarded::device_top.open(lock);
     const size_t count = mm::pages_for(run.size);
     if (count == 0 || count > (temporary_base - device_top) / mm::page_size) return nullptr;
-    if (!kernel_tables.map_each(device_top, count, rights, run)) return nullptr;
+    if (!guarded::kernel_tables->map_each(device_top, count, rights, run)) return nullptr;
     return mm::pointer_to(std::exchange(device_top, device_top + count * mm::page_size).value +
                           run.offset);
 }
 
 struct Layout : Paged {
     using Source = mm::Lender<mm::paging::Window<Mmu>>;
-    static inline constinit Source source{window, window_base.value, ledger};
-    static mm::Region heap_extent() { return source.extent(); }
+    static inline constinit Guarded<Source> source{guarded::window, window_base.value, ledger};
+    static mm::Region heap_extent() { return source->extent(); }
 
     static void* take_scratch(size_t size) {
         return mm::pointer_to(
-            with_reclaim([=] { return window.allocate(size, mm::page_size); }).value);
+            with_reclaim([=] { return guarded::window->allocate(size, mm::page_size); }).value);
     }
 
     static void give_back_scratch(void* scratch, size_t size) {
-        const Lock lock;
-        window.deallocate({mm::address_of(scratch)}, size);
+        guarded::window->deallocate({mm::address_of(scratch)}, size);
     }
 
     static void* ioremap(mm::Physical device, size_t size) {
@@ -56,7 +59,8 @@ struct Layout : Paged {
     static void unmap_module(const void* contents, size_t /*size*/) {
         const Lock lock;
         const mm::Virtual first{mm::align_down(mm::address_of(contents), mm::page_size)};
-        kernel_tables.unmap(first, (std::exchange(device_top, first) - first) / mm::page_size);
+        const mm::Virtual end = std::exchange(guarded::device_top.open(lock), first);
+        guarded::kernel_tables->unmap(first, (end - first) / mm::page_size);
     }
 
     static std::string_view region_at(uintptr_t address) {

@@ -1,0 +1,65 @@
+// Data that cannot be reached without its lock.
+//
+//     constinit Guarded<Frames, Lock> frames;
+//
+//     frames->stats();            // the lock is held to the end of the statement
+//     const Lock lock;
+//     frames.open(lock).stats();  // and here for as long as `lock` lives
+export module mm:guarded;
+import support;
+
+export namespace mm {
+
+/// `Lock` is a type whose lifetime is the critical section.
+template <class T, class Lock>
+class Guarded {
+public:
+    /// Data under one lock may point to each other: where T's constructor takes a reference or a
+    /// pointer to such data, pass the Guarded.
+    template <class... Arguments>
+    constexpr explicit Guarded(Arguments&&... arguments) : data_(unwrap(arguments)...) {}
+    constexpr Guarded() = default;
+    Guarded(const Guarded&) = delete;
+    Guarded& operator=(const Guarded&) = delete;
+
+    [[gnu::always_inline]] T& open(const Lock& /*held*/) { return data_; }
+    T& open(const Lock&&) = delete;
+
+    [[gnu::always_inline]] auto operator->() {
+        struct Visit {
+            T* data;
+            Lock lock{};
+
+            [[gnu::always_inline]] T* operator->() const { return data; }
+        };
+        return Visit{&data_};
+    }
+
+    /// For a constant that names the data where no lock object can be passed. Each use is a rule
+    /// that the compiler cannot check.
+    consteval T& unguarded() { return data_; }
+
+private:
+    template <class, class>
+    friend class Guarded;
+
+    template <class Plain>
+    static constexpr Plain& unwrap(Plain& plain) {
+        return plain;
+    }
+
+    template <class Other, class Base>
+        requires std::convertible_to<Lock*, Base*>
+    static constexpr Other& unwrap(Guarded<Other, Base>& other) {
+        return other.data_;
+    }
+
+    template <class Other>
+    static constexpr Other* unwrap(Guarded<Other, Lock>* other) {
+        return &other->data_;
+    }
+
+    T data_{};
+};
+
+} // namespace mm
