@@ -1,0 +1,122 @@
+"""Where a line belongs: the direction of imports, the two concepts, and the locks."""
+
+import json
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from helpers import copy_checkout, numbers
+from tools.common import ROOT
+
+MACHINE = {"arch", "boot", "panic", "console"}
+
+# From the bottom up. A folder imports from its own layer and from those before it.
+LAYERS = [
+    r"support|config",
+    r"mm",
+    r"mm\.(?!kmalloc).*",
+    r"arch|boot|console|freestanding|panic",
+    r"memory|library",
+    r"mm\.kmalloc",
+    r"ramfs|sanitizer|shell|trace|user",
+    r"kernel.*",
+]
+
+
+def sources():
+    """Each file, with the name of its folder's module."""
+    tops = [ROOT / "arch", ROOT / "kernel", ROOT / "library", *(ROOT / "modules").iterdir()]
+    return [(top.name, file) for top in tops for file in top.rglob("*.cpp*")]
+
+
+def imports_of(file):
+    return set(re.findall(r"^(?:export )?import ([\w.]+);", file.read_text(), re.MULTILINE))
+
+
+def layer_of(module):
+    """A user's own folder is a service."""
+    found = (number for number, names in enumerate(LAYERS) if re.fullmatch(names, module))
+    return next(found, len(LAYERS) - 2)
+
+
+def test_imports_point_one_way():
+    pairs = {(folder, name) for folder, file in sources() for name in imports_of(file)}
+    assert ("memory", "arch") in pairs
+    assert not {pair for pair in pairs if layer_of(pair[0]) < layer_of(pair[1])}
+    assert not {pair for pair in pairs if pair[0].startswith("mm") and pair[1] in MACHINE}
+    composition = ("mm.kmalloc", "mm.linked")
+    assert not {
+        folder
+        for folder, name in pairs
+        if name == "config" and folder.startswith("mm") and folder not in composition
+    }
+
+
+def test_only_the_listed_files_reach_guarded_data_without_a_lock_object():
+    released = r"memory::(frames|pool|areas|window|source|shadow|heap|\w+_tables|device_top)\b"
+    found = {
+        str(file.relative_to(ROOT))
+        for _, file in sources()
+        if re.search(rf"\.unguarded\(|(?<!using ){released}(?!\()", file.read_text())
+    }
+    assert found == {
+        "modules/memory/host.cppm",
+        "modules/mm.kmalloc/released.cppm",
+        "modules/sanitizer/areas.cpp",
+    }
+
+
+@pytest.mark.parametrize(
+    ("statement", "error"),
+    [
+        ("memory::guarded::frames->stats()", None),
+        ("const memory::Lock lock; memory::guarded::frames.open(lock).stats()", None),
+        ("memory::guarded::frames.stats()", "no member named 'stats'"),
+        ("memory::guarded::frames.open(memory::Lock{})", "deleted member function"),
+        ("mm::configured::heap.open(0)", "no matching member function"),
+        ("struct Half { using Lock = int; }; static_assert(mm::Host<Half>)", "'Source'"),
+    ],
+)
+def test_what_breaks_a_rule_does_not_compile(kernel, statement, error):
+    folder = kernel("vmalloc").parent
+    commands = json.loads((folder / "compile_commands.json").read_text())
+    [words] = [
+        shlex.split(each["command"])
+        for each in commands
+        if Path(each["file"]) == ROOT / "kernel/commands/heap.cpp"
+    ]
+    result = subprocess.run(
+        [*words[: words.index("-o")], "-fsyntax-only", "-xc++", "-"],
+        input=f"import kernel;\nvoid probe() {{ {statement}; }}",
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert (result.returncode == 0) == (error is None), result.stderr
+    assert (error or "") in result.stderr
+
+
+def test_a_new_layout_is_one_file_and_one_menu_entry(make, boot, tmp_path):
+    checkout = copy_checkout(tmp_path / "checkout")
+    memory = checkout / "modules/memory"
+    entry = 'config VIRTUAL_MINE\n\tbool "Mine"\n\tselect MM_PAGING\n\nconfig VIRTUAL_WINDOW'
+    menu = (memory / "Kconfig").read_text()
+    (memory / "Kconfig").write_text(menu.replace("config VIRTUAL_WINDOW", entry))
+    text = (memory / "layouts/window.cppm").read_text().replace("0xD0001000", "0xD8001000")
+    folder = tmp_path / "out"
+    folder.mkdir()
+    lines = ["VIRTUAL_MINE=y", "SELFTEST=n", "REPLAY=n", "RAMFS=n", "BACKTRACE=n"]
+    (folder / ".config").write_text("".join(f"CONFIG_{line}\n" for line in lines))
+
+    (memory / "layouts/mine.cppm").write_text(text.replace(" unmap_module(", " forget_module("))
+    errors = make(folder, succeeds=False, checkout=checkout)
+    assert errors.count("mine.cppm:") <= 2
+    assert "no member named 'unmap_module'" in errors
+
+    (memory / "layouts/mine.cppm").write_text(text)
+    make(folder, checkout=checkout)
+    assert numbers(boot(folder / "allotrope.elf", "alloc 64"), "addr") == [0xD8001010]
