@@ -1,1 +1,1 @@
-allotrope_strategy(FRAMES FILES buddy.cppm bit_tree.cppm)
+allotrope_strategy(FRAMES FILES buddy.cppm)

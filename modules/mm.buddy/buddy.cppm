@@ -15,9 +15,10 @@
 // Do not choose it if you only need single frames: the bitmap is smaller and quicker.
 export module mm.buddy;
 export import mm;
-export import :bit_tree;
 
 export namespace mm::buddy {
+
+using support::BitTree;
 
 class Frames {
 public:

@@ -1,1 +1,1 @@
-allotrope_sources(public FILES support.cppm library.cppm bits.cppm format.cppm format.cpp text.cppm)
+allotrope_sources(public FILES support.cppm library.cppm bit_tree.cppm bits.cppm format.cppm format.cpp text.cppm)
