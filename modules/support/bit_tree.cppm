@@ -1,5 +1,5 @@
-// A set of small numbers that finds its lowest member in a few steps. Level 0 has a bit for each
-// number; every level above has a bit for each word below it, set if that word is not 0.
+// A set of small numbers that finds a member's neighbours in a few steps. Level 0 has a bit for
+// each number; every level above has a bit for each word below it, set if that word is not 0.
 export module support:bit_tree;
 import :bits;
 import :library;
@@ -16,7 +16,7 @@ public:
     constexpr BitTree() = default;
 
     /// `storage` holds words_needed(bits) words of zero.
-    BitTree(size_t bits, Word* storage) {
+    constexpr BitTree(size_t bits, Word* storage) : size_(bits) {
         for (bool more = true; more; more = bits > 1) {
             levels_[height_++] = Bits(storage);
             bits = words_for(bits);
@@ -42,16 +42,43 @@ public:
     }
 
     /// The set must not be empty.
-    inline size_t lowest() const {
-        size_t bit = 0;
-        for (size_t level = height_; level-- != 0;)
-            bit = bit * word_bits + std::countr_zero(levels_[level].word(bit));
-        return bit;
+    inline size_t lowest() const { return lowest_under(height_, 0); }
+
+    /// The lowest member from `bit` on; with none, the number of bits.
+    inline size_t next(size_t bit) const {
+        for (size_t level = 0, last = size_ - 1; level < height_ && bit <= last; ++level) {
+            const size_t index = bit / word_bits;
+            if (const Word rest = levels_[level].word(index) >> bit % word_bits)
+                return lowest_under(level, bit + std::countr_zero(rest));
+            bit = index + 1;
+            last /= word_bits;
+        }
+        return size_;
+    }
+
+    /// One more than the highest member below `end`; with none, 0.
+    inline size_t end_before(size_t end) const {
+        size_t level = 0;
+        Word rest = 0;
+        for (; end != 0; ++level, end = (end - 1) / word_bits) {
+            rest = levels_[level].word((end - 1) / word_bits) << (0 - end) % word_bits;
+            if (rest != 0) break;
+        }
+        if (rest == 0) return 0;
+        size_t bit = end - 1 - std::countl_zero(rest);
+        while (level-- != 0) bit = bit * word_bits + highest_bit(levels_[level].word(bit));
+        return bit + 1;
     }
 
 private:
+    inline size_t lowest_under(size_t level, size_t bit) const {
+        while (level-- != 0) bit = bit * word_bits + std::countr_zero(levels_[level].word(bit));
+        return bit;
+    }
+
     std::array<Bits, 6> levels_{}; // enough for 2^30 numbers
     size_t height_ = 0;
+    size_t size_ = 0;
 };
 
 } // namespace support

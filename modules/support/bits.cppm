@@ -68,14 +68,18 @@ public:
     constexpr void set(size_t bit) const { word(bit / word_bits) |= mask(bit); }
     constexpr void clear(size_t bit) const { word(bit / word_bits) &= ~mask(bit); }
 
-    constexpr void fill(size_t from, size_t to, bool value) const {
-        while (from < to) {
-            const size_t count = std::min(to - from, word_bits - from % word_bits);
-            const Word chosen = ~Word{0} >> (word_bits - count) << from % word_bits;
-            Word& target = word(from / word_bits);
-            target = value ? target | chosen : target & ~chosen;
-            from += count;
+    inline void fill(size_t from, size_t to, bool value) const {
+        if (from >= to) return;
+        const Word all = value ? ~Word{0} : 0;
+        Word* at = &word(from / word_bits);
+        Word chosen = ~Word{0} << from % word_bits;
+        if (Word* last = &word((to - 1) / word_bits); at != last) {
+            *at ^= (*at ^ all) & chosen;
+            if (++at != last) __builtin_memset(at, all & 0xFF, (last - at) * sizeof(Word));
+            at = last;
+            chosen = ~Word{0};
         }
+        *at ^= (*at ^ all) & chosen & ~Word{0} >> (0 - to) % word_bits;
     }
 
     constexpr size_t find_set(size_t from, size_t to) const {
