@@ -44,6 +44,7 @@ void on_misuse(const mm::Report& report) {
 
 struct Host {
     using Lock = library::Lock;
+    using PatientLock = Lock;
     using Source = mm::NoSource;
     static inline constinit mm::Guarded<Source, Lock> source;
 

@@ -20,6 +20,11 @@ inline void disable_interrupts() { asm volatile("cli" ::: "memory"); }
 /// Call it with interrupts off: none can then slip in between the last check and the sleep.
 inline void sleep_until_interrupt() { asm volatile("sti; hlt; cli" ::: "memory"); }
 
+constexpr uint32_t interrupt_flag = 1 << 9;
+
+/// `sti` takes effect only after the instruction that follows it.
+inline void let_interrupts_in() { asm volatile("sti; nop; cli" ::: "memory"); }
+
 /// The kernel's only lock: there is one processor. It nests.
 class InterruptsOff {
 public:
@@ -27,6 +32,9 @@ public:
     inline ~InterruptsOff() { asm volatile("push %0; popf" : : "r"(flags_) : "memory", "cc"); }
     InterruptsOff(const InterruptsOff&) = delete;
     InterruptsOff& operator=(const InterruptsOff&) = delete;
+
+    /// The processor's flags as they were before.
+    inline uint32_t flags() const { return flags_; }
 
 private:
     uint32_t flags_;

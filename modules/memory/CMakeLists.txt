@@ -1,4 +1,4 @@
-allotrope_sources(kernel FILES memory.cppm concept.cppm host.cppm machine.cppm)
+allotrope_sources(kernel FILES memory.cppm concept.cppm host.cppm lock.cppm machine.cppm)
 allotrope_sources(kernel WHEN FREES_FRAMES FILES frames.cppm)
 allotrope_sources(kernel WHEN NOT FREES_FRAMES FILES spare_ram.cppm)
 allotrope_sources(kernel WHEN PAGING FILES fixmap.cppm kmap.cpp paged.cppm tables.cppm)

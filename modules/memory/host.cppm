@@ -48,11 +48,13 @@ struct Host {
 // The debug heap uses the shadow and the areas from inside its own critical section.
 #if ALLOTROPE_DEBUG_KASAN
     using Lock = UnwatchedLock;
+    using PatientLock = Lock;
     using Watching = mm::debug::Shadowed<guarded::shadow.unguarded()>;
     static inline void trim() { trim_vmalloc(); }
     static inline std::optional<mm::Report> explain(uintptr_t at) { return explain_vmalloc(at); }
 #else
     using Lock = memory::Lock;
+    using PatientLock = memory::PatientLock;
     using Watching = void;
     static inline void trim() {}
     static inline std::optional<mm::Report> explain(uintptr_t /*at*/) { return std::nullopt; }

@@ -1,5 +1,6 @@
 // What every layout shares.
 export module memory:machine;
+export import :lock;
 import arch;
 import boot;
 import panic;
@@ -11,13 +12,6 @@ export extern "C" {
 }
 
 export namespace memory {
-
-/// One lock guards the heap and all below it. It nests.
-using Lock = arch::InterruptsOff;
-
-/// The memory manager's data is of this type, and most of it in the namespace `guarded`.
-template <class T>
-using Guarded = mm::Guarded<T, Lock>;
 
 /// The last page below 4 GiB is left out, so that the end of a range always fits in a word.
 constexpr boot::Range addressable{0, boot::four_gib - mm::page_size};

@@ -44,13 +44,13 @@ constexpr size_t pages_for(size_t bytes) {
     return bytes / page_size + (bytes % page_size != 0 ? 1 : 0);
 }
 
-/// The part of `region` that begins and ends on a multiple of `alignment`. It is empty for a
-/// null region, and stops short of the top of the address space so that its end cannot wrap.
+/// The part of `region` that begins and ends on a multiple of `alignment`. It leaves out
+/// address 0, and stops short of the top of the address space so that its end cannot wrap.
 inline Region aligned_part(Region region, size_t alignment) {
     const uintptr_t begin = address_of(region.data());
     const size_t size = std::min<size_t>(region.size(), ~begin);
-    const size_t gap = (0 - begin) & (alignment - 1);
-    if (begin == 0 || size < gap) return {};
+    const size_t gap = begin == 0 ? alignment : (0 - begin) & (alignment - 1);
+    if (size < gap) return {};
     return {pointer_to(begin + gap), align_down(size - gap, alignment)};
 }
 

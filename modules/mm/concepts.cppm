@@ -47,11 +47,16 @@ concept Heap = Allocator<A> && std::same_as<typename A::Address, void*>;
 template <class A>
 concept Reclaiming = Allocator<A> && !requires { requires !A::reclaims; };
 
-/// Can be given more memory, at any alignment. False means that the region is too small to use.
+/// Can be given more memory, at any alignment. False means that it refuses the region.
 template <class A>
 concept TakesRegions = Heap<A> && requires(A heap, Region region) {
     { heap.add_region(region) } -> std::same_as<bool>;
 };
+
+/// Joins a region to those that it touches, and refuses one that overlaps what it has. It says so
+/// with `joins_regions = true`; mm::Regions does the bookkeeping.
+template <class A>
+concept JoinsRegions = TakesRegions<A> && requires { requires A::joins_regions; };
 
 /// Knows a live block's usable size. For any other pointer it reports and returns 0.
 template <class A>
@@ -63,6 +68,19 @@ concept Sized = Heap<A> && requires(const A heap, const void* block) {
 template <class A>
 concept Resizable = Sized<A> && requires(A heap, void* block, size_t size) {
     { heap.resize(block, size) } -> std::same_as<bool>;
+};
+
+/// Can try to grow a live block into the free block before it. Returns where it now is, or null.
+template <class A>
+concept Sliding = Resizable<A> && requires(A heap, void* block, size_t size) {
+    { heap.slide(block, size) } -> std::same_as<void*>;
+};
+
+/// Can try to grow a large block by mapping pages, not by copying. Returns where it now is, or
+/// null.
+template <class A>
+concept Remapping = Resizable<A> && requires(A heap, void* block, size_t size) {
+    { heap.remap(block, size) } -> std::same_as<void*>;
 };
 
 /// Has its own way to do mm::reallocate(). It never sees a null block or a size of 0.
@@ -90,6 +108,10 @@ concept Checkable = Allocator<A> && requires(const A allocator) {
 /// Holds on to freed blocks, and can be told to let go of them.
 template <class A>
 concept Caching = Allocator<A> && requires(A allocator) { allocator.trim(); };
+
+/// Counts faster when its cache is empty, and flush() empties that without giving anything back.
+template <class A>
+concept Flushing = Caching<A> && requires(A allocator) { allocator.flush(); };
 
 /// Can free any run of the pages that it handed out, not only a whole block.
 template <class A>

@@ -3,6 +3,7 @@ export module mm:generic;
 import support;
 import :address;
 import :concepts;
+import :pause;
 
 export namespace mm {
 
@@ -27,9 +28,41 @@ template <Heap H>
 void* move_block(H& heap, void* block, size_t old_size, size_t size) {
     void* moved = heap.allocate(size, H::alignment);
     if (!moved) return nullptr;
-    __builtin_memcpy(moved, block, std::min(old_size, size));
+    copy(moved, block, std::min(old_size, size));
     heap.deallocate(block);
     return moved;
+}
+
+/// Gives a live block room for `size` bytes, or for `ample` if it has to move. Null if it cannot.
+template <Resizable H>
+[[gnu::always_inline]] inline void* find_room(H& heap, void* block, size_t old_size, size_t size,
+                                              size_t ample) {
+    if (heap.resize(block, size)) return block;
+    if constexpr (Remapping<H>) {
+        if (void* moved = heap.remap(block, ample)) return moved;
+    }
+    if constexpr (Sliding<H>) {
+        if (void* moved = heap.slide(block, ample)) return moved;
+    }
+    return move_block(heap, block, old_size, ample);
+}
+
+template <Resizable H>
+[[gnu::noinline]] void* find_bare_room(H& heap, void* block, size_t old_size, size_t size) {
+    return find_room(heap, block, old_size, size, size);
+}
+
+/// A block that moves to gain only a little is likely to creep on, so it gets an eighth more. The
+/// calls that follow find that they have room already.
+template <Resizable H>
+void* change_size(H& heap, void* block, size_t old_size, size_t size) {
+    const size_t slack = std::min(old_size / 8, 64 * kib);
+    if (size <= old_size && old_size - size <= slack) return block;
+    const size_t ample = size - old_size < slack ? old_size + slack : size;
+    if (void* moved = find_room(heap, block, old_size, size, ample)) [[likely]]
+        return moved;
+    // A heap empties its cache before it fails, so the block may have new free neighbours.
+    return ample != size || Caching<H> ? find_bare_room(heap, block, old_size, size) : nullptr;
 }
 
 /// C's realloc: a null block allocates, a size of 0 frees, and failure leaves the block alone.
@@ -47,10 +80,10 @@ void* reallocate(H& heap, void* block, size_t size) {
     } else {
         const size_t old_size = heap.size_of(block);
         if (old_size == 0) return nullptr;
-        if constexpr (Resizable<H>) {
-            if (heap.resize(block, size)) return block;
-        }
-        return move_block(heap, block, old_size, size);
+        if constexpr (Resizable<H>)
+            return change_size(heap, block, old_size, size);
+        else
+            return move_block(heap, block, old_size, size);
     }
 }
 
@@ -74,6 +107,11 @@ bool check(const A& allocator) {
 template <Allocator A>
 void trim([[maybe_unused]] A& allocator) {
     if constexpr (Caching<A>) allocator.trim();
+}
+
+template <Allocator A>
+void flush([[maybe_unused]] A& allocator) {
+    if constexpr (Flushing<A>) allocator.flush();
 }
 
 /// Calls `visit(address, size)` for each free piece; not at all if the allocator cannot tell.

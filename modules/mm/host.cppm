@@ -13,6 +13,9 @@ concept Host =
         // Its lifetime is the heap's critical section.
         typename H::Lock;
 
+        // The same lock, for a caller that does not mind if mm::pause() gives it up for a moment.
+        requires std::convertible_to<typename H::PatientLock*, typename H::Lock*>;
+
         // Where pages come from; NoSource for a heap that is given regions.
         requires HeapSource<typename H::Source>;
         { H::source.open(lock) } -> std::same_as<typename H::Source&>;

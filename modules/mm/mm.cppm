@@ -8,6 +8,8 @@ export import :guarded;
 export import :host;
 export import :misuse;
 export import :page_span;
+export import :pause;
+export import :regions;
 export import :source;
 export import :wrappers;
 export import :zones;

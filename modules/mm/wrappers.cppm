@@ -5,6 +5,7 @@ import :address;
 import :concepts;
 import :generic;
 import :misuse;
+import :pause;
 import :source;
 
 export namespace mm {
@@ -17,6 +18,7 @@ public:
     static constexpr std::string_view name = Inner::name;
     static constexpr size_t alignment = Inner::alignment;
     static constexpr bool reclaims = Reclaiming<Inner>;
+    static constexpr bool joins_regions = JoinsRegions<Inner>;
 
     constexpr Wrapper() = default;
 
@@ -25,7 +27,9 @@ public:
         requires(sizeof...(Arguments) != 0)
         : inner_(std::forward<Arguments>(arguments)...) {}
 
-    Address allocate(size_t size, size_t align) { return inner_.allocate(size, align); }
+    [[gnu::always_inline]] Address allocate(size_t size, size_t align) {
+        return inner_.allocate(size, align);
+    }
     void deallocate(Address block) { inner_.deallocate(block); }
     Stats stats() const { return inner_.stats(); }
     bool check() const { return mm::check(inner_); }
@@ -125,10 +129,16 @@ public:
 template <Heap Inner, PageSource Source>
 class Fenced : public Wrapper<Inner> {
 public:
+    static constexpr bool reentrant = Reentrant<Inner>;
+
     constexpr explicit Fenced(Source& source) : Wrapper<Inner>(source), source_(&source) {}
 
-    void deallocate(void* block) {
-        if (block && admits(block)) this->inner().deallocate(block);
+    [[gnu::always_inline]] void deallocate(void* block) {
+        const uintptr_t address = address_of(block);
+        if (address % page_size < Inner::header_size || !source_->has_lent(address)) [[unlikely]]
+            return deallocate_with_care(block);
+        __builtin_assume(block != nullptr);
+        this->inner().deallocate(block);
     }
     void* reallocate(void* block, size_t size) {
         return admits(block) ? mm::reallocate(this->inner(), block, size) : nullptr;
@@ -138,6 +148,10 @@ public:
     }
 
 private:
+    [[gnu::noinline]] void deallocate_with_care(void* block) {
+        if (block && admits(block)) this->inner().deallocate(block);
+    }
+
     bool admits(const void* block) const {
         const uintptr_t address = address_of(block);
         if (source_->has_lent(address) && source_->has_lent(address - Inner::header_size))
