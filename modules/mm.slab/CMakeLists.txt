@@ -1,1 +1,1 @@
-allotrope_strategy(HEAP FILES slab.cppm heap.cppm object_cache.cppm)
+allotrope_strategy(HEAP FILES slab.cppm classes.cppm heap.cppm object_cache.cppm)

@@ -11,6 +11,13 @@ import mm;
 
 export namespace mm::tlsf {
 
+/// A heap's parameters.
+struct Shape {
+    size_t alignment = 2 * sizeof(size_t); // of every block; at least this
+    unsigned column_bits = 5;              // each power of two has 2^column_bits lists; at most 5
+    unsigned size_bits = std::numeric_limits<size_t>::digits; // larger blocks share one list
+};
+
 class Block {
 public:
     static constexpr size_t tag_size = sizeof(size_t);
@@ -26,8 +33,8 @@ public:
     static inline Block* of(const void* payload) { return at(address_of(payload)); }
 
     /// The size of the block that holds `bytes` of payload.
-    static constexpr size_t size_for(size_t bytes) {
-        return std::max(align_up(bytes + tag_size, alignment), smallest);
+    static constexpr size_t size_for(size_t bytes, size_t granule = alignment) {
+        return std::max(align_up(bytes + tag_size, granule), smallest);
     }
 
     inline size_t& tag() const { return *pointer_to<size_t>(address_of(this) - tag_size); }
@@ -37,6 +44,7 @@ public:
 
     inline Block* plus(size_t offset) const { return at(address_of(this) + offset); }
     inline Block* following() const { return plus(size()); }
+    inline Block* preceding() const { return plus(0 - previous_size()); } // only if that is free
 
     /// The last word of the block before this one: its size, if it is free.
     inline size_t& previous_size() const {

@@ -7,18 +7,83 @@
 //
 // A set bit means that the list, or some list of the row, is not empty. Two bit scans therefore
 // find the first non-empty list above any other.
+//
+// The newest free block is the likeliest to be split or merged next, so it waits outside the lists
+// until a newer one comes. A run of calls that work on one block touches no list at all.
 export module mm.tlsf:lists;
 import mm;
 import :block;
 
 export namespace mm::tlsf {
 
+template <Shape S = Shape{}>
 class FreeLists {
 public:
-    [[gnu::always_inline]] inline void insert(Block* block, size_t size) {
+    [[gnu::always_inline]] void insert(Block* block, size_t size) {
+        Block* older = std::exchange(newest_, block);
+        const size_t older_size = std::exchange(newest_size_, size);
+        if (older_size != 0) link(older, older_size);
+    }
+
+    [[gnu::always_inline]] void remove(const Block* block) {
+        if (block == newest_)
+            newest_size_ = 0;
+        else
+            unlink(block);
+    }
+
+    /// A block of at least `size` bytes, still in the index; or null.
+    [[gnu::always_inline]] Block* find(size_t size) const {
+        Block* listed = search(size);
+        const bool newest_fits_better =
+            newest_size_ >= size && (!listed || newest_size_ < listed->tag());
+        if (!newest_fits_better) return listed;
+        __builtin_assume(newest_ != nullptr);
+        return newest_;
+    }
+
+    /// The largest block that find() is sure to find; or null.
+    Block* largest() const {
+        if (rows_ == 0) return newest_size_ != 0 ? newest_ : nullptr;
+        const size_t row = support::highest_bit(rows_);
+        Block* listed = heads_[row * width + support::highest_bit(columns_[row])];
+        return newest_size_ > listed->tag() ? newest_ : listed;
+    }
+
+    /// Whether the lists, their links and the bits agree, and hold `count` free blocks in all.
+    bool is_consistent(size_t count) const {
+        if (newest_size_ != 0 && (count-- == 0 || newest_->size() != newest_size_)) return false;
+        for (size_t index = 0; index < heads_.size(); ++index) {
+            const uint32_t columns = columns_[index / width];
+            if ((columns >> index % width & 1) != (heads_[index] ? 1 : 0)) return false;
+            if ((rows_ >> index / width & 1) != (columns != 0 ? 1 : 0)) return false;
+            for (Block* const* link = &heads_[index]; *link; link = &(*link)->next) {
+                const Block* block = *link;
+                if (count-- == 0 || address_of(block) % S.alignment != 0 || block->link != link ||
+                    !block->has(Block::free_flag) || index_for(block->size()) != index)
+                    return false;
+            }
+        }
+        return count == 0;
+    }
+
+private:
+    static constexpr size_t width = size_t{1} << S.column_bits;
+    static constexpr unsigned finest_shift = std::countr_zero(S.alignment);
+    static constexpr size_t height = S.size_bits - S.column_bits - finest_shift + 1;
+    static constexpr size_t largest_sorted = ~size_t{0} >>
+                                             (std::numeric_limits<size_t>::digits - S.size_bits);
+
+    /// The top bits of the size pick the column, and their position the row.
+    static constexpr size_t index_for(size_t size) {
+        size = std::min(size, largest_sorted);
+        const unsigned shift = support::highest_bit(size >> S.column_bits | S.alignment);
+        return (size >> shift) + (shift - finest_shift) * width;
+    }
+
+    [[gnu::always_inline]] void link(Block* block, size_t size) {
         const size_t index = index_for(size);
-        Block* first = heads_[index];
-        heads_[index] = block;
+        Block* first = std::exchange(heads_[index], block);
         block->next = first;
         block->link = &heads_[index];
         if (first) {
@@ -29,7 +94,7 @@ public:
         }
     }
 
-    [[gnu::always_inline]] inline void remove(const Block* block) {
+    [[gnu::always_inline]] void unlink(const Block* block) {
         Block* next = block->next;
         Block** link = block->link;
         *link = next;
@@ -38,15 +103,13 @@ public:
             return;
         }
         // It was the last of its list. If its link is one of the heads, it was also the first.
-        const size_t offset = address_of(link) - address_of(heads_.data());
-        if (offset >= sizeof heads_) return;
-        const size_t index = offset / sizeof(link);
-        columns_[index / width] ^= uint32_t{1} << index % width;
-        if (columns_[index / width] == 0) rows_ ^= size_t{1} << index / width;
+        const size_t index = (address_of(link) - address_of(heads_.data())) / sizeof(link);
+        if (index >= heads_.size()) return;
+        if ((columns_[index / width] -= uint32_t{1} << index % width) == 0)
+            rows_ -= size_t{1} << index / width;
     }
 
-    /// A block of at least `size` bytes, still on its list; or null.
-    [[gnu::always_inline]] inline Block* find(size_t size) const {
+    [[gnu::always_inline]] Block* search(size_t size) const {
         // The size's own list may hold smaller blocks too, so only its first one is tried.
         const size_t index = index_for(size);
         if (Block* first = heads_[index]; first && first->tag() >= size) return first;
@@ -64,40 +127,8 @@ public:
         return found;
     }
 
-    /// The least size of the highest row that has a block.
-    inline size_t largest_at_least() const {
-        return rows_ <= 1 ? 0 : (width * Block::alignment / 2) << support::highest_bit(rows_);
-    }
-
-    /// Whether the lists, their links and the bits agree, and hold `count` free blocks in all.
-    bool is_consistent(size_t count) const {
-        for (size_t index = 0; index < heads_.size(); ++index) {
-            const uint32_t columns = columns_[index / width];
-            if ((columns >> index % width & 1) != (heads_[index] ? 1 : 0)) return false;
-            if ((rows_ >> index / width & 1) != (columns != 0 ? 1 : 0)) return false;
-            for (Block* const* link = &heads_[index]; *link; link = &(*link)->next) {
-                const Block* block = *link;
-                if (count-- == 0 || block->link != link || !block->has(Block::free_flag) ||
-                    index_for(block->size()) != index)
-                    return false;
-            }
-        }
-        return count == 0;
-    }
-
-private:
-    static constexpr unsigned width_bits = 5;
-    static constexpr size_t width = size_t{1} << width_bits;
-    static constexpr unsigned finest_shift = std::countr_zero(Block::alignment);
-    static constexpr size_t height =
-        std::numeric_limits<size_t>::digits - width_bits - finest_shift + 1;
-
-    /// The top six bits of the size pick the column, and their position the row.
-    static constexpr size_t index_for(size_t size) {
-        const unsigned shift = support::highest_bit(size | width * Block::alignment) - width_bits;
-        return (size >> shift) + (shift - finest_shift) * width;
-    }
-
+    Block* newest_ = nullptr;
+    size_t newest_size_ = 0; // 0 if every free block is on a list
     size_t rows_ = 0;
     std::array<uint32_t, height> columns_{};
     std::array<Block*, height * width> heads_{};

@@ -33,7 +33,8 @@ struct alignas(32) Counted {
 
 } // namespace
 
-TEST_CASE_FIXTURE(WithHeap, "a loop of growing, shrinking or aligned blocks stays in one place") {
+TEST_CASE_FIXTURE(WithHeap,
+                  "a loop of growing, shrinking or aligned blocks stays within the cache's bound") {
     uintptr_t highest = 0;
     for (int round = 0; round < 5000; ++round) {
         for (void* block :
@@ -43,7 +44,7 @@ TEST_CASE_FIXTURE(WithHeap, "a loop of growing, shrinking or aligned blocks stay
             heap.deallocate(block);
         }
     }
-    CHECK(highest - mm::address_of(arena.region.data()) < 64 * mm::kib);
+    CHECK(highest - mm::address_of(arena.region.data()) < 128 * mm::kib);
 }
 
 TEST_CASE_FIXTURE(WithHeap, "check finds a write to a parked block's link") {

@@ -1,0 +1,100 @@
+// With memory to spare, slab reaches no further than 1.5 times what TLSF does, plus 128 KiB.
+#include <algorithm>
+#include <doctest/doctest.h>
+#include <memory>
+#include <vector>
+import fixtures;
+import mm.slab;
+import mm.tlsf;
+
+namespace {
+
+using mm::kib, mm::mib;
+
+/// A heap in a roomy arena, and how far its blocks have reached.
+struct Meter {
+    uintptr_t allocate(size_t size) { return note(heap.allocate(size), size); }
+    uintptr_t reallocate(uintptr_t block, size_t size) {
+        return note(heap.reallocate(block, size), size);
+    }
+    void free(uintptr_t block) const { heap.deallocate(block, 0); }
+
+    void free_shuffled(std::vector<uintptr_t>& blocks) {
+        for (; !blocks.empty(); blocks.pop_back())
+            free(std::exchange(blocks[random.below(blocks.size())], blocks.back()));
+    }
+
+    uintptr_t note(uintptr_t block, size_t size) {
+        top = block == 0 ? ~uintptr_t{0} : std::max(top, block + size);
+        return block;
+    }
+
+    mm::AnyAllocator& heap;
+    uintptr_t top = 0;
+    support::Random random{1};
+};
+
+template <class Heap>
+size_t footprint(void (*workload)(Meter&)) {
+    const fixtures::Arena arena(48 * mib);
+    const auto heap = std::make_unique<mm::Erased<Heap>>();
+    heap->allocator.add_region(arena.region);
+    Meter meter{*heap};
+    workload(meter);
+    return meter.top - mm::address_of(arena.region.data());
+}
+
+void compare(void (*workload)(Meter&)) {
+    CHECK(footprint<mm::slab::Heap<>>(workload) <=
+          footprint<mm::tlsf::Heap<>>(workload) * 3 / 2 + 128 * kib);
+}
+
+} // namespace
+
+TEST_CASE("one block at a time, of rising and of falling sizes") {
+    compare([](Meter& heap) {
+        for (size_t size = 8; size < 20000; size += 8) heap.free(heap.allocate(size));
+        for (size_t size = 20000; size != 0; size -= 8) heap.free(heap.allocate(size));
+    });
+}
+
+TEST_CASE("a buffer that creeps, with a small block that stays after each step") {
+    compare([](Meter& heap) {
+        uintptr_t buffer = 0;
+        for (size_t size = 8; size < 20000; size += 8) {
+            buffer = heap.reallocate(buffer, size);
+            heap.allocate(12);
+        }
+    });
+}
+
+TEST_CASE("phases of ever larger blocks, each freed in random order") {
+    compare([](Meter& heap) {
+        std::vector<uintptr_t> blocks;
+        for (size_t size = 12; size < 2 * mib; size *= 5) {
+            while (blocks.size() * size < 2 * mib) blocks.push_back(heap.allocate(size));
+            heap.free_shuffled(blocks);
+        }
+    });
+}
+
+TEST_CASE("small blocks are freed between large ones, and then all the room is wanted") {
+    compare([](Meter& heap) {
+        std::vector<uintptr_t> blocks;
+        for (int count = 0; count < 200; ++count)
+            for (const size_t size : {600, 20000}) blocks.push_back(heap.allocate(size));
+        heap.free_shuffled(blocks);
+        heap.allocate(200 * size_t{20000});
+    });
+}
+
+TEST_CASE("random sizes come and go") {
+    compare([](Meter& heap) {
+        std::vector<uintptr_t> blocks(50);
+        for (int round = 0; round < 30000; ++round) {
+            uintptr_t& block = blocks[heap.random.below(blocks.size())];
+            heap.free(block);
+            block = heap.allocate(1 + heap.random.below(16 << heap.random.below(10)));
+        }
+    });
+}
