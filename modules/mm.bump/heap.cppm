@@ -20,6 +20,7 @@ public:
     static constexpr std::string_view name = "bump";
     static constexpr size_t alignment = Granule;
     static constexpr bool reclaims = false;
+    static constexpr bool reentrant = true;
 
     constexpr Heap() = default;
     constexpr explicit Heap(Source& source) : source_(&source) {}
@@ -28,7 +29,7 @@ public:
         region = aligned_part(region, current_.end == 0 ? alignment : record_alignment);
         const uintptr_t begin = address_of(region.data());
         const uintptr_t end = begin + region.size();
-        if (region.empty()) return false;
+        if (region.empty() || overlaps(begin, end)) return false;
         if (current_.end == 0) {
             current_ = {begin, begin, end, nullptr};
         } else if (begin == current_.end) {
@@ -94,6 +95,14 @@ private:
 
     static constexpr size_t record_alignment = std::max(alignof(Span), alignment);
     static constexpr size_t record_size = align_up(sizeof(Span), alignment);
+
+    /// A source lends no page twice. Every region but the first has a record before it.
+    bool overlaps(uintptr_t begin, uintptr_t end) const {
+        for (const Span* span = &current_; span && !PageSource<Source>; span = span->older)
+            if (begin < span->end && span->begin - (span->older ? record_size : 0) < end)
+                return true;
+        return false;
+    }
 
     [[gnu::noinline]] void* allocate_elsewhere(size_t size, size_t align) {
         if constexpr (PageSource<Source>) {

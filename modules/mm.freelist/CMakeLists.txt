@@ -1,1 +1,1 @@
-allotrope_strategy(HEAP FILES freelist.cppm)
+allotrope_strategy(HEAP FILES freelist.cppm header.cppm list.cppm growing.cppm)
