@@ -6,6 +6,8 @@
 // A table is made when its first page is mapped and freed with its last. A user directory follows
 // the kernel's: whenever a kernel table comes or goes, every follower's entry changes with it.
 //
+// Long runs of pages are dealt with 8 at a time, with a pause() between.
+//
 // Invariant: mapped_[slot] counts the present entries of that slot's table, plus one if it is a
 // boot table, which must never be freed.
 // Cost: constant time for each page; a frame for each 4 MiB slot in use; 2 KiB for the counts.
@@ -110,9 +112,11 @@ public:
             const size_t mapped =
                 map_run(page, run, rights, [&](size_t index) { return frame_at(done + index); });
             done += mapped;
-            if (mapped == run) continue;
-            unmap(first, done);
-            return false;
+            if (mapped != run) {
+                unmap(first, done);
+                return false;
+            }
+            if (done != count) pause();
         }
         return true;
     }
@@ -123,6 +127,48 @@ public:
                         [this](size_t) { return machine_->take_frame(); });
     }
 
+    /// Writable pages, of which some take over the donor's frames: all or none. The donor's pages
+    /// stay mapped, but unmapping them no longer frees anything.
+    bool populate(Virtual first, size_t count, Donor donor) {
+        const Virtual from{donor.first};
+        const Virtual to = first + donor.offset;
+        const size_t before = donor.offset / page_size;
+        const size_t shared = donor.size / page_size;
+        const auto frame_at = [&](size_t index) {
+            return frame_in(entry_of(from + index * page_size));
+        };
+        if (!populate(first, before, Rights::write) ||
+            !map_each(to, shared, Rights::write, frame_at) ||
+            !populate(to + donor.size, count - before - shared, Rights::write)) {
+            unmap(first, count);
+            return false;
+        }
+        Pace<64> pace;
+        for (size_t offset = 0; offset < donor.size; offset += page_size, pace.step())
+            std::swap(entry_of(from + offset), entry_of(to + offset));
+        return true;
+    }
+
+    /// How many of `count` pages come before the first that is mapped, or the first that is not.
+    size_t count_until(bool mapped, Virtual page, size_t count) const {
+        for (size_t done = 0; done < count; pause()) {
+            const Virtual at = page + done * page_size;
+            const size_t run = std::min(count - done, entries_per_table - index_of(at));
+            const Table* table = table_in(slot_of(at));
+            if (!table && !mapped) return done;
+            if (table && (mapped || mapped_[slot_of(at)] != entries_per_table)) {
+                const std::span entries = std::span(*table).subspan(index_of(at), run);
+                const auto found = std::find_if(entries.begin(), entries.end(), [=](Entry entry) {
+                    return (entry != 0) == mapped;
+                });
+                if (found != entries.end()) return done + (found - entries.begin());
+            }
+            done += run;
+            if (done == count) break;
+        }
+        return count;
+    }
+
     /// Pages that are not mapped are skipped.
     void unmap(Virtual page, size_t count = 1) {
         while (count != 0) {
@@ -130,6 +176,7 @@ public:
             unmap_run(page, run);
             page = page + run * page_size;
             count -= run;
+            if (count != 0) pause();
         }
     }
 
@@ -159,6 +206,7 @@ public:
     }
 
 private:
+    static constexpr size_t longest_run = 8;
     static constexpr Entry present = 1;
     static constexpr Rights every_right =
         Rights::write | Rights::user | Rights::uncached | Rights::owned;
@@ -181,9 +229,12 @@ private:
         return entry != 0 ? &machine_->table_at(frame_in(entry)) : nullptr;
     }
 
+    /// The page must have a table.
+    Entry& entry_of(Virtual page) const { return (*table_in(slot_of(page)))[index_of(page)]; }
+
     /// How many of `count` pages are dealt with at once: they share a table.
     static size_t run_from(Virtual page, size_t count) {
-        return std::min(count, entries_per_table - index_of(page));
+        return std::min({count, longest_run, entries_per_table - index_of(page)});
     }
 
     /// Returns how many pages it mapped before frames ran out.

@@ -4,7 +4,7 @@
 //     | mapped | mapped |        | mapped |        |        |
 //                       ^ lowest_free_
 //
-// Cost: first fit, a page at a time, from the lowest page that may be free.
+// Cost: first fit over the tables' entries, from the lowest page that may be free.
 // Do not choose it if blocks must be freed by address alone, or need guard pages: see mm.vmalloc.
 export module mm.paging:window;
 import mm;
@@ -24,20 +24,28 @@ public:
 
     Virtual allocate(size_t size, size_t align) {
         static_assert(FreesRuns<Window> && Walkable<Window>);
-        if (!is_sensible(size, align)) return {};
+        return make(size, align, [&](Virtual first, size_t count) {
+            return tables_->populate(first, count, Rights::write);
+        });
+    }
+
+    /// The same, but it takes over the frames of some pages, which the caller frees next.
+    Virtual allocate(size_t size, Donor donor) {
+        return make(size, page_size, [&](Virtual first, size_t count) {
+            return tables_->populate(first, count, donor);
+        });
+    }
+
+    /// Allocates the pages from `end` on, if they are free.
+    bool extend(Virtual end, size_t size) {
+        const size_t first = span_.index(end);
         const size_t count = pages_for(size);
-        lowest_free_ = find(lowest_free_, span_.count, false);
-        size_t first = span_.aligned(lowest_free_, align);
-        while (first + count <= span_.count) {
-            const size_t obstacle = find(first, first + count, true);
-            if (obstacle == first + count) {
-                if (!tables_->populate(span_.address(first), count, Rights::write)) return {};
-                used_ += count;
-                return span_.address(first);
-            }
-            first = span_.aligned(obstacle + 1, align);
-        }
-        return {};
+        if (!span_.holds(end, count) || first < busy_end_) return false;
+        const size_t outer = std::exchange(busy_end_, first + count);
+        const bool done = find(first, busy_end_, true) == first + count &&
+                          tables_->populate(end, count, Rights::write);
+        finish(outer, first, done ? count : 0);
+        return done;
     }
 
     void deallocate(Virtual address, size_t size = page_size) {
@@ -49,6 +57,7 @@ public:
             return report(Misuse::double_free, address.value, name);
         tables_->unmap(address, count);
         used_ -= count;
+        ++frees_;
         lowest_free_ = std::min(lowest_free_, first);
     }
 
@@ -68,14 +77,41 @@ public:
     }
 
 private:
+    template <class Map>
+    Virtual make(size_t size, size_t align, Map map_pages) {
+        if (!is_sensible(size, align)) return {};
+        const size_t count = pages_for(size);
+        const size_t outer = busy_end_;
+        const size_t before = frees_;
+        const size_t lowest = find(lowest_free_, span_.count, false);
+        if (frees_ == before) lowest_free_ = lowest; // unless a pause has outdated it
+        size_t first = span_.aligned(std::max(lowest, outer), align);
+        for (Pace<32> pace; first + count <= span_.count; pace.step()) {
+            busy_end_ = first + count;
+            const size_t obstacle = find(first, first + count, true);
+            if (obstacle == first + count) break;
+            first = span_.aligned(find(obstacle, span_.count, false), align);
+        }
+        const bool done = first + count <= span_.count && map_pages(span_.address(first), count);
+        finish(outer, first, done ? count : 0);
+        return done ? span_.address(first) : Virtual{};
+    }
+
+    void finish(size_t outer_busy_end, size_t first, size_t mapped) {
+        busy_end_ = outer_busy_end;
+        used_ += mapped;
+        lowest_free_ = std::min(lowest_free_, first);
+    }
+
     size_t find(size_t from, size_t to, bool mapped) const {
-        while (from < to && tables_->translate(span_.address(from)).has_value() != mapped) ++from;
-        return from;
+        return from + tables_->count_until(mapped, span_.address(from), to - from);
     }
 
     PageTables<M>* tables_;
     PageSpan<Virtual> span_;
     size_t lowest_free_ = 0;
+    size_t busy_end_ = 0; // a call that has paused is about to map the pages just below this
+    size_t frees_ = 0;
     size_t used_ = 0;
 };
 

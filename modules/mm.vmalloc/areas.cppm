@@ -35,6 +35,22 @@ public:
         });
     }
 
+    /// The same, but it takes over the frames of some pages, which the caller frees next.
+    Virtual allocate(size_t size, Donor donor) {
+        return make(size, page_size, [&](Virtual first, size_t count) {
+            return tables_->populate(first, count, donor);
+        });
+    }
+
+    /// Lengthens the area whose guard is at `end`, if the addresses after it are free.
+    bool extend(Virtual end, size_t size) {
+        const size_t count = pages_for(size);
+        if (!ranges_.extend(end, count)) return false;
+        if (tables_->populate(end, count, paging::Rights::write)) return true;
+        release_part(end, count);
+        return false;
+    }
+
     /// A new area on frames that stay the caller's: `frame_at(0)`, `frame_at(1)` and so on.
     template <class FrameAt>
     Virtual map(size_t size, paging::Rights rights, FrameAt frame_at) {
@@ -47,9 +63,11 @@ public:
 
     /// Frees an area and the frames that it owns. Returns its pages, or reports and returns 0.
     size_t release(Virtual area) {
-        const size_t reserved = ranges_.release(area);
+        const size_t reserved = ranges_.length_of(area);
         if (reserved == 0) return 0;
+        // Unmapping may pause, so the addresses are not free until it is done.
         tables_->unmap(area, reserved - 1);
+        ranges_.release_part(area, reserved);
         return reserved - 1;
     }
 
@@ -58,14 +76,8 @@ public:
 
     /// Frees some mapped pages of one area. What remains on either side is an area with a guard.
     void deallocate(Virtual first, size_t size) {
-        const size_t count = pages_for(size);
-        const Virtual end = first + count * page_size;
-        const bool keeps_front = ranges_.find_length(first) == 0;
-        const bool keeps_back = ranges_.mark_at(end) != Ranges::Mark::last;
-        tables_->unmap(first, count);
-        const Virtual from = keeps_front ? first + page_size : first;
-        const Virtual to = keeps_back ? end : end + page_size;
-        ranges_.release_part(from, (to - from) / page_size);
+        tables_->unmap(first, pages_for(size));
+        release_part(first, pages_for(size));
     }
 
     bool is_guard(Virtual address) const { return ranges_.mark_at(address) == Ranges::Mark::last; }
@@ -75,6 +87,13 @@ public:
     bool check() const { return ranges_.check(); }
 
 private:
+    void release_part(Virtual first, size_t count) {
+        const Virtual end = first + count * page_size;
+        const Virtual from = ranges_.starts_block(first) ? first : first + page_size;
+        const Virtual to = is_guard(end) ? end + page_size : end;
+        ranges_.release_part(from, (to - from) / page_size);
+    }
+
     template <class Map>
     Virtual make(size_t size, size_t align, Map map_pages) {
         if (!is_sensible(size, align)) return {};

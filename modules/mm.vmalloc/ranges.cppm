@@ -5,16 +5,18 @@
 //     01 10 10 11 | 00 00 | 11 | 01 11 | 00 ...
 //
 // The marks tell where a block ends, so freeing needs only its address. The high and low bits are
-// kept in two arrays, which lets a search test 32 pages at once.
+// kept in two arrays. The low bits mark the two ends of each block, and they are a BitTree, so a
+// few steps lead to the end of any block or free run, however long.
 //
 // The search is first fit. To keep it from crawling over thousands of live blocks, each group of
-// 512 pages has an upper bound on the free runs that start in it. A failed search of the group
-// lowers the bound; a free resets it.
+// 128 pages has an upper bound on the free runs that start in it (bounds.cppm). A new run raises
+// its group's bound, and a search of the group that fails makes it exact.
 //
-// Cost: 57 KiB for 880 MiB of addresses; a step for each group passed, and a search of a few.
+// Cost: 72 KiB for 880 MiB of addresses; a search of a group or two, however many blocks there are.
 // Do not choose it for a 64-bit address space: the arrays grow with the range, not with its use.
 export module mm.vmalloc:ranges;
 import mm;
+import :bounds;
 
 export namespace mm::vmalloc {
 
@@ -27,27 +29,37 @@ public:
     enum class Mark : uint8_t { free = 0b00, first = 0b01, inside = 0b10, last = 0b11 };
 
     static constexpr size_t words_needed(size_t count) {
-        return 2 * support::words_for(count) + groups_for(count);
+        return support::words_for(count) + Bounds::words_needed(groups_for(count)) +
+               support::BitTree::words_needed(count);
     }
 
     /// `storage` holds words_needed(count) words of zero. Every page starts free.
     constexpr Ranges(Virtual first, size_t count, support::Word* storage)
-        : span_{first, count}, low_(storage), high_(storage + support::words_for(count)),
-          too_long_(storage + 2 * support::words_for(count)) {}
+        : span_{first, count}, high_(storage),
+          longest_(groups_for(count), storage + support::words_for(count)),
+          low_(count, storage + words_needed(count) - support::BitTree::words_needed(count)) {}
 
     Virtual allocate(size_t size, size_t align) {
         if (!is_sensible(size, align)) return {};
+        if (used_ == 0) note_run(0, span_.count);
         const size_t count = pages_for(size);
-        const size_t groups = groups_for(span_.count);
-        for (size_t group = 0; group < groups; ++group) {
-            if (too_long_[group] - 1 < count) continue;
-            if (const auto first = search(group, count, align)) {
-                mark_block(*first, count);
-                return span_.address(*first);
-            }
-            if (align <= page_size) too_long_[group] = count;
+        for (size_t group = 0; (group = longest_.first_from(group, count)) != Bounds::none;
+             ++group) {
+            if (const Virtual block = take_from(group, count, align)) return block;
+            pause();
         }
         return {};
+    }
+
+    /// Lengthens a block by the `count` pages after its last one, if they are free.
+    bool extend(Virtual last, size_t count) {
+        const size_t next = span_.index(last) + 1;
+        const size_t end = low_.next(next);
+        if (mark_at(last) != Mark::last || end - next < count) return false;
+        set_mark(next - 1, starts_block(last) ? Mark::first : Mark::inside);
+        mark_rest(next, next + count);
+        note_run(next + count, end);
+        return true;
     }
 
     void deallocate(Virtual block) { release(block); }
@@ -65,12 +77,16 @@ public:
         const size_t end = first + count;
         if (first != 0 && continues(first - 1)) set_mark(first - 1, Mark::last);
         if (end < span_.count && mark(end) == Mark::inside) set_mark(end, Mark::first);
-        low_.fill(first, end, false);
+        for (size_t page = first; (page = low_.next(page)) < end;) low_.erase(page);
         high_.fill(first, end, false);
         used_ -= count;
-        for (size_t group = start_of_free_run(first) / group_size; group * group_size < end;
-             ++group)
-            too_long_[group] = unknown;
+        note_run(low_.end_before(first), low_.next(end));
+    }
+
+    bool starts_block(Virtual address) const {
+        const size_t page = span_.index(address);
+        return span_.holds(address, 1) && low_.members().test(page) &&
+               (page == 0 || !continues(page - 1));
     }
 
     /// The pages in the block that starts at `block`; for any other address, a report and 0.
@@ -86,10 +102,9 @@ public:
 
     /// Like length_of(), but silent.
     size_t find_length(Virtual block) const {
-        if (!span_.holds(block, 1)) return 0;
+        if (!starts_block(block)) return 0;
         const size_t first = span_.index(block);
-        if (mark(first) == Mark::first) return low_.find_set(first + 1, span_.count) - first + 1;
-        return mark(first) == Mark::last && (first == 0 || !continues(first - 1)) ? 1 : 0;
+        return mark(first) == Mark::last ? 1 : low_.next(first + 1) - first + 1;
     }
 
     /// Addresses outside the range count as free.
@@ -127,26 +142,31 @@ public:
     }
 
 private:
-    static constexpr size_t group_size = 512;
-    static constexpr support::Word unknown = 0;
+    static constexpr size_t group_size = 128;
 
     static constexpr size_t groups_for(size_t count) {
         return (count + group_size - 1) / group_size;
     }
 
     Mark mark(size_t page) const {
-        return static_cast<Mark>((high_.test(page) ? 0b10 : 0) | (low_.test(page) ? 0b01 : 0));
+        return static_cast<Mark>((high_.test(page) ? 0b10 : 0) |
+                                 (low_.members().test(page) ? 0b01 : 0));
     }
 
     void set_mark(size_t page, Mark value) {
         high_.fill(page, page + 1, (static_cast<unsigned>(value) & 0b10) != 0);
-        low_.fill(page, page + 1, (static_cast<unsigned>(value) & 0b01) != 0);
+        if ((static_cast<unsigned>(value) & 0b01) != 0)
+            low_.insert(page);
+        else
+            low_.erase(page);
     }
 
     bool continues(size_t page) const {
         return mark(page) == Mark::first || mark(page) == Mark::inside;
     }
-    support::Word taken_word(size_t index) const { return low_.word(index) | high_.word(index); }
+    support::Word taken_word(size_t index) const {
+        return low_.members().word(index) | high_.word(index);
+    }
 
     size_t find_taken(size_t from, size_t to) const {
         return support::find_set_bit(from, to, [this](size_t index) { return taken_word(index); });
@@ -156,37 +176,44 @@ private:
         return support::find_set_bit(from, to, [this](size_t index) { return ~taken_word(index); });
     }
 
-    /// Rounded down to a word, which is close enough to find the group.
-    size_t start_of_free_run(size_t page) const {
-        size_t index = page / support::word_bits;
-        support::Word below = taken_word(index) & ~(~support::Word{0} << page % support::word_bits);
-        while (below == 0 && index != 0) below = taken_word(--index);
-        return index * support::word_bits;
+    void note_run(size_t begin, size_t end) {
+        if (begin < end) longest_.raise(begin / group_size, end - begin);
     }
 
-    std::optional<size_t> search(size_t group, size_t count, size_t align) const {
+    /// Tries the free runs that start in a group.
+    Virtual take_from(size_t group, size_t count, size_t align) {
         const size_t group_end = std::min((group + 1) * group_size, span_.count);
-        for (size_t from = group * group_size;;) {
-            const size_t first = span_.aligned(find_free(from, group_end), align);
-            if (first >= group_end || first + count > span_.count) return std::nullopt;
-            from = find_taken(first, first + count);
-            if (from == first + count) return first;
+        size_t end = group * group_size;
+        if (end != 0 && mark(end - 1) == Mark::free) end = low_.next(end);
+        size_t longest = 0;
+        for (size_t begin = 0; (begin = find_free(end, group_end)) < group_end;) {
+            end = low_.next(begin);
+            const size_t first = span_.aligned(begin, align);
+            if (first + count <= end) {
+                low_.insert(first);
+                mark_rest(first + 1, first + count);
+                ++used_;
+                note_run(first + count, end);
+                return span_.address(first);
+            }
+            longest = std::max(longest, end - begin);
         }
+        longest_.set(group, longest);
+        return {};
     }
 
-    void mark_block(size_t first, size_t count) {
-        const size_t last = first + count - 1;
-        low_.set(first);
-        high_.fill(first + 1, last, true);
-        low_.set(last);
-        high_.set(last);
-        used_ += count;
+    /// Marks the pages of a block that follow its first.
+    void mark_rest(size_t begin, size_t end) {
+        high_.fill(begin, end - 1, true);
+        high_.set(end - 1);
+        low_.insert(end - 1);
+        used_ += end - begin;
     }
 
     PageSpan<Virtual> span_;
-    support::Bits low_;
     support::Bits high_;
-    support::Word* too_long_; // for each group, a length that no run from there reaches
+    Bounds longest_;
+    support::BitTree low_;
     size_t used_ = 0;
 };
 

@@ -38,9 +38,10 @@ public:
 
     /// Returns the pages freed. A user's bad address is no kernel bug: it gives 0 and no report.
     size_t release(Virtual block) {
-        if (heap_.find_length(block) == 0) return 0;
-        const size_t count = heap_.release(block);
+        const size_t count = heap_.find_length(block);
+        if (count == 0) return 0;
         tables_.unmap(block, count);
+        heap_.release(block);
         return count;
     }
 

@@ -3,5 +3,6 @@ export module mm.vmalloc;
 export import mm;
 export import mm.paging;
 export import :areas;
+export import :bounds;
 export import :ranges;
 export import :user;

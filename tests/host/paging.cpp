@@ -188,3 +188,27 @@ TEST_CASE_FIXTURE(Paged, "user pages appear zeroed on demand and all go back") {
     user.space.destroy(tables);
     CHECK(machine.taken() == 1);
 }
+
+TEST_CASE_FIXTURE(WithAreas, "an area is extended, or takes over frames, wholly or not at all") {
+    const Virtual area = areas.allocate(1020 * page_size, page_size);
+    const Virtual end = area + 1020 * page_size;
+    const mm::Donor donor{(area + page_size).value, 8 * page_size, 2 * page_size};
+    const mm::Physical frame = tables.translate(area + page_size).value().address;
+    const size_t taken = machine.taken();
+    const mm::Stats before = areas.stats();
+    for (size_t nth = 1; nth <= 5; ++nth) {
+        machine.failing_request = machine.requests + nth;
+        CHECK(!areas.extend(end, 8 * page_size));
+        machine.failing_request = machine.requests + nth;
+        CHECK(!areas.allocate(12 * page_size, donor));
+        CHECK((machine.taken() == taken && areas.stats() == before && areas.is_guard(end)));
+    }
+    REQUIRE(areas.extend(end, 8 * page_size));
+    const Virtual heir = areas.allocate(12 * page_size, donor);
+    CHECK(!areas.extend(end + 8 * page_size, page_size));
+    CHECK(areas.release(area) == 1028);
+    CHECK(tables.translate(heir + 2 * page_size).value().address == frame);
+    CHECK(machine.taken() == 1 + 1 + 12);
+    CHECK(areas.release(heir) == 12);
+    CHECK(machine.taken() == 1);
+}
