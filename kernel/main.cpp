@@ -13,6 +13,7 @@ extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32
     console::init();
     arch::init(on_exception);
     mm::set_misuse_handler(panic::on_misuse);
+    mm::set_pause_handler(memory::PatientLock::pause);
     memory::protect_kernel();
 
     const auto error = boot::read_multiboot(boot_info, magic, information, memory::read_physical);

@@ -41,13 +41,13 @@ bool in_a_space(shell::Call& call) {
 
 void umap(shell::Call& call) {
     const size_t size = call.number();
-    if (in_a_space(call)) call.print_address(user::current_space()->pages.reserve(size).value);
+    if (in_a_space(call)) call.print_address(user::current_space()->reserve(size).value);
 }
 
 void uunmap(shell::Call& call) {
     const mm::Virtual block{call.address()};
     if (!in_a_space(call)) return;
-    const size_t count = user::current_space()->pages.release(block);
+    const size_t count = user::current_space()->release(block);
     if (count == 0) return call.fail("{} does not start a block of the user heap", block);
     call.print("pages={}\n", count);
 }

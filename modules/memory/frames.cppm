@@ -41,14 +41,28 @@ void init_frames(boot::MemoryMap& map) {
     if (frames.stats().free < least) too_small("it needs {} KiB of free frames", least / mm::kib);
 }
 
-/// Runs `attempt()`, and again if it fails and emptying the heap's caches frees some frames.
+/// How many requests for frames have been failed on purpose.
+inline uint32_t injected_failures() {
+#if ALLOTROPE_DEBUG_FAULTS
+    return guarded::frames->plan.injected();
+#else
+    return 0;
+#endif
+}
+
+/// Runs `attempt()` under a PatientLock. If that fails for want of memory, it has the heap give
+/// back what it can, and tries again.
 template <class Attempt>
 auto with_reclaim(Attempt attempt) {
-    const Lock lock;
-    if (const auto result = attempt()) return result;
-    const size_t before = guarded::frames->stats().free;
-    kmalloc_trim();
-    return guarded::frames->stats().free > before ? attempt() : decltype(attempt()){};
+    for (bool trimmed = false;; trimmed = true) {
+        {
+            const PatientLock lock;
+            const uint32_t injected = injected_failures();
+            const auto result = attempt();
+            if (result || trimmed || injected_failures() != injected) return result;
+        }
+        kmalloc_trim();
+    }
 }
 
 /// Contiguous frames that end at or below `ceiling`, with their old contents; null if there are

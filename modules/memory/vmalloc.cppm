@@ -18,11 +18,13 @@ using Areas = mm::vmalloc::Areas<Mmu>;
 constinit std::array<support::Word, mm::vmalloc::Ranges::words_needed(kernel_heap_pages)> marks{};
 constinit std::array<support::Word, support::words_for(kernel_heap_pages)> ledger{};
 
+using HeapAreas = mm::StaticLender<Areas, kernel_heap_base.value, ledger>;
+
 namespace guarded {
 constinit Guarded<Areas> areas{kernel_tables, kernel_heap_base, kernel_heap_pages, marks.data()};
 
 /// The areas that are lent to kmalloc.
-constinit Guarded<mm::Lender<Areas>> heap_areas{areas, kernel_heap_base.value, ledger};
+constinit Guarded<HeapAreas> heap_areas{areas};
 } // namespace guarded
 
 /// Contiguous pages on frames that may be scattered, with their old contents. Null on failure.
@@ -33,7 +35,7 @@ void* kmmap(size_t size) {
 
 /// Undoes kmmap() or vmap() and returns the number of pages; 0 for null, or after a report.
 size_t kunmap(const void* area) {
-    const Lock lock;
+    const PatientLock lock;
     if (!guarded::heap_areas.open(lock).has_lent(mm::address_of(area)))
         return guarded::areas.open(lock).release({mm::address_of(area)});
     mm::report(mm::Misuse::invalid_free, mm::address_of(area), Areas::name);
@@ -47,7 +49,8 @@ extern "C++" void vfree(void* block);
 /// Shows frames that stay the caller's as one area: `frame_at(0)`, `frame_at(1)` and so on.
 template <class FrameAt>
 void* vmap(size_t size, Rights rights, FrameAt frame_at) {
-    return mm::pointer_to(guarded::areas->map(size, rights, frame_at).value);
+    return mm::pointer_to(
+        with_reclaim([&] { return guarded::areas->map(size, rights, frame_at); }).value);
 }
 
 size_t vunmap(const void* area) { return kunmap(area); }

@@ -44,6 +44,7 @@ public:
     using Wrapper<Inner>::Wrapper;
     using Wrapper<Inner>::deallocate;
     using Address = Inner::Address;
+    static constexpr bool reentrant = Reentrant<Inner>;
 
     Address allocate(size_t size, size_t align) {
         return plan.strikes() ? Address{} : this->inner().allocate(size, align);

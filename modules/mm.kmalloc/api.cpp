@@ -15,23 +15,27 @@ int kmalloc_add_region(void* base, size_t size) {
 }
 
 void* kmalloc(size_t size) {
-    return with_heap([=](Stack& heap) { return heap.allocate(size, Stack::alignment); });
+    return call_heap([=](Stack& heap) { return heap.allocate(size, Stack::alignment); });
 }
 
 void* kcalloc(size_t count, size_t size) {
-    return with_heap([=](Stack& heap) { return mm::allocate_zeroed(heap, count, size); });
+    size_t total = 0;
+    if (__builtin_mul_overflow(count, size, &total)) return nullptr;
+    void* block = call_heap([=](Stack& heap) { return heap.allocate(total, Stack::alignment); });
+    if (block) __builtin_memset(block, 0, total); // with the lock given up
+    return block;
 }
 
 void* krealloc(void* block, size_t size) {
-    return with_heap([=](Stack& heap) { return mm::reallocate(heap, block, size); });
+    return call_heap([=](Stack& heap) { return mm::reallocate(heap, block, size); });
 }
 
 void* kmalloc_aligned(size_t size, size_t alignment) {
-    return with_heap([=](Stack& heap) { return heap.allocate(size, alignment); });
+    return call_heap([=](Stack& heap) { return heap.allocate(size, alignment); });
 }
 
 void kfree(void* block) {
-    with_heap([=](Stack& heap) { heap.deallocate(block); });
+    call_heap([=](Stack& heap) { heap.deallocate(block); });
 }
 
 size_t ksize(const void* block) {
@@ -40,8 +44,7 @@ size_t ksize(const void* block) {
 
 void kmalloc_trim() {
     Host::trim();
-    const Lock lock;
-    mm::trim(heap.open(lock));
+    call_heap([](Stack& heap) { mm::trim(heap); });
 }
 
 int kmalloc_check() {

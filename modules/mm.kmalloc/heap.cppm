@@ -44,14 +44,28 @@ constinit Guarded<Stack, Lock> heap{Host::source};
 
 /// Runs `action(stack)` under the lock. It must be inlined into the function that users call, so
 /// that the checks see that function's caller.
-template <class Action>
+template <class Held = Lock, class Action>
 [[gnu::always_inline]] inline auto with_heap(Action action) {
-    const Lock lock;
+    const Held lock;
     Stack& stack = heap.open(lock);
 #if ALLOTROPE_DEBUG_HEAP
     layer<CheckedHeap>(stack).tracer.note_caller();
 #endif
     return action(stack);
+}
+
+/// For one call of the heap: others may get in during its pauses, if the heap can bear that.
+template <class Action>
+[[gnu::always_inline]] inline auto call_heap(Action action) {
+    return with_heap<std::conditional_t<Reentrant<Stack>, Host::PatientLock, Lock>>(action);
+}
+
+/// Takes bounded time, where the strategy's own does.
+Stats stats() {
+    return call_heap([](Stack& stack) {
+        flush(layer<Strategy>(stack));
+        return stack.stats();
+    });
 }
 
 /// What it means to touch `address`, if the checks know a block there.
@@ -83,7 +97,7 @@ struct Kmalloc {
     [[gnu::always_inline]] static inline void* reallocate(void* block, size_t size) {
         return krealloc(block, size);
     }
-    static inline Stats stats() { return configured::heap->stats(); }
+    static inline Stats stats() { return configured::stats(); }
     static inline bool check() { return kmalloc_check() == 0; }
     static inline void trim() { kmalloc_trim(); }
 };

@@ -22,12 +22,23 @@ public:
         emit("a {} {}\n", id - 1, size);
     }
 
+    /// Runs `move()`, which returns where the block now is. Meanwhile its address may be reused.
     /// A block that is not known, because it is older than the recording, counts as new.
-    void reallocated(const void* from, const void* to, size_t size) {
+    template <class Move>
+    void* reallocating(const void* from, size_t size, Move move) {
         const Link id = unlink(from);
-        if (id == none) return allocated(to, size);
-        link(id, to);
-        emit("r {} {}\n", id - 1, size);
+        void* to = move();
+        if (id == none) {
+            allocated(to, size);
+        } else {
+            link(id, to ? to : from);
+            if (to) emit("r {} {}\n", id - 1, size);
+        }
+        return to;
+    }
+
+    void reallocated(const void* from, void* to, size_t size) {
+        reallocating(from, size, [=] { return to; });
     }
 
     void freed(const void* block) {
@@ -85,6 +96,7 @@ template <Heap Inner, class Sink, auto& Log>
 class Recording : public Wrapper<Inner> {
 public:
     using Wrapper<Inner>::Wrapper;
+    static constexpr bool reentrant = Reentrant<Inner>;
 
     void* allocate(size_t size, size_t align) {
         void* block = this->inner().allocate(size, align);
@@ -93,14 +105,13 @@ public:
     }
 
     void* reallocate(void* block, size_t size) {
-        void* moved = mm::reallocate(this->inner(), block, size);
-        if (moved && Sink::is_open()) Log.reallocated(block, moved, size);
-        return moved;
+        const auto move = [&] { return mm::reallocate(this->inner(), block, size); };
+        return Sink::is_open() ? Log.reallocating(block, size, move) : move();
     }
 
     void deallocate(void* block) {
-        this->inner().deallocate(block);
         if (Sink::is_open()) Log.freed(block);
+        this->inner().deallocate(block);
     }
 };
 

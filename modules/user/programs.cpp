@@ -34,16 +34,16 @@ std::string_view user_text(mm::Virtual begin, size_t size) {
     if (begin >= stack_top || size > stack_top - begin) end_program("bad-pointer", begin.value);
     for (mm::Virtual at = begin; at < begin + size;
          at = {mm::align_up(at.value + 1, mm::page_size)})
-        if (!current_space()->pages.provide(at)) end_program("bad-pointer", at.value);
+        if (!current_space()->provide(at)) end_program("bad-pointer", at.value);
     return {mm::pointer_to<char>(begin.value), size};
 }
 
 uint32_t system_call(uint32_t number, uint32_t first, uint32_t second) {
     switch (number) {
-    case map: return current_space()->pages.reserve(first).value;
+    case map: return current_space()->reserve(first).value;
     case unmap:
         if (first >= stack_top.value) end_program("bad-pointer", first);
-        return current_space()->pages.release({first});
+        return current_space()->release({first});
     case write: console::out(user_text({first}, second)); return second;
     case exit: end_program({}, first);
     default: end_program("bad-call", number);
@@ -52,15 +52,17 @@ uint32_t system_call(uint32_t number, uint32_t first, uint32_t second) {
 
 bool on_trap(arch::Registers& registers) {
     if (registers.vector == arch::page_fault && current_space()) {
-        auto& pages = current_space()->pages;
+        Space& space = *current_space();
         const mm::Virtual address{arch::fault_address()};
         const bool absent = (registers.error & 1) == 0;
-        if (absent && pages.provide(address)) return true;
+        if (absent && space.provide(address)) return true;
         if (registers.from_user())
-            end_program(pages.is_reserved(address) ? "out-of-memory" : "page-fault", address.value);
+            end_program(space.pages->is_reserved(address) ? "out-of-memory" : "page-fault",
+                        address.value);
     }
     if (!registers.from_user()) return false;
     if (registers.vector != arch::system_call) end_program("exception", registers.eip);
+    arch::enable_interrupts(); // a call may be long
     registers.eax = system_call(registers.eax, registers.ebx, registers.ecx);
     return true;
 }

@@ -5,31 +5,51 @@ namespace {
 
 constinit Space* current = nullptr;
 
-bool load_programs(Space& space) {
-    const mm::Physical frame = space.pages.map_zeroed(code_page, memory::Rights::read);
+bool load_programs(Space::Pages& pages) {
+    const mm::Physical frame = pages.map_zeroed(code_page, memory::Rights::read);
     void* page = frame ? memory::map_temporary(frame) : nullptr;
     if (!page) return false;
     __builtin_memcpy(page, program_image().data(), program_image().size());
     memory::unmap_temporary(page);
-    return static_cast<bool>(
-        space.pages.map_zeroed(stack_top - mm::page_size, memory::Rights::write));
+    mm::pause();
+    return static_cast<bool>(pages.map_zeroed(stack_top - mm::page_size, memory::Rights::write));
+}
+
+bool make_tables(Space& space) {
+    const memory::Lock lock;
+    Space::Pages& pages = space.pages.open(lock);
+    if (!pages.create(memory::guarded::kernel_tables.open(lock))) return false;
+    if (load_programs(pages)) return true;
+    pages.destroy(memory::guarded::kernel_tables.open(lock));
+    return false;
 }
 
 } // namespace
 
+mm::Virtual Space::reserve(size_t size) {
+    const memory::PatientLock lock;
+    return pages.open(lock).reserve(size);
+}
+
+size_t Space::release(mm::Virtual block) {
+    const memory::PatientLock lock;
+    return pages.open(lock).release(block);
+}
+
+bool Space::provide(mm::Virtual address) {
+    if (!pages->is_reserved(address)) return pages->provide(address);
+    return memory::with_reclaim([&] { return pages->provide(address); });
+}
+
 Space* create_space() {
     take_user_traps();
-    const memory::Lock lock;
-    constexpr size_t words = decltype(Space::pages)::words_needed;
+    constexpr size_t words = Space::Pages::words_needed;
     auto* marks = static_cast<support::Word*>(memory::vmalloc(words * sizeof(support::Word)));
     auto* space = static_cast<Space*>(marks ? kmalloc(sizeof(Space)) : nullptr);
     if (space) {
         std::fill_n(marks, words, 0);
         std::construct_at(space, marks);
-        if (space->pages.create(memory::guarded::kernel_tables.open(lock))) {
-            if (load_programs(*space)) return space;
-            space->pages.destroy(memory::guarded::kernel_tables.open(lock));
-        }
+        if (memory::with_reclaim([=] { return make_tables(*space); })) return space;
     }
     kfree(space);
     memory::vfree(marks);
@@ -37,9 +57,11 @@ Space* create_space() {
 }
 
 void destroy_space(Space* space) {
-    const memory::Lock lock;
     if (space == current) switch_to(nullptr);
-    space->pages.destroy(memory::guarded::kernel_tables.open(lock));
+    {
+        const memory::PatientLock lock;
+        space->pages.open(lock).destroy(memory::guarded::kernel_tables.open(lock));
+    }
     memory::vfree(space->marks);
     kfree(space);
 }
@@ -47,7 +69,7 @@ void destroy_space(Space* space) {
 void switch_to(Space* space) {
     const memory::Lock lock;
     current = space;
-    memory::switch_tables(space ? space->pages.tables()
+    memory::switch_tables(space ? space->pages.open(lock).tables()
                                 : memory::guarded::kernel_tables.open(lock));
 }
 

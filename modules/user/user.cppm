@@ -10,7 +10,15 @@ export namespace user {
 struct Space {
     explicit Space(support::Word* storage) : pages(memory::mmu, storage), marks(storage) {}
 
-    mm::vmalloc::UserSpace<memory::Mmu> pages;
+    using Pages = mm::vmalloc::UserSpace<memory::Mmu>;
+
+    mm::Virtual reserve(size_t size);
+    size_t release(mm::Virtual block);
+
+    /// Makes an address readable if it is mapped or reserved, and memory can be had.
+    bool provide(mm::Virtual address);
+
+    memory::Guarded<Pages> pages;
     support::Word* marks;
 };
 
@@ -46,8 +54,8 @@ Ending run(const Program& program, uint32_t first, uint32_t second);
 
 namespace user {
 
-constexpr mm::Virtual code_page = mm::vmalloc::UserSpace<memory::Mmu>::heap_end;
-constexpr mm::Virtual stack_top = mm::vmalloc::UserSpace<memory::Mmu>::end;
+constexpr mm::Virtual code_page = Space::Pages::heap_end;
+constexpr mm::Virtual stack_top = Space::Pages::end;
 
 std::span<const std::byte> program_image();
 void take_user_traps();

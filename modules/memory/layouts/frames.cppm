@@ -11,8 +11,8 @@ export namespace memory {
 constinit std::array<support::Word, support::words_for(boot::four_gib / mm::page_size)> ledger{};
 
 struct Layout : Unpaged, OverFrames {
-    using Source = mm::Lender<Frames>;
-    static inline constinit Guarded<Source> source{guarded::frames, 0U, ledger};
+    using Source = mm::StaticLender<Frames, 0, ledger>;
+    static inline constinit Guarded<Source> source{guarded::frames};
     static mm::Region heap_extent() { return source->extent(); }
 
     static void* take_scratch(size_t size) {

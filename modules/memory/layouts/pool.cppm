@@ -17,8 +17,9 @@ struct Pool : mm::bump::Frames {
 
     mm::Physical allocate(size_t size, size_t align) {
         const mm::Physical first = Frames::allocate(size, align);
-        if (first)
-            __builtin_memset(mm::pointer_to(first.value), 0, mm::pages_for(size) * mm::page_size);
+        mm::Pace<4> pace;
+        for (size_t page = 0; first && page < mm::pages_for(size); ++page, pace.step())
+            __builtin_memset(mm::pointer_to(first.value + page * mm::page_size), 0, mm::page_size);
         return first;
     }
 };
@@ -35,8 +36,9 @@ constinit std::array<support::Word,
 /// Zeroed pages. Null for 0 pages; running out is a panic, as in the published design.
 mm::Physical alloc_pages(size_t count) {
     const bool sensible = count <= mm::largest_size / mm::page_size;
+    const PatientLock lock;
     const mm::Physical first =
-        guarded::pool->allocate(sensible ? count * mm::page_size : 0, mm::page_size);
+        guarded::pool.open(lock).allocate(sensible ? count * mm::page_size : 0, mm::page_size);
     if (!first && count != 0) panic::now("out of memory");
     return first;
 }

@@ -15,7 +15,7 @@ import :layout_concept;
 export namespace memory {
 
 struct Layout : Paged {
-    using Source = mm::Lender<Areas>;
+    using Source = HeapAreas;
     static constexpr Guarded<Source>& source = guarded::heap_areas;
     static mm::Region heap_extent() { return source->extent(); }
 

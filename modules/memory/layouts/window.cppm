@@ -25,18 +25,22 @@ constinit Guarded<mm::Virtual> device_top{device_base};
 } // namespace guarded
 
 void* push_mapping(const FrameRun& run, Rights rights) {
-    const Lock lock;
-    mm::Virtual& device_top = guarded::device_top.open(lock);
-    const size_t count = mm::pages_for(run.size);
-    if (count == 0 || count > (temporary_base - device_top) / mm::page_size) return nullptr;
-    if (!guarded::kernel_tables->map_each(device_top, count, rights, run)) return nullptr;
-    return mm::pointer_to(std::exchange(device_top, device_top + count * mm::page_size).value +
-                          run.offset);
+    return with_reclaim([&]() -> void* {
+        const Lock lock;
+        mm::Virtual& top = guarded::device_top.open(lock);
+        const size_t count = mm::pages_for(run.size);
+        if (count == 0 || count > (temporary_base - top) / mm::page_size) return nullptr;
+        const mm::Virtual first = std::exchange(top, top + count * mm::page_size);
+        if (guarded::kernel_tables->map_each(first, count, rights, run))
+            return mm::pointer_to(first.value + run.offset);
+        top = first;
+        return nullptr;
+    });
 }
 
 struct Layout : Paged {
-    using Source = mm::Lender<mm::paging::Window<Mmu>>;
-    static inline constinit Guarded<Source> source{guarded::window, window_base.value, ledger};
+    using Source = mm::StaticLender<mm::paging::Window<Mmu>, window_base.value, ledger>;
+    static inline constinit Guarded<Source> source{guarded::window};
     static mm::Region heap_extent() { return source->extent(); }
 
     static void* take_scratch(size_t size) {
@@ -45,7 +49,8 @@ struct Layout : Paged {
     }
 
     static void give_back_scratch(void* scratch, size_t size) {
-        guarded::window->deallocate({mm::address_of(scratch)}, size);
+        const PatientLock lock;
+        guarded::window.open(lock).deallocate({mm::address_of(scratch)}, size);
     }
 
     static void* ioremap(mm::Physical device, size_t size) {
