@@ -3,8 +3,9 @@
 add_library(kernel OBJECT)
 allotrope_target_groups(kernel public portable kernel)
 
+# With no SSE nothing needs a stack aligned to 16, and keeping it so costs every call.
 set(flags -g -ffunction-sections -fdata-sections -fno-delete-null-pointer-checks -fnew-alignment=4
-          ${ALLOTROPE_WARNINGS})
+          -mstack-alignment=4 ${ALLOTROPE_WARNINGS})
 if(CONFIG_OPTIMIZE_FOR_SIZE)
     list(APPEND flags -Oz -flto -mregparm=3)
 else()
