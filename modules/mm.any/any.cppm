@@ -14,6 +14,8 @@ public:
         bool is_heap;
         bool reclaims;
         bool sized;
+        bool joins_regions = false;
+        bool slides = false;
     };
 
     constexpr explicit AnyAllocator(const Traits& facts) : traits(facts) {}
@@ -46,7 +48,8 @@ class Forwarding : public AnyAllocator {
 public:
     template <class... Arguments>
     constexpr explicit Forwarding(Arguments&&... arguments)
-        : AnyAllocator({A::name, A::alignment, Heap<A>, Reclaiming<A>, Sized<A>}),
+        : AnyAllocator({A::name, A::alignment, Heap<A>, Reclaiming<A>, Sized<A>, JoinsRegions<A>,
+                        Sliding<A>}),
           allocator(std::forward<Arguments>(arguments)...) {}
 
     uintptr_t allocate(size_t size) override {

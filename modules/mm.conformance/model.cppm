@@ -18,8 +18,10 @@ public:
     void step(Choices& choices) {
         Block& block = blocks_[choices.below(blocks_.size())];
         const size_t scale = size_t{16} << choices.below(std::bit_width(largest_ / 16));
-        const size_t size = 1 + choices.below(scale);
         const uint32_t action = choices.below(16);
+        // One kind of realloc creeps on from the size that the block has.
+        const size_t size =
+            action == 4 ? block.size + 1 + choices.below(16) : 1 + choices.below(scale);
         if (block.address == 0)
             allocate(block, size, action < 3 ? allocator_.traits.alignment << choices.below(7) : 1);
         else if (action < 5 && allocator_.traits.is_heap)
@@ -29,10 +31,14 @@ public:
         if (action == 15) trial_.expect(allocator_.stats().used >= live_ && allocator_.check());
     }
 
-    /// Frees every block. An allocator that reclaims must then be as it was at first.
-    void finish() {
+    void release_all() {
         for (Block& block : blocks_)
             if (block.address != 0 && !trial_.failed()) release(block);
+    }
+
+    /// Frees every block. An allocator that reclaims must then be as it was at first.
+    void finish() {
+        release_all();
         if (allocator_.traits.reclaims) trial_.expect(trial_.settled().used == initial_.used);
     }
 
@@ -105,6 +111,40 @@ private:
     std::array<Block, 96> blocks_{};
     size_t live_ = 0;
     uint32_t tags_ = 0;
+};
+
+/// Gives a heap that joins regions more of the trial's memory: pieces that touch what it has,
+/// overlap it, or lie apart.
+class RegionModel {
+public:
+    /// The heap has the first `size` bytes.
+    RegionModel(Trial& trial, size_t size) : trial_(trial) { given_[0] = {0, size}; }
+
+    template <class Choices>
+    void step(Choices& choices) {
+        if (!trial_.allocator.traits.joins_regions || count_ == given_.size()) return;
+        const Piece near = given_[choices.below(count_)];
+        const size_t size = 128 + choices.below(16 * kib);
+        const std::array begins{near.end, near.begin - size, near.end - 1, near.begin - size + 1,
+                                size_t{choices.below(trial_.size)}};
+        const size_t begin = begins[choices.below(begins.size())];
+        if (begin >= trial_.size || size > trial_.size - begin) return;
+        const bool overlaps = std::any_of(given_.begin(), given_.end(), [&](Piece piece) {
+            return begin < piece.end && piece.begin < begin + size;
+        });
+        trial_.expect(trial_.allocator.add_region(trial_.base + begin, size) != overlaps);
+        if (!overlaps) given_[count_++] = {begin, begin + size};
+    }
+
+private:
+    struct Piece {
+        size_t begin = 0;
+        size_t end = 0;
+    };
+
+    Trial& trial_;
+    std::array<Piece, 48> given_{};
+    size_t count_ = 1;
 };
 
 /// Runs `steps` seeded operations on the allocator as it stands.

@@ -45,12 +45,18 @@ void follow_the_model(Input input) {
     static const auto subject = std::make_unique<mm::conformance::Subject<Strategy>>();
     Choices choices{input};
     mm::conformance::Trial trial(*subject, arena, 0);
-    trial.start((1 + choices.below(mm::conformance::arena_pages)) * mm::page_size);
+    const size_t size = (1 + choices.below(mm::conformance::arena_pages)) * mm::page_size;
+    trial.start(size);
     const mm::Stats before = trial.settled();
     mm::conformance::Model model(trial, 64 * mm::kib);
-    while (!choices.rest.empty() && !trial.failed()) model.step(choices);
+    mm::conformance::RegionModel regions(trial, size);
+    const bool gains_regions = choices.below(2) != 0;
+    while (!choices.rest.empty() && !trial.failed()) {
+        if (gains_regions && choices.below(8) == 0) regions.step(choices);
+        model.step(choices);
+    }
     model.finish();
-    if (mm::Reclaiming<Strategy>) trial.expect(trial.settled() == before);
+    if (mm::Reclaiming<Strategy> && !gains_regions) trial.expect(trial.settled() == before);
     const auto failure = trial.verdict();
     if (failure) std::fprintf(stderr, "the model objects at %s:%u\n", failure->file, failure->line);
     require(!failure);

@@ -1,0 +1,157 @@
+// Heaps over a source of pages: the reserve, remapping, and calls that arrive during a pause.
+#include <algorithm>
+#include <doctest/doctest.h>
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+import fixtures;
+import mm.linked;
+
+namespace {
+
+using mm::kib, mm::mib, mm::page_size;
+
+/// Lends an arena's pages by first fit. It scribbles on what comes back, and pauses in long calls.
+class Source {
+public:
+    mm::Region take(size_t size) {
+        const auto run = std::search_n(pages_.begin(), pages_.end(), mm::pages_for(size), vacant);
+        return run == pages_.end() ? mm::Region{} : lend(run - pages_.begin(), size);
+    }
+
+    mm::Region take(size_t size, mm::Donor donor) {
+        const mm::Region pages = take(size);
+        if (!pages.empty())
+            std::copy_n(mm::pointer_to(donor.first), donor.size, &pages[donor.offset]);
+        donated += pages.empty() ? 0 : donor.size;
+        return pages;
+    }
+
+    mm::Region extend(uintptr_t end, size_t size) {
+        const size_t first = index_of(end);
+        if (mm::pages_for(size) > pages_.size() - first) return {};
+        const auto from = pages_.begin() + first;
+        return std::all_of(from, from + mm::pages_for(size),
+                           [](State page) { return page == vacant; })
+                   ? lend(first, size)
+                   : mm::Region{};
+    }
+
+    void give_back(mm::Region pages) {
+        ++calls;
+        const auto first = pages_.begin() + index_of(mm::address_of(pages.data()));
+        const auto last = first + pages.size() / page_size;
+        REQUIRE(std::count(first, last, lent) == last - first);
+        std::fill(pages.begin(), pages.end(), std::byte{0xEE});
+        std::fill(first, last, in_transit);
+        if (pages.size() > 64 * kib) mm::pause();
+        std::fill(first, last, vacant);
+    }
+
+    bool has_lent(uintptr_t at) const {
+        return index_of(at) < pages_.size() && pages_[index_of(at)] == lent;
+    }
+    size_t bytes_lent() const { return std::count(pages_.begin(), pages_.end(), lent) * page_size; }
+
+    fixtures::Arena arena{16 * mib};
+    size_t calls = 0;
+    size_t donated = 0;
+
+private:
+    enum State : uint8_t { vacant, in_transit, lent };
+
+    size_t index_of(uintptr_t at) const {
+        return (at - mm::address_of(arena.region.data())) / page_size;
+    }
+
+    mm::Region lend(size_t first, size_t size) {
+        ++calls;
+        std::fill_n(pages_.begin() + first, mm::pages_for(size), in_transit);
+        mm::pause();
+        std::fill_n(pages_.begin() + first, mm::pages_for(size), lent);
+        return arena.region.subspan(first * page_size, mm::pages_for(size) * page_size);
+    }
+
+    std::vector<State> pages_ = std::vector<State>(arena.region.size() / page_size);
+};
+
+using Heaps = mm::linked::TypeList<mm::freelist::Heap<Source>, mm::tlsf::Heap<Source>,
+                                   mm::slab::Heap<Source>>;
+
+template <class Test>
+void on_each_heap(Test test) {
+    Heaps::for_each([&]<class Heap> {
+        INFO(std::string(Heap::name));
+        Source source;
+        const auto heap = std::make_unique<mm::Erased<Heap>>(source);
+        test(static_cast<mm::AnyAllocator&>(*heap), source);
+        CHECK(heap->check());
+    });
+}
+
+} // namespace
+
+TEST_CASE("a heap stays sound when it is called again during its pauses") {
+    on_each_heap([](mm::AnyAllocator& heap, Source& source) {
+        static std::function<void()> interrupt;
+        mm::conformance::Trial trial(heap, source.arena.region, 1);
+        mm::conformance::Model outer(trial, 512 * kib);
+        mm::conformance::Model inner(trial, 128 * kib);
+        support::Random random(1);
+        unsigned interrupts = 0;
+        interrupt = [&] {
+            const auto self = mm::set_pause_handler(nullptr);
+            inner.step(random);
+            if (++interrupts % 64 == 0) heap.trim();
+            mm::set_pause_handler(self);
+        };
+        mm::set_pause_handler([] { interrupt(); });
+        for (int step = 0; step < 2500 && !trial.failed(); ++step) outer.step(random);
+        mm::set_pause_handler(nullptr);
+        inner.release_all();
+        outer.finish();
+        CHECK(!trial.verdict());
+        CHECK(interrupts > 50);
+        CHECK(source.bytes_lent() == 0);
+    });
+}
+
+TEST_CASE("a loop that allocates and frees soon stops calling the source") {
+    for (const size_t size : {5000, 100000, 1000000}) {
+        on_each_heap([=](mm::AnyAllocator& heap, Source& source) {
+            heap.allocate(16);
+            for (int round = 0; round < 200; ++round) heap.deallocate(heap.allocate(size), size);
+            CHECK(source.calls < 32);
+        });
+    }
+}
+
+TEST_CASE("small blocks pin only their own pages, and the reserve is bounded") {
+    on_each_heap([](mm::AnyAllocator& heap, Source& source) {
+        std::vector<uintptr_t> large;
+        for (int count = 0; count < 60; ++count) {
+            large.push_back(heap.allocate(200000));
+            heap.allocate(600);
+        }
+        for (const uintptr_t block : large) heap.deallocate(block, 0);
+        CHECK(source.bytes_lent() < 3 * mib);
+        heap.trim();
+        CHECK(source.bytes_lent() <= large.size() * 3 * page_size);
+    });
+}
+
+TEST_CASE("a large block grows by mapping: in place, or else on the same frames") {
+    on_each_heap([](mm::AnyAllocator& heap, Source& source) {
+        const uintptr_t block = heap.allocate(3 * mib);
+        mm::write_pattern(block, 3 * mib, 1);
+        CHECK(heap.reallocate(block, 4 * mib) == block);
+        heap.allocate(200 * kib);
+        const uintptr_t moved = heap.reallocate(block, 6 * mib);
+        REQUIRE(moved != 0);
+        CHECK(mm::holds_pattern(moved, 3 * mib, 1));
+        CHECK(source.donated > 4 * mib - 3 * page_size);
+        CHECK(heap.reallocate(moved, 100) == moved);
+        CHECK(source.bytes_lent() < mib);
+    });
+}
