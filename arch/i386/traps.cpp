@@ -120,8 +120,8 @@ void init(TrapHandler last_resort) {
 
 void set_user_handler(TrapHandler handler) { user_handler = handler; }
 
-void set_timer_handler(void (*handler)()) {
-    constexpr uint16_t divisor = 1193182 / 4000; // 4 kHz
+void set_timer_handler(void (*handler)(), uint32_t hertz) {
+    const uint16_t divisor = 1193182 / hertz;
     write_port(0x43, 0x34);
     write_port(0x40, divisor & 0xFF);
     write_port(0x40, divisor >> 8);

@@ -29,7 +29,7 @@ using TrapHandler = bool (*)(Registers&);
 void init(TrapHandler last_resort);
 
 /// One handler for the timer, one for user programs. Null removes it.
-void set_timer_handler(void (*handler)());
+void set_timer_handler(void (*handler)(), uint32_t hertz = 4000);
 void set_user_handler(TrapHandler handler);
 
 /// An enabled line with no handler just wakes the processor.
