@@ -54,7 +54,7 @@ record: ## record a Linux program's allocations: CMD="program arguments" RECORD=
 new-allocator: ## start a heap of your own in modules/mm.NAME: NAME=mine
 	$(call with,config) python -m tools.configure.new_allocator
 
-bench: ## count instructions in QEMU, and time the heaps beside glibc, mimalloc and jemalloc
+bench: ## count instructions in QEMU, and time the heaps beside others; NAME=PART for one part
 	$(call with,build qemu bench) python -m tools.measure.bench "$(O)"
 
 bench-baseline: ## accept the present instruction counts as those that make test guards

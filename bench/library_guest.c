@@ -1,5 +1,6 @@
 /* A bare kernel that counts what liballotrope.a costs, as another kernel would link it. It uses the
- * start-up code of examples/c-kernel. The trace is linked in, as the file TRACE names.
+ * start-up code of examples/c-kernel. The trace is linked in, as the file TRACE names, and the
+ * heap has one region of REGION bytes.
  *
  * The count of a call is the instructions between its `call` and its return, memcpy and memset
  * included. Those of memset are also given apart: with the debugging options they are the filling.
@@ -77,7 +78,7 @@ void kernel_main(void) {
     const uint32_t overhead = ticks_of((Function)do_nothing, 0, 0, &ignored) - 1;
     uint64_t total = 0;
     uint32_t worst = 0;
-    kmalloc_add_region((void*)(32 << 20), 128 << 20); // NOLINT(performance-no-int-to-ptr)
+    kmalloc_add_region((void*)(32 << 20), REGION); // NOLINT(performance-no-int-to-ptr)
     for (const struct Operation* each = operations; each != operations_end; ++each) {
         void** block = &blocks[each->id];
         uint32_t ticks = 0;

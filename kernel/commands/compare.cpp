@@ -74,14 +74,18 @@ void print_samples(const shell::Call& call, const ReadyTrace& ready, const Arena
     }
 }
 
+Outcome replay_in(size_t size, const ReadyTrace& ready, const Arena& arena) {
+    arena.restart(size);
+    Replay run(ready.text, arena.heap, ready.slots, arch::clock(), Replay::Contents::ignore);
+    while (run.step()) {
+    }
+    return run.outcome();
+}
+
 /// Bisects, to half a percent, for the least memory in which the trace completes.
 size_t smallest_arena(const ReadyTrace& ready, const Arena& arena, const Measurement& roomy) {
     const auto fits = [&](size_t size) {
-        arena.restart(size);
-        Replay run(ready.text, arena.heap, ready.slots, arch::clock(), Replay::Contents::ignore);
-        while (run.step()) {
-        }
-        return run.outcome().result == Outcome::Result::ok;
+        return replay_in(size, ready, arena).result == Outcome::Result::ok;
     };
     size_t low = roomy.outcome.peak_live;
     size_t high = std::min(arena.size, std::min(roomy.footprint, low + low / 4) + 64);
@@ -92,6 +96,19 @@ size_t smallest_arena(const ReadyTrace& ready, const Arena& arena, const Measure
         (fits(middle) ? high : low) = middle;
     }
     return high;
+}
+
+/// The cost in the least arena, and in some multiples of the peak that are larger.
+void print_curve(const shell::Call& call, const ReadyTrace& ready, const Arena& arena, size_t peak,
+                 size_t least) {
+    for (const uint64_t percent : {0, 110, 125, 150, 200, 400}) {
+        const uint64_t size = percent == 0 ? least : support::divide(peak * percent, 100);
+        if (size > arena.size || (percent != 0 && size <= least)) continue;
+        const Outcome outcome = replay_in(size, ready, arena);
+        if (outcome.result == Outcome::Result::ok)
+            call.print("given={} given_mean={} given_worst={}\n", size, outcome.mean_cost(),
+                       outcome.worst_cost);
+    }
 }
 
 /// Takes the arguments [MODULE [ARENA]].
@@ -130,14 +147,17 @@ void compare(shell::Call& call) {
 void profile(shell::Call& call) {
     on_each_heap(call, call.word(), [&](const ReadyTrace& ready, const Arena& arena) {
         const Measurement each = measure(ready, arena);
-        call.print("heap={} arena={} p99_ticks={} footprint={} ", arena.heap.traits.name,
-                   arena.size, each.p99_cost, each.footprint);
+        call.print("heap={} reclaims={} arena={} p99_ticks={} footprint={} ",
+                   arena.heap.traits.name, arena.heap.traits.reclaims ? "yes" : "no", arena.size,
+                   each.p99_cost, each.footprint);
         trace::describe(call.out, each.outcome);
         call.out("\n");
         if (each.outcome.result == Outcome::Result::error) return call.fail_silently();
         print_samples(call, ready, arena, each);
-        if (each.outcome.result == Outcome::Result::ok)
-            call.print("smallest_arena={}\n", smallest_arena(ready, arena, each));
+        if (each.outcome.result != Outcome::Result::ok) return;
+        const size_t least = smallest_arena(ready, arena, each);
+        call.print("smallest_arena={}\n", least);
+        print_curve(call, ready, arena, each.outcome.peak_live, least);
     });
 }
 

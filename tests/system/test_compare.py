@@ -8,8 +8,8 @@ import pytest
 
 from helpers import copy_checkout, numbers, output_of
 from tools.common import ROOT, llvm_tool
-from tools.measure.arena import Result, heaps, kernel_for, measure
-from tools.measure.compare import advice
+from tools.measure.advice import advice
+from tools.measure.arena import Result, Run, heaps, kernel_for, measure
 from tools.traces import rep
 
 SMALL_TRACE = "".join(
@@ -46,6 +46,7 @@ def test_make_compare_writes_a_page_that_stands_alone(make, variants, tmp_path):
         assert 0 < each["mean"] <= each["worst"] >= each["p99"]
         assert each["samples"][-1]["operation"] == section["operations"]
         assert f"{each['footprint']:,}" in page
+        assert each["curve"][0]["memory"] == each["smallest_arena"] < each["curve"][-1]["memory"]
     sizes = [n % 50 + 1 for n in range(1, 900)]
     assert results["bump"]["footprint"] == sum(-(-size // 4) * 4 for size in sizes[:-1]) + sizes[-1]
 
@@ -73,17 +74,24 @@ def test_a_slow_heap_is_stopped_and_a_full_one_says_where(variants, tmp_path):
     assert run("bump", "a 0 30000000\nf 0\n" * 6, timeout=60).detail.endswith("at operation 9")
 
 
-def test_the_advice_weighs_speed_against_memory():
+def test_the_advice_weighs_speed_against_memory_and_quotes_the_booted_preset():
     def result(heap, mean, worst, arena):
-        return Result(heap, "t", "ok", operations=1, mean=mean, worst=worst, smallest_arena=arena)
+        facts = {"operations": 1, "peak_live": 900, "reclaims": heap != "bump", "mean": 1}
+        return Result(
+            heap, "t", "ok", smallest_arena=arena, curve=[Run(arena, mean, worst)], **facts
+        )
 
-    tlsf = result("tlsf", 80, 100, 1000)
+    def advise(*results, frees=True):
+        return advice(list(results), frees=frees, boot=lambda heap: Run(2**27, 77.5, len(heap)))
+
+    tlsf, bump = result("tlsf", 80, 100, 1000), result("bump", 9, 9, 1000)
     assert re.match(
-        "Choose the preset fast.*choose the preset tlsf",
-        advice([result("bump", 9, 9, 9000), result("slab", 30, 300, 1050), tlsf]),
+        "Choose the preset fast .*128 MiB: 77.5 instructions.*choose the preset tlsf",
+        advise(bump, result("slab", 30, 300, 1050), tlsf),
     )
-    assert advice([result("slab", 30, 300, 1200), tlsf]).startswith("Choose the preset tlsf")
-    assert advice([Result("tlsf", "t", "oom")]).startswith("No heap")
+    assert advise(bump, tlsf, frees=False).startswith("Choose the preset pagebump")
+    assert advise(result("slab", 30, 300, 1200), tlsf).startswith("Choose the preset tlsf")
+    assert advise(bump, Result("tlsf", "t", "oom")).startswith("No heap")
 
 
 @pytest.mark.parametrize("preset", ["bump", "pagebump", "firstfit", "fast", "lab"])

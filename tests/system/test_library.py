@@ -7,7 +7,7 @@ import pytest
 
 from helpers import copy_checkout, numbers, output_of
 from tools.common import ROOT, llvm_tool
-from tools.measure.bench import BASELINE, guarded_counts
+from tools.measure.counts import BASELINE, guarded_counts
 from tools.measure.library_cost import link_guest
 
 HOST_FUNCTIONS = {"memcpy", "memmove", "memset", "memcmp", "allotrope_panic"}

@@ -58,6 +58,7 @@ def tidy(variants: Path) -> bool:
             "-ffreestanding",
             f"-I{ROOT}/include",
             '-DTRACE=""',
+            "-DREGION=0",
             "-c",
             str(file),
         ]

@@ -11,6 +11,7 @@ from tools.configure.strict import load_menu
 from tools.traces.rep import Trace
 
 MIB = 1 << 20
+SNUG = 1.25  # times the peak of live bytes
 
 # No frame pointers, so that the counts are those of the heaps alone.
 MEASURING_KERNEL = """\
@@ -30,6 +31,15 @@ class Sample:
     slices: str  # how full each equal slice of the footprint is, as 0 to F
 
 
+@dataclass(frozen=True)
+class Run:
+    """The costs of one replay, and the memory that it had."""
+
+    memory: int
+    mean: float
+    worst: int
+
+
 @dataclass
 class Result:
     heap: str
@@ -45,6 +55,14 @@ class Result:
     arena: int = 0
     smallest_arena: int | None = None
     samples: list[Sample] = field(default_factory=list)
+    curve: list[Run] = field(default_factory=list)  # in ever larger arenas, from the least on
+    reclaims: bool = True
+
+    @property
+    def snug(self) -> Run | None:
+        """The run in 1.25 times the peak of live bytes, or else in the least arena."""
+        fitting = [run for run in self.curve if run.memory <= self.peak_live * SNUG]
+        return fitting[-1] if fitting else next(iter(self.curve), None)
 
     @property
     def fragmentation(self) -> float | None:
@@ -85,6 +103,16 @@ def count(
     return qemu.run_to_end(command + qemu.direct_boot(kernel, script, modules), timeout)
 
 
+def replay_as_booted(kernel: Path, trace: Trace, file: Path, timeout: float = 120) -> Run | None:
+    """`replay` on a kernel's own kmalloc, in 128 MiB if the trace fits; None if it fails."""
+    memory = min(max(128, (2 * trace.peak_live + len(trace.text)) // MIB + 16), 3072) * MIB
+    transcript = count(kernel, "replay", memory, [file], timeout)
+    if transcript.status != qemu.SUCCESS:
+        return None
+    [row] = transcript.rows("mean_ticks")
+    return Run(memory, float(row["mean_ticks"]), int(row["worst_ticks"]))
+
+
 def measure(kernel: Path, heap: str, trace: Trace, file: Path, *, timeout: float) -> Result:
     """`file` is the unpacked trace. Whatever was printed before the time ran out is kept."""
     arena = min(max(128 * MIB, 4 * trace.peak_live), 768 * MIB)
@@ -114,8 +142,13 @@ def measure(kernel: Path, heap: str, trace: Trace, file: Path, *, timeout: float
         Sample(int(each["sample"]), int(each["live"]), int(each["top"]), each["map"])
         for each in whole_lines.rows("sample")
     ]
+    result.reclaims = row["reclaims"] == "yes"
+    result.curve = [
+        Run(int(each["given"]), float(each["given_mean"]), int(each["given_worst"]))
+        for each in whole_lines.rows("given")
+    ]
     if result.outcome == "oom":
         result.detail = f"ran out of {result.arena // MIB} MiB at operation {result.operations + 1}"
     elif transcript.status is None:
-        result.detail = f"the search for the least arena was not done in {timeout:g} s"
+        result.detail = f"the runs in smaller arenas were not done in {timeout:g} s"
     return result

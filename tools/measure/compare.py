@@ -8,83 +8,72 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
-from tools.common import ROOT, ToolError, note, presets, run_main, write_if_changed
-from tools.configure.strict import load_strictly
+from tools.build.folders import build_variant, preset_lines
+from tools.common import ToolError, note, run_main, write_if_changed
 from tools.measure import table
-from tools.measure.arena import Result, heaps, image_size, kernel_for, measure
+from tools.measure.advice import advice, preset_with
+from tools.measure.arena import (
+    Result,
+    Run,
+    heaps,
+    image_size,
+    kernel_for,
+    measure,
+    replay_as_booted,
+)
 from tools.measure.report import Section, write_report
 from tools.measure.table import show
 from tools.traces import rep
-
-# Within this much of the densest heap's memory, the quickest heap is the advice.
-MEMORY_TOLERANCE = 1.10
 
 
 def time_limit(trace: rep.Trace) -> float:
     given = os.environ.get("TIME")
     if given and not (given.isdigit() and int(given) > 0):
         raise ToolError(f"TIME='{given}' is not a number of seconds")
-    return int(given) if given else max(40, trace.operations // 6000)
-
-
-def how_to_choose(heap: str) -> str:
-    """Names the plainest preset with this heap."""
-    plain = []
-    for name in presets():
-        options = load_strictly(ROOT / "configs" / f"{name}_defconfig").syms
-        unusual = options["DEBUG_HEAP"].tri_value or options["COMPARE"].tri_value
-        # A heap in a fixed array could not hold a real workload.
-        if (
-            options[f"HEAP_{heap.upper()}"].tri_value
-            and not unusual
-            and not options["FRAMES_NONE"].tri_value
-        ):
-            plain.append(name)
-    return f"the preset {plain[0]}" if plain else f"CONFIG_HEAP_{heap.upper()}"
-
-
-def advice(results: list[Result]) -> str:
-    finished = [each for each in results if each.outcome == "ok" and each.operations]
-    if not finished:
-        return "No heap ran this trace to its end, or it has no operations: there is no advice."
-
-    def memory(result: Result) -> int:
-        return result.smallest_arena or result.footprint
-
-    densest = min(finished, key=memory)
-    close = [each for each in finished if memory(each) <= memory(densest) * MEMORY_TOLERANCE]
-    best = min(close, key=lambda each: each.mean or 0)
-    steadiest = min(close, key=lambda each: each.worst or 0)
-    sentence = (
-        f"Choose {how_to_choose(best.heap)}: of the heaps that need at most "
-        f"{MEMORY_TOLERANCE - 1:.0%} more memory than the densest, {best.heap} is the quickest, at "
-        f"{best.mean} instructions a call in {memory(best):,} bytes"
-    )
-    if steadiest is not best:
-        sentence += (
-            f"; if the worst call matters most, choose {how_to_choose(steadiest.heap)} "
-            f"({steadiest.worst:,} instructions against {best.worst:,})"
-        )
-    return sentence + "."
+    return int(given) if given else max(60, trace.operations // 4000)
 
 
 def rows_of(results: list[Result], sizes: dict[str, int]) -> list[list[str]]:
-    heading = "heap,result,mean,p99,worst,peak live,footprint,fragmentation,least arena,image"
-    return [heading.split(",")] + [
-        [
-            each.heap,
-            each.outcome,
-            show(each.mean, ",.1f"),
-            show(each.p99),
-            show(each.worst),
-            show(each.peak_live or None),
-            show(each.footprint or None),
-            show(each.fragmentation, ".1%"),
-            show(each.smallest_arena),
-            show(sizes[each.heap]),
+    """Each row is one run: in a roomy arena, a snug one, and the least that will do."""
+    heading = "heap,result,memory,mean,p99,worst,peak live,footprint,fragmentation,image"
+    rows = [heading.split(",")]
+    for each in results:
+        costs = [show(each.mean, ",.1f"), show(each.p99), show(each.worst)]
+        space = [show(each.peak_live or None), show(each.footprint or None)]
+        rows.append(
+            [
+                each.heap,
+                each.outcome,
+                show(each.arena or None),
+                *costs,
+                *space,
+                show(each.fragmentation, ".1%"),
+                show(sizes[each.heap]),
+            ]
+        )
+        tight = {
+            run: name
+            for name, run in zip(("snug", "least"), (each.snug, *each.curve), strict=False)
+        }
+        rows += [
+            ["", name, show(run.memory), show(run.mean, ",.1f"), "", show(run.worst), *[""] * 4]
+            for run, name in tight.items()
+            if run
         ]
-        for each in results
-    ]
+    return rows
+
+
+def advise(trace: rep.Trace, results: list[Result], variants: Path) -> str:
+    def boot(heap: str) -> Run | None:
+        preset = preset_with(heap)
+        note(f"  {trace.name} in the kernel, on {heap}")
+        lines = preset_lines(preset) if preset else f"CONFIG_HEAP_{heap.upper()}=y\n"
+        kernel = build_variant(variants / (preset or f"heap-{heap}"), lines)
+        with tempfile.TemporaryDirectory() as scratch:
+            file = trace.unpack_into(Path(scratch))
+            return replay_as_booted(kernel, trace, file, time_limit(trace))
+
+    return advice(results, frees=trace.frees, boot=boot)
 
 
 def run_trace(trace: rep.Trace, kernels: dict[str, Path]) -> list[Result]:
@@ -114,7 +103,9 @@ def main() -> None:
     for number, trace in enumerate(loaded, start=1):
         note(f"[{number}/{len(loaded)}] {trace.name}: {trace.operations:,} operations")
         results = run_trace(trace, kernels)
-        section = Section(trace, results, rows_of(results, sizes), advice(results))
+        section = Section(
+            trace, results, rows_of(results, sizes), advise(trace, results, folder / "variants")
+        )
         remarks = [f"{each.heap}: {each.detail}" for each in results if each.detail]
         print(
             "",

@@ -10,6 +10,8 @@ from tools.boot import qemu
 from tools.common import ROOT, ToolError, llvm_tool
 from tools.traces.rep import Trace
 
+ROOMY = 128 << 20
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -44,7 +46,8 @@ def link_guest(source: Path, library: Path, output: Path, *flags: str) -> Path:
     return output
 
 
-def library_cost(library: Path, trace: Trace) -> Cost:
+def library_cost(library: Path, trace: Trace, region: int = ROOMY) -> Cost | None:
+    """None if the trace does not fit in the region."""
     rows = [[*words, "0"] for words in map(str.split, trace.text.splitlines()) if len(words) > 1]
     with tempfile.TemporaryDirectory() as scratch:
         packed = Path(scratch, "trace")
@@ -52,11 +55,17 @@ def library_cost(library: Path, trace: Trace) -> Cost:
             b"".join(struct.pack("<3I", ord(row[0]), int(row[1]), int(row[2])) for row in rows)
         )
         guest = link_guest(
-            ROOT / "bench/library_guest.c", library, Path(scratch, "guest"), f'-DTRACE="{packed}"'
+            ROOT / "bench/library_guest.c",
+            library,
+            Path(scratch, "guest"),
+            f'-DTRACE="{packed}"',
+            f"-DREGION={region}",
         )
         transcript = qemu.run_to_end(
             qemu.machine("192M") + qemu.COUNT_INSTRUCTIONS + qemu.direct_boot(guest, None), 120
         )
+    if "out of memory" in transcript.text:
+        return None
     if transcript.status != qemu.SUCCESS:
         raise ToolError(f"{library} failed on {trace.name}: {transcript.text}")
     figures = {key: int(value, 16) for key, value in transcript.rows("total")[0].items()}

@@ -31,28 +31,28 @@ def new_plot(title: str, across: str, up: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def speed_against_space(results: list[Result]) -> bytes:
+def cost_against_memory(results: list[Result]) -> bytes:
     figure, axes = new_plot(
-        "Speed against space", "efficiency: peak live bytes / least arena", "instructions a call"
+        "Cost against the memory given", "arena / peak live bytes", "instructions a call"
     )
     means = []
     for index, each in enumerate(results):
-        if each.efficiency and each.mean:
+        runs = [run for run in each.curve if 0 < run.memory <= 4 * each.peak_live and run.mean]
+        if runs:
             style = index % len(COLOURS)
-            axes.plot(
-                each.efficiency, each.mean, MARKERS[style], color=COLOURS[style], markersize=9
-            )
-            axes.annotate(
-                each.heap, (each.efficiency, each.mean), xytext=(8, -3), textcoords="offset points"
-            )
-            means.append(each.mean)
-    axes.set(xlim=(0, 1.12), xticks=[0, 0.25, 0.5, 0.75, 1], yscale="log")
+            given = [run.memory / each.peak_live for run in runs]
+            costs = [run.mean for run in runs]
+            axes.plot(given, costs, marker=MARKERS[style], color=COLOURS[style], label=each.heap)
+            means += costs
+    ticks = [1, 1.25, 1.5, 2, 3, 4]
+    axes.set(xscale="log", yscale="log", xlim=(0.98, 4.2))
+    axes.set_xticks(ticks, map(str, ticks))
+    axes.set_xticks([], minor=True)
     axes.set_ylim(min([10.0, *means]) * 0.9, max([100.0, *means]) * 1.6)
     axes.yaxis.set_major_formatter(PLAIN_NUMBER)
     axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.text(
-        1, 0.02, "better is lower right", transform=axes.transAxes, ha="right", color="0.4", size=8
-    )
+    if means:
+        figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=8)
     return png(figure)
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+Grid = dict[tuple[str, str], float | None]  # by row, then column
+
 
 def show(value: float | None, pattern: str = ",") -> str:
     return "-" if value is None else format(value, pattern)

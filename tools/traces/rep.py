@@ -23,6 +23,7 @@ class Trace:
     operations: int
     ids: int
     peak_live: int
+    frees: bool  # whether any block is freed or reallocated
 
     def unpack_into(self, folder: Path) -> Path:
         path = folder / module_name(Path(f"{self.name}.rep"))
@@ -64,6 +65,7 @@ class Ledger:
     def __init__(self) -> None:
         self.sizes: dict[int, int] = {}
         self.operations = self.ids = self.live = self.peak = 0
+        self.frees = False
 
     def apply(self, words: list[str]) -> None:
         kind = words[0]
@@ -81,6 +83,7 @@ class Ledger:
             raise ValueError(f"id {block} is allocated while it is still live")
         if kind == "f" and not was_live:
             raise ValueError(f"id {block} is freed but is not live")
+        self.frees |= was_live
         self.live += size - self.sizes.pop(block, 0)
         if size or not was_live:
             self.sizes[block] = size
@@ -107,7 +110,7 @@ def load(path: Path) -> Trace:
         except ValueError as error:
             raise ToolError(f"{path}:{line_number}: {error}") from error
     name = re.sub(r"(\.rep)?(\.xz|\.gz)?$", "", path.name)
-    return Trace(name, text, ledger.operations, ledger.ids, ledger.peak)
+    return Trace(name, text, ledger.operations, ledger.ids, ledger.peak, ledger.frees)
 
 
 def writable(name: str) -> Path:

@@ -1,0 +1,161 @@
+"""Exact instruction counts, and those of them that bench/baseline.json guards."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+from pathlib import Path
+from typing import TypeVar
+
+from tools.boot import qemu
+from tools.build.debug_options import OPTIONS, build_with
+from tools.build.folders import build_variant, preset_lines
+from tools.common import ROOT, ToolError
+from tools.measure.arena import (
+    MEASURING_KERNEL,
+    MIB,
+    SNUG,
+    Result,
+    Run,
+    count,
+    measure,
+    replay_as_booted,
+)
+from tools.measure.library_cost import ROOMY, Cost, library_cost
+from tools.measure.table import Grid
+from tools.traces import rep
+
+KERNEL_TRACES = ("linux-boot", "linux-files", "linux-net", "linux-spawn")
+QUICK_PRESETS = ("tlsf", "fast")
+STRAINS = ("cycle 60000", "cycle 100000", "many 1000 70000", "many 10000 70000", "latency 200M")
+BASELINE = ROOT / "bench/baseline.json"
+
+Unpacked = dict[str, tuple[rep.Trace, Path]]
+Value = TypeVar("Value")
+
+
+def for_pairs(
+    rows: Iterable[str], columns: Iterable[str], work: Callable[[str, str], Value]
+) -> dict[tuple[str, str], Value]:
+    pairs = list(product(rows, columns))
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return dict(zip(pairs, pool.map(lambda pair: work(*pair), pairs), strict=True))
+
+
+def bench_kernel(variants: Path) -> Path:
+    return build_variant(
+        variants / "bench", f"CONFIG_HEAP_TLSF=y\nCONFIG_MM_ALL=y\n{MEASURING_KERNEL}"
+    )
+
+
+def unpack(folder: Path, paths: list[Path]) -> Unpacked:
+    return {trace.name: (trace, trace.unpack_into(folder)) for trace in map(rep.load, paths)}
+
+
+def synthetic_counts(kernel: Path) -> dict[str, float]:
+    transcript = count(kernel, "bench", 256 * MIB, [], timeout=600)
+    if transcript.status != qemu.SUCCESS:
+        raise ToolError(f"the kernel's benchmark failed:\n{transcript.text}")
+    return {f"{row['bench']} {row['of']}": float(row["ticks"]) for row in transcript.rows("bench")}
+
+
+def library_of(preset: str, variants: Path) -> Path:
+    return build_variant(variants / preset, preset_lines(preset), ["lib"]).with_name(
+        "liballotrope.a"
+    )
+
+
+def library_costs(
+    variants: Path, unpacked: Unpacked, presets: Iterable[str], *, snug: bool
+) -> dict[tuple[str, str], Cost | None]:
+    """None where the trace does not fit."""
+    libraries = {preset: library_of(preset, variants) for preset in presets}
+
+    def work(name: str, preset: str) -> Cost | None:
+        trace = unpacked[name][0]
+        return library_cost(
+            libraries[preset], trace, int(trace.peak_live * SNUG) if snug else ROOMY
+        )
+
+    return for_pairs(unpacked, libraries, work)
+
+
+def quick_kernels(variants: Path) -> dict[str, Path]:
+    return {name: build_variant(variants / name, preset_lines(name)) for name in QUICK_PRESETS}
+
+
+def kernel_costs(variants: Path, unpacked: Unpacked) -> dict[tuple[str, str], Run | None]:
+    kernels = quick_kernels(variants)
+    return for_pairs(
+        unpacked, kernels, lambda name, preset: replay_as_booted(kernels[preset], *unpacked[name])
+    )
+
+
+def strain_costs(variants: Path) -> Grid:
+    kernels = quick_kernels(variants)
+
+    def work(load: str, preset: str) -> float | None:
+        transcript = count(kernels[preset], f"strain {load}", 1024 * MIB, [], timeout=120)
+        return next(
+            map(float, transcript.values("mean_ticks") + transcript.values("worst_ticks")), None
+        )
+
+    return for_pairs(STRAINS, kernels, work)
+
+
+def arena_results(
+    variants: Path, unpacked: Unpacked, heaps: list[str]
+) -> dict[tuple[str, str], Result]:
+    kernel = bench_kernel(variants)
+    return for_pairs(
+        unpacked, heaps, lambda name, heap: measure(kernel, heap, *unpacked[name], timeout=180)
+    )
+
+
+def guarded_counts(variants: Path) -> dict[str, float]:
+    counts = synthetic_counts(bench_kernel(variants))
+    with tempfile.TemporaryDirectory() as scratch:
+        unpacked = unpack(Path(scratch), rep.shipped())
+        of_kernels = {name: unpacked[name] for name in KERNEL_TRACES}
+        tables: dict[str, Iterable[tuple[tuple[str, str], Cost | Run | None]]] = {
+            "": library_costs(variants, unpacked, ("firstfit", *QUICK_PRESETS), snug=False).items(),
+            "snug ": library_costs(variants, of_kernels, QUICK_PRESETS, snug=True).items(),
+            "kernel ": kernel_costs(variants, of_kernels).items(),
+        }
+    for where, costs in tables.items():
+        for (trace, preset), cost in costs:
+            if cost is None:
+                raise ToolError(f"{preset} ran out of memory on {trace}, {where or 'roomy'}")
+            counts[f"{trace} {preset} {where}mean"] = round(cost.mean, 1)
+            counts[f"{trace} {preset} {where}worst"] = cost.worst
+    return counts
+
+
+def debugging_costs(variants: Path, trace: rep.Trace, file: Path) -> Grid:
+    grid: Grid = {}
+    rows: dict[str, list[str] | None] = {"plain tlsf": None, **OPTIONS}
+    rows |= {
+        "red zones, poison": ["REDZONES", "POISON"],
+        "all three": ["REDZONES", "POISON", "QUARANTINE"],
+    }
+    for name, checks in rows.items():
+        if checks is None:
+            kernel, library = (
+                build_variant(variants / "tlsf", preset_lines("tlsf")),
+                library_of("tlsf", variants),
+            )
+        else:
+            kernel, library = (
+                build_with(checks, variants),
+                build_with(checks, variants, "liballotrope.a"),
+            )
+        [mean] = count(kernel, "replay", 256 * MIB, [file], timeout=120).values("mean_ticks")
+        grid[name, "kernel"] = float(mean)
+        in_library = not {"KASAN", "GUARD_PAGES"} & set(checks or ())
+        if cost := in_library and library_cost(library, trace):
+            grid[name, "library"], grid[name, "library, filling aside"] = (
+                cost.mean,
+                cost.mean - cost.filling,
+            )
+    return grid
