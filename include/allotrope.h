@@ -12,8 +12,8 @@
 extern "C" {
 #endif
 
-/* Gives the heap memory: any number of regions, at any alignment, that do not overlap.
- * Returns 0, or -1 if the region is too small to use. */
+/* Gives the heap memory: any number of regions, at any alignment. One that touches another joins
+ * it. Returns 0, or -1 if the region overlaps what the heap has, or is too small to use. */
 int kmalloc_add_region(void* base, size_t size);
 
 /* Null for a size of 0, and when the heap cannot serve it. */
@@ -23,7 +23,7 @@ void* kmalloc(size_t size);
 void* kcalloc(size_t count, size_t size);
 
 /* A null block allocates; a size of 0 frees and returns null. On failure it returns null and the
- * block is untouched. A block that moves keeps only the default alignment. */
+ * block is untouched. One that shrinks stays; one that moves keeps only the default alignment. */
 void* krealloc(void* block, size_t size);
 
 /* Null unless the alignment is a power of two. */
