@@ -10,6 +10,7 @@ set(ALLOTROPE_WARNINGS -Wall -Wextra -Werror)
 #   portable  kernel code with no machine in it, which the host tests build as well
 #   kernel    the kernel alone
 #   library   liballotrope.a alone
+#   runtime   what the compiler calls on a processor that lacks an instruction
 #
 # A build with no .config takes every file, whatever the condition.
 function(allotrope_sources)
@@ -81,6 +82,13 @@ function(allotrope_add_modules)
     endforeach()
     if(ALLOTROPE_CONFIGURED)
         string(APPEND imports "import config;\n")
+    endif()
+    if(CONFIG_ALIGN_16)
+        set(least_alignment 16)
+    elseif(CMAKE_SYSTEM_PROCESSOR STREQUAL "i386")
+        set(least_alignment 4)
+    else()
+        set(least_alignment "2 * sizeof(size_t)")
     endif()
     set(linked "${PROJECT_BINARY_DIR}/generated/linked.cppm")
     configure_file("${PROJECT_SOURCE_DIR}/cmake/linked.cppm.in" "${linked}" @ONLY)

@@ -17,6 +17,10 @@ export namespace memory {
 struct Host {
     using Source = Layout::Source;
     static constexpr Guarded<Source>& source = Layout::source;
+
+    template <class Heap>
+    using Supplied = Heap;
+
     static inline void prepare() {}
 
     static inline void capture_backtrace([[maybe_unused]] uintptr_t frame,

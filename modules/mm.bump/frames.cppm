@@ -27,10 +27,13 @@ public:
     constexpr Frames(Physical first, size_t count, support::Word* /*storage*/ = nullptr)
         : span_{first, count} {}
 
-    /// Add regions in address order. Those beyond the 32nd stay unused.
+    /// Add regions in address order. Touching ones join; beyond 32 runs, the rest stay unused.
     void add_region(Physical first, size_t size) {
         const Run run = span_.clip(first, size);
-        if (run.begin != run.end && run_count_ < runs_.size()) runs_[run_count_++] = run;
+        if (run_count_ != 0 && runs_[run_count_ - 1].end == run.begin)
+            runs_[run_count_ - 1].end = run.end;
+        else if (run.begin != run.end && run_count_ < runs_.size())
+            runs_[run_count_++] = run;
     }
 
     Physical allocate(size_t size, size_t align) { return take(size, align, span_.count); }

@@ -143,12 +143,19 @@ public:
 private:
     static constexpr size_t margin = std::max({size_t{0}, Checks::margin...});
 
+    [[gnu::cold]] void report_call(Report details) const {
+        Backtrace now{};
+        tracer.capture(now);
+        details.caller = now[0];
+        report(details);
+    }
+
     bool inspect(const Record& record) const {
         if (record.is_freed && !Placement::keeps_freed_memory) return true;
         std::optional<Damage> damage;
         ((damage = damage ? damage : Checks::inspect(record)), ...);
         if (!damage) return true;
-        report({damage->kind, damage->address, name, &record.block});
+        report_call({damage->kind, damage->address, name, &record.block});
         return false;
     }
 
@@ -163,7 +170,7 @@ private:
 
     bool is_live(const Record* record, uintptr_t address, Misuse if_freed) const {
         if (record && record->is_sealed() && !record->is_freed) return true;
-        report(diagnose(record, address, if_freed));
+        report_call(diagnose(record, address, if_freed));
         return false;
     }
 

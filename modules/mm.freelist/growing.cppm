@@ -85,6 +85,7 @@ public:
     /// Live blocks are on no list. Only a source can tell where they, and the gaps, are.
     bool check() const {
         if (!Base::check()) return false;
+        if constexpr (requires { requires !Source::keeps_a_ledger; }) return true;
         for (uintptr_t at = this->lowest_; at < this->highest_;) {
             if (!source_->has_lent(at)) {
                 at += page_size;

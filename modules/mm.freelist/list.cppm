@@ -203,7 +203,10 @@ protected:
             kind = header->magic == header_magic && header->is_free ? Misuse::double_free
                                                                     : Misuse::corruption;
         }
-        report(kind, address_of(block), name);
+        report({.kind = kind,
+                .address = address_of(block),
+                .allocator = name,
+                .size = kind == Misuse::double_free ? header->size : 0});
         return false;
     }
 

@@ -42,6 +42,8 @@ size_t ksize(const void* block) {
     return with_heap([=](const Stack& heap) { return mm::size_of(heap, block); });
 }
 
+void kmalloc_stats(mm::Stats* into) { *into = stats(); }
+
 void kmalloc_trim() {
     Host::trim();
     call_heap([](Stack& heap) { mm::trim(heap); });

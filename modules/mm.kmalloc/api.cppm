@@ -1,6 +1,6 @@
 // The C interface. include/allotrope.h states each function's contract.
 export module mm.kmalloc:api;
-import support;
+import mm;
 
 export extern "C" {
     int kmalloc_add_region(void* base, size_t size);
@@ -10,6 +10,7 @@ export extern "C" {
     void* kmalloc_aligned(size_t size, size_t alignment);
     void kfree(void* block);
     size_t ksize(const void* block);
+    void kmalloc_stats(mm::Stats * into);
     int kmalloc_check();
     void kmalloc_trim();
 

@@ -2,6 +2,7 @@
 export module mm.kmalloc:checks;
 export import mm.debug;
 import config;
+import :api;
 import :host;
 
 export namespace mm::configured {
@@ -33,5 +34,12 @@ template <class Inner>
 using WithChecks = debug::Checked<Inner, Placement, Tracer, config::debug_quarantine_size,
                                   Optional<config::debug_redzones, debug::RedZones>,
                                   Optional<config::debug_poison, debug::Poison>, Watching>;
+
+template <class Heap>
+void list_leaks(const Heap& heap, int since_mark, LeakVisitor visit, void* context) {
+    heap.for_each_site(since_mark != 0, [=](debug::Site site) {
+        visit(context, pointer_to(site.caller), site.blocks, site.bytes);
+    });
+}
 
 } // namespace mm::configured

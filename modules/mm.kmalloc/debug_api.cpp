@@ -12,9 +12,7 @@ void kmalloc_mark() {
 
 void kmalloc_leaks(int since_mark, LeakVisitor visit, void* context) {
     with_heap([=](auto& stack) {
-        mm::layer<CheckedHeap>(stack).for_each_site(since_mark != 0, [=](mm::debug::Site site) {
-            visit(context, mm::pointer_to(site.caller), site.blocks, site.bytes);
-        });
+        list_leaks(mm::layer<CheckedHeap>(stack), since_mark, visit, context);
     });
 }
 #endif

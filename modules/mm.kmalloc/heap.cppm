@@ -34,7 +34,9 @@ using WithRecording = Inner;
 #endif
 
 using Strategy = linked::ChosenHeap<Host::Source>;
-using CheckedHeap = WithChecks<Strategy>;
+static_assert(!config::align_16 || Strategy::alignment >= 16, "this heap has no CONFIG_ALIGN_16");
+
+using CheckedHeap = WithChecks<Host::Supplied<Strategy>>;
 using FaultyHeap = WithFaults<CheckedHeap>;
 using Stack = WithRecording<FaultyHeap>;
 

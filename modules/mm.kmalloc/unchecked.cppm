@@ -11,6 +11,7 @@ struct Fencing {
 };
 
 template <Reclaiming Inner, PageSource Source>
+    requires requires(Source source) { source.extent(); }
 struct Fencing<Inner, Source> {
     using Type = Fenced<Inner, Source>;
 };

@@ -47,11 +47,20 @@ public:
         return general_.add_region(region);
     }
 
+    template <class Choose, class Take>
+    void yield_pages(Choose choose, Take take)
+        requires Yielding<General>
+    {
+        flush();
+        general_.yield_pages(choose, take);
+    }
+
+    template <auto Otherwise = give_up>
     [[gnu::always_inline]] void* allocate(size_t size, size_t align) {
         if (size - 1 >= Parked::largest_payload || !is_plain(align)) [[unlikely]]
-            return allocate_slowly(size, align);
+            return allocate_slowly<Otherwise>(size, align);
         const size_t index = Parked::class_for(size);
-        return parked_.first(index) ? parked_.pop(index) : cut(index * alignment);
+        return parked_.first(index) ? parked_.pop(index) : cut<Otherwise>(index * alignment);
     }
 
     [[gnu::always_inline]] void deallocate(void* payload) {
@@ -121,6 +130,11 @@ public:
         return stats;
     }
 
+    /// Close to stats().free, in constant time.
+    size_t free_bytes() const {
+        return general_.stats().free + parked_.bytes() + (slab_ ? slab_->size() : 0);
+    }
+
     template <class Visit>
     void walk_free(Visit visit) const {
         general_.walk_free(visit);
@@ -139,23 +153,26 @@ private:
         return align <= alignment && is_sensible(1, align);
     }
 
+    template <auto Otherwise>
     [[gnu::always_inline]] void* cut(size_t size) {
         if (size - Block::smallest > largest_cut - Block::smallest || !slab_ ||
             slab_->has(Block::previous_free_flag) ||
             static_cast<std::ptrdiff_t>(slab_->tag() - size) < std::ptrdiff_t{Block::smallest})
             [[unlikely]]
-            return refill(size);
+            return refill<Otherwise>(size);
         return std::exchange(slab_, general_.split(slab_, size));
     }
 
     /// The best fit for a small block becomes the slab, if it has room for several.
+    template <auto Otherwise>
     [[gnu::noinline]] void* refill(size_t wanted) {
-        if (wanted < Block::smallest) return allocate(Block::smallest - header_size, alignment);
+        if (wanted < Block::smallest)
+            return allocate<Otherwise>(Block::smallest - header_size, alignment);
         if (parked_.is_over_limit()) sweep();
         if (slab_ && slab_->has(Block::previous_free_flag)) retire_slab();
         Block* block = general_.find(wanted);
         if (!block || is_new_ground(block, wanted)) block = find_slowly(wanted);
-        if (!block) return nullptr;
+        if (!block) return Otherwise(wanted - header_size, alignment);
         // While the cache is over its limit, every miss is to come here and sweep.
         const bool is_slab = wanted <= largest_cut &&
                              block->size() >= 4 * wanted + Block::smallest &&
@@ -168,9 +185,10 @@ private:
         return block;
     }
 
+    template <auto Otherwise>
     [[gnu::noinline]] void* allocate_slowly(size_t size, size_t align) {
         if (!is_sensible(size, align)) return nullptr;
-        if (is_plain(align)) return refill(General::size_for(size));
+        if (is_plain(align)) return refill<Otherwise>(General::size_for(size));
         // An aligned block is parked like any other when it is freed, so look for it there first.
         if (size <= Parked::largest_payload) {
             const size_t index = General::size_for(size) / alignment;
@@ -180,7 +198,8 @@ private:
         if (parked_.is_over_limit()) sweep();
         if (void* block = general_.allocate(size, align)) return block;
         flush();
-        return general_.allocate(size, align);
+        void* block = general_.allocate(size, align);
+        return block ? block : Otherwise(size, align);
     }
 
     bool is_new_ground(const Block* block, size_t size) const {
@@ -286,6 +305,6 @@ private:
 };
 
 static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Sliding<Heap<>> && Flushing<Heap<>> &&
-              Walkable<Heap<>> && Checkable<Heap<>> && Reentrant<Heap<>>);
+              Yielding<Heap<>> && Walkable<Heap<>> && Checkable<Heap<>> && Reentrant<Heap<>>);
 
 } // namespace mm::slab

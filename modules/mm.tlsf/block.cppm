@@ -16,7 +16,14 @@ struct Shape {
     size_t alignment = 2 * sizeof(size_t); // of every block; at least this
     unsigned column_bits = 5;              // each power of two has 2^column_bits lists; at most 5
     unsigned size_bits = std::numeric_limits<size_t>::digits; // larger blocks share one list
+    bool shares_code = false; // between freeing and adding a region: smaller, and a little slower
 };
+
+/// A tiny heap, of up to 64 KiB, has under 512 bytes of state.
+constexpr Shape shape_for(size_t least_alignment, bool tiny) {
+    const size_t alignment = std::max(least_alignment, Shape{}.alignment);
+    return tiny ? Shape{alignment, sizeof(size_t) == 4 ? 3 : 2, 16, true} : Shape{alignment};
+}
 
 class Block {
 public:

@@ -31,17 +31,28 @@ public:
     Core(const Core&) = delete;
     Core& operator=(const Core&) = delete;
 
+    template <auto Otherwise = give_up>
     [[gnu::always_inline]] void* allocate(size_t size, size_t align) {
         if (!is_sensible(size, align)) [[unlikely]]
             return nullptr;
-        if (align > alignment) return take_aligned(size_for(size), align);
-        Block* block = find(size_for(size));
-        if (block) claim(block, size_for(size));
+        const size_t wanted = size_for(size);
+        if (align > alignment) {
+            void* block = take_aligned(wanted, align);
+            return block ? block : Otherwise(size, align);
+        }
+        Block* block = index_.take(wanted);
+        if (!block) return Otherwise(wanted - header_size, alignment);
+        block->tag() = block->size();
+        keep_front(block, wanted, block->tag());
         return block;
     }
 
     [[gnu::always_inline]] void deallocate(void* payload) {
-        if (payload && is_live(payload, name)) release(Block::of(payload));
+        if (!payload || !is_live(payload, name)) return;
+        if constexpr (S.shares_code)
+            release_apart(Block::of(payload));
+        else
+            release(Block::of(payload));
     }
 
     size_t size_of(const void* payload) const {
@@ -170,9 +181,17 @@ protected:
         return release_apart(enter(Block::at(gain.start), Block::at(gain.stop)));
     }
 
-    /// Takes [begin, end) out of the heap. It lies in a live block, or covers that and what lies
-    /// beyond it in its region. Returns what is left on either side, as live blocks or null.
-    std::array<Block*, 2> cut_out(Block* block, uintptr_t begin, uintptr_t end) {
+    /// What cut_out() may take from a block.
+    Region pages_in(const Block* block) const {
+        return regions_.pages_in(address_of(block), address_of(block->following()),
+                                 Block::smallest);
+    }
+
+    /// Takes some pages out of the heap. They lie in a live block, or reach from it to the
+    /// edge of its region. Returns what is left on either side, as live blocks or null.
+    std::array<Block*, 2> cut_out(Block* block, Region pages) {
+        const uintptr_t begin = address_of(pages.data());
+        const uintptr_t end = begin + pages.size();
         Block* next = block->following();
         capacity_ -= block->size();
         count_as_gone(block->size());
@@ -211,7 +230,10 @@ private:
     [[gnu::cold, gnu::noinline]] static void diagnose(const Block* block,
                                                       const std::string_view& allocator) {
         const bool freed = address_of(block) % alignment == 0 && block->tag() >= Block::smallest;
-        report(freed ? Misuse::double_free : Misuse::invalid_free, address_of(block), allocator);
+        report({.kind = freed ? Misuse::double_free : Misuse::invalid_free,
+                .address = address_of(block),
+                .allocator = allocator,
+                .size = freed ? block->usable() : 0});
     }
 
     [[gnu::always_inline]] void count_as_live(size_t size) {

@@ -32,6 +32,12 @@ struct CountingLists : FreeLists<S> {
         FreeLists<S>::remove(block);
     }
 
+    [[gnu::always_inline]] Block* take(size_t size) {
+        Block* block = FreeLists<S>::take(size);
+        if (block && block->tag() >= least_loose) loose -= block->size();
+        return block;
+    }
+
     size_t loose = 0;
 };
 
@@ -160,24 +166,16 @@ private:
 
     /// Gives back the last pages of a loose block: about `most` bytes, or all that it has.
     void give_back_end_of(Block* block, size_t most) {
-        constexpr size_t margin = region_overhead + Block::smallest;
-        const auto& region = region_of(block);
-        const uintptr_t stop = address_of(block->following());
-        const uintptr_t end =
-            stop == address_of(&region) ? region.end : align_down(stop - margin, page_size);
-        uintptr_t begin = address_of(block) == RegionTree::start_of(region.begin)
-                              ? region.begin
-                              : align_up(address_of(block) + margin, page_size);
-        if (end - begin > most + least_loose) begin = align_down(end - most, page_size);
+        Region pages = this->pages_in(block);
+        if (pages.size() > most + least_loose) pages = pages.last(align_up(most, page_size));
         this->claim_after(block, 0, block->size());
-        give_back(block, {pointer_to(begin), end - begin});
+        give_back(block, pages);
         pause();
     }
 
     /// Frees a live block, of which some pages go back to the source.
     [[gnu::noinline]] void give_back(Block* block, Region pages) {
-        const uintptr_t begin = address_of(pages.data());
-        for (Block* rest : this->cut_out(block, begin, begin + pages.size()))
+        for (Block* rest : this->cut_out(block, pages))
             if (rest) release(rest);
         source_->give_back(pages);
     }

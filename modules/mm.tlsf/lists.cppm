@@ -34,12 +34,28 @@ public:
 
     /// A block of at least `size` bytes, still in the index; or null.
     [[gnu::always_inline]] Block* find(size_t size) const {
-        Block* listed = search(size);
-        const bool newest_fits_better =
-            newest_size_ >= size && (!listed || newest_size_ < listed->tag());
-        if (!newest_fits_better) return listed;
-        __builtin_assume(newest_ != nullptr);
-        return newest_;
+        const size_t index = search(size);
+        if (prefers_newest(size, index)) return newest_;
+        return index == none ? nullptr : heads_[index];
+    }
+
+    /// find() and remove() in one, which knows that it takes the first of a list.
+    [[gnu::always_inline]] Block* take(size_t size) {
+        const size_t index = search(size);
+        if (prefers_newest(size, index)) {
+            __builtin_assume(newest_ != nullptr);
+            newest_size_ = 0;
+            return newest_;
+        }
+        if (index == none) return nullptr;
+        Block* block = heads_[index];
+        __builtin_assume(block != nullptr);
+        heads_[index] = block->next;
+        if (block->next)
+            block->next->link = &heads_[index];
+        else
+            mark_empty(index);
+        return block;
     }
 
     /// The largest block that find() is sure to find; or null.
@@ -68,6 +84,7 @@ public:
     }
 
 private:
+    static constexpr size_t none = ~size_t{0};
     static constexpr size_t width = size_t{1} << S.column_bits;
     static constexpr unsigned finest_shift = std::countr_zero(S.alignment);
     static constexpr size_t height = S.size_bits - S.column_bits - finest_shift + 1;
@@ -104,27 +121,33 @@ private:
         }
         // It was the last of its list. If its link is one of the heads, it was also the first.
         const size_t index = (address_of(link) - address_of(heads_.data())) / sizeof(link);
-        if (index >= heads_.size()) return;
+        if (index < heads_.size()) mark_empty(index);
+    }
+
+    [[gnu::always_inline]] void mark_empty(size_t index) {
         if ((columns_[index / width] -= uint32_t{1} << index % width) == 0)
             rows_ -= size_t{1} << index / width;
     }
 
-    [[gnu::always_inline]] Block* search(size_t size) const {
+    /// The first list whose first block has at least `size` bytes.
+    [[gnu::always_inline]] size_t search(size_t size) const {
         // The size's own list may hold smaller blocks too, so only its first one is tried.
         const size_t index = index_for(size);
-        if (Block* first = heads_[index]; first && first->tag() >= size) return first;
+        if (const Block* first = heads_[index]; first && first->tag() >= size) return index;
         size_t row = index / width;
         uint32_t columns = columns_[row] & (~uint32_t{1} << index % width);
         if (columns == 0) {
             const size_t rows = rows_ & (~size_t{1} << row);
-            if (rows == 0) return nullptr;
+            if (rows == 0) return none;
             row = std::countr_zero(rows);
             columns = columns_[row];
             __builtin_assume(columns != 0);
         }
-        Block* found = heads_[row * width + std::countr_zero(columns)];
-        __builtin_assume(found != nullptr);
-        return found;
+        return row * width + std::countr_zero(columns);
+    }
+
+    [[gnu::always_inline]] bool prefers_newest(size_t size, size_t index) const {
+        return newest_size_ >= size && (index == none || newest_size_ < heads_[index]->tag());
     }
 
     Block* newest_ = nullptr;

@@ -58,6 +58,23 @@ concept TakesRegions = Heap<A> && requires(A heap, Region region) {
 template <class A>
 concept JoinsRegions = TakesRegions<A> && requires { requires A::joins_regions; };
 
+/// Can give up free pages of its regions. It shows each run of them to `choose`, which returns the
+/// part that it wants, and passes that part to `take` once it is out of the heap.
+template <class A>
+concept Yielding =
+    TakesRegions<A> && requires(A heap, Region (*choose)(Region), void (*take)(Region)) {
+        heap.yield_pages(choose, take);
+    };
+
+/// Can be told what to return in place of null: `Otherwise(size, alignment)`. A caller that tests
+/// the result instead makes every call dearer, and not only those that fail.
+template <class A, void* (*Otherwise)(size_t, size_t)>
+concept FallsBack = Heap<A> && requires(A heap, size_t size) {
+    { heap.template allocate<Otherwise>(size, size) } -> std::same_as<void*>;
+};
+
+constexpr void* give_up(size_t /*size*/, size_t /*alignment*/) { return nullptr; }
+
 /// Knows a live block's usable size. For any other pointer it reports and returns 0.
 template <class A>
 concept Sized = Heap<A> && requires(const A heap, const void* block) {

@@ -97,6 +97,15 @@ void* allocate_zeroed(H& heap, size_t count, size_t size) {
     return block;
 }
 
+/// The free bytes alone, which some allocators count more quickly.
+template <Allocator A>
+size_t free_bytes(const A& allocator) {
+    if constexpr (requires { allocator.free_bytes(); })
+        return allocator.free_bytes();
+    else
+        return allocator.stats().free;
+}
+
 /// True also for an allocator that has nothing to check.
 template <Allocator A>
 bool check(const A& allocator) {

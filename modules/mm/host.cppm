@@ -20,6 +20,9 @@ concept Host =
         requires HeapSource<typename H::Source>;
         { H::source.open(lock) } -> std::same_as<typename H::Source&>;
 
+        // The heap, in any wrapper that gets it more regions.
+        typename H::template Supplied<H>;
+
         // Runs before each kmalloc_add_region, which is the first call that a library sees.
         H::prepare();
 

@@ -8,6 +8,12 @@ constinit MisuseHandler current_handler = nullptr;
 constexpr std::array<std::string_view, 6> kind_names{
     "double-free", "invalid-free", "corruption", "overflow", "underflow", "use-after-free"};
 
+/// print() would be a quarter of the smallest library's code.
+void write_number(support::Writer out, uintptr_t value, unsigned base, int least_digits) {
+    if (value >= base || least_digits > 1) write_number(out, value / base, base, least_digits - 1);
+    out({&"0123456789ABCDEF"[value % base], 1});
+}
+
 } // namespace
 
 MisuseHandler set_misuse_handler(MisuseHandler handler) {
@@ -23,10 +29,22 @@ void report(Misuse kind, uintptr_t address, const std::string_view& allocator) {
     report({kind, address, allocator});
 }
 
+void describe_briefly(support::Writer out, const Report& details) {
+    constexpr std::array<std::string_view, 4> keys{"misuse=", " address=0x",
+                                                   " allocator=", " size="};
+    out(keys[0]);
+    out(kind_names[static_cast<size_t>(details.kind)]);
+    out(keys[1]);
+    write_number(out, details.address, 16, 8);
+    out(keys[2]);
+    out(details.allocator);
+    if (details.size == 0) return;
+    out(keys[3]);
+    write_number(out, details.size, 10, 1);
+}
+
 void describe(support::Writer out, const Report& details) {
-    support::print(out, "misuse={} address={} allocator={}",
-                   kind_names[static_cast<size_t>(details.kind)], support::Hex{details.address},
-                   details.allocator);
+    describe_briefly(out, details);
     if (const BlockHistory* block = details.block)
         support::print(out, " block={} size={} offset={}", support::Hex{block->address},
                        block->size, static_cast<long>(details.address - block->address));

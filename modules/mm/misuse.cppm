@@ -33,6 +33,8 @@ struct Report {
     const BlockHistory* block = nullptr;
     Access access = Access::read;
     size_t access_size = 0; // 0 unless the misuse was caught at the access itself
+    size_t size = 0;        // with no history: what the block's header says, if it has a sound one
+    uintptr_t caller = 0;   // of the faulty call, if a checking wrapper knows it
 };
 
 /// If the handler returns, the allocator abandons the operation and carries on.
@@ -44,7 +46,10 @@ MisuseHandler set_misuse_handler(MisuseHandler handler);
 [[gnu::cold]] void report(const Report& details);
 [[gnu::cold]] void report(Misuse kind, uintptr_t address, const std::string_view& allocator);
 
-/// Writes `misuse=KIND address=0x... allocator=NAME`, then what is known of block and access.
+/// Writes `misuse=KIND address=0x... allocator=NAME`, and `size=` if the header told it.
+void describe_briefly(support::Writer out, const Report& details);
+
+/// The same, then what is known of block and access.
 void describe(support::Writer out, const Report& details);
 
 } // namespace mm

@@ -78,6 +78,19 @@ public:
         return whole;
     }
 
+    /// The whole pages that remove() may take from a free stretch [start, stop), so that on either
+    /// side the heap keeps nothing of it, or at least `least` bytes. It may be empty.
+    Region pages_in(uintptr_t start, uintptr_t stop, size_t least) const {
+        const size_t margin = least + sizeof(Record) + Alignment;
+        const Record* region = first_ending_after(start);
+        const bool is_first = start == start_of(region->begin) && region->begin % page_size == 0;
+        const bool is_last = stop == address_of(region) && region->end % page_size == 0;
+        const uintptr_t begin = is_first ? region->begin : align_up(start + margin, page_size);
+        const uintptr_t end = is_last ? region->end : align_down(stop - margin, page_size);
+        return stop - start > 2 * margin && begin < end ? Region{pointer_to(begin), end - begin}
+                                                        : Region{};
+    }
+
     /// The region that holds `address`, or else the next one; null if there is none.
     Record* first_ending_after(uintptr_t address) const {
         Record* found = nullptr;

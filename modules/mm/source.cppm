@@ -6,7 +6,7 @@ import :concepts;
 
 export namespace mm {
 
-/// Lends whole pages.
+/// Lends whole pages. One that can only guess at has_lent() says `keeps_a_ledger = false`.
 template <class S>
 concept PageSource = requires(S source, const S view, size_t size, uintptr_t at) {
     { source.take(size) } -> std::same_as<Region>; // empty on failure

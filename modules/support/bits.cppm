@@ -24,9 +24,8 @@ constexpr unsigned highest_bit(size_t value) {
     return (std::numeric_limits<size_t>::digits - 1) ^ std::countl_zero(value);
 }
 
-/// Long division by hand, because `/` on 64 bits would need a compiler runtime library on i386.
-constexpr uint64_t divide(uint64_t dividend, uint32_t divisor) {
-    if (dividend >> 32 == 0) return static_cast<uint32_t>(dividend) / divisor;
+/// Long division by hand, for processors that cannot divide.
+constexpr uint64_t divide_slowly(uint64_t dividend, uint32_t divisor) {
     uint64_t remainder = 0;
     for (int step = 0; step < 64; ++step) {
         remainder = remainder << 1 | dividend >> 63;
@@ -37,6 +36,12 @@ constexpr uint64_t divide(uint64_t dividend, uint32_t divisor) {
         }
     }
     return dividend;
+}
+
+/// `/` on 64 bits would need a compiler runtime library on a 32-bit processor.
+constexpr uint64_t divide(uint64_t dividend, uint32_t divisor) {
+    return dividend >> 32 == 0 ? static_cast<uint32_t>(dividend) / divisor
+                               : divide_slowly(dividend, divisor);
 }
 
 using Word = uint32_t;

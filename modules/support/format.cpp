@@ -15,7 +15,8 @@ std::string_view spell(const Argument& argument, Digits& digits) {
     for (size_t count = 0; rest != 0 || count < least; ++count) {
         if (count != 0 && count == argument.places) digits[--at] = '.';
         const uint64_t quotient = divide(rest, base);
-        digits[--at] = "0123456789ABCDEF"[rest - quotient * base];
+        digits[--at] = "0123456789ABCDEF"[static_cast<uint32_t>(rest) -
+                                          static_cast<uint32_t>(quotient) * base];
         rest = quotient;
     }
     if (hex) {

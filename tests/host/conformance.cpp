@@ -35,6 +35,16 @@ TEST_CASE("every strategy passes the conformance suite") {
     });
 }
 
+TEST_CASE("so do the tiny TLSF, and the heaps with wider alignment") {
+    using mm::NoSource, mm::tlsf::shape_for;
+    mm::linked::TypeList<mm::tlsf::Heap<NoSource, shape_for(0, true)>,
+                         mm::slab::Heap<NoSource, shape_for(16, false)>,
+                         mm::freelist::Heap<NoSource, 16>>::for_each([]<class Heap> {
+        INFO(std::string(Heap::name));
+        CHECK(suite_failures(*std::make_unique<mm::Erased<Heap>>()) == "");
+    });
+}
+
 TEST_CASE("a locked heap passes the conformance suite, and takes its lock") {
     static unsigned taken = 0;
     struct Lock {

@@ -1,0 +1,1 @@
+allotrope_sources(package library FILES pages.cppm)
