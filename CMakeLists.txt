@@ -1,19 +1,20 @@
-# With the toolchain file cmake/i386.cmake this builds the kernel that .config describes. With
-# cmake/host.cmake it builds the project's programs for this machine. With any other, or none, it
-# builds the allocator modules as a library, and needs neither Kconfig nor Python.
+# With ALLOTROPE_ARCH this builds liballotrope.a for that processor, as `make lib` asks. Otherwise,
+# with the toolchain file cmake/i386.cmake it builds the kernel that .config describes, and with
+# cmake/host.cmake the project's programs for this machine. With any other, or none, it builds the
+# allocator modules as a library, and needs neither Kconfig nor Python.
 cmake_minimum_required(VERSION 3.28)
 project(Allotrope VERSION 0.1.0 LANGUAGES CXX)
 
 include(cmake/Modules.cmake)
 
-if(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_KERNEL_TOOLCHAIN)
+if(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_ARCH)
+    include(cmake/Library.cmake)
+elseif(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_KERNEL_TOOLCHAIN)
     include(cmake/Configure.cmake)
     allotrope_add_modules()
     add_subdirectory(arch/i386)
     add_subdirectory(kernel)
-    add_subdirectory(library)
     include(cmake/Kernel.cmake)
-    include(cmake/Library.cmake)
 elseif(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_HOST)
     allotrope_add_modules()
     set(CMAKE_CXX_EXTENSIONS OFF)

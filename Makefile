@@ -2,12 +2,13 @@
 
 O ?= build
 
-# WSL and GNU time have variables of these names, so they count on the command line alone.
+# WSL, GNU time and Linux's build have variables of these names, so they count on the command line alone.
+ARCH :=
 NAME :=
 TIME :=
 
 # These reach the tools through the environment, exactly as typed.
-$(foreach name,CMD TRACE MEM UEFI GDB_PORT RECORD NAME TIME,$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
+$(foreach name,CMD TRACE MEM UEFI GDB_PORT RECORD NAME TIME ARCH ARCH_FLAGS,$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
 export PYTHONDONTWRITEBYTECODE := 1
 
 # $(call with,JOBS) installs what the jobs need, and starts a command that sees the private venv.
@@ -32,8 +33,8 @@ iso: ## make O/allotrope.iso, for BIOS and UEFI, CD and USB
 iso-all: ## make O/allotrope-all.iso, with every preset in its menu
 	$(call with,build iso) python -m tools.boot.iso_all "$(O)"
 
-lib: ## make O/liballotrope.a and O/allotrope.h: the configured heap, for your own kernel
-	$(call with,build) python -m tools.build.folders "$(O)" lib
+lib: ## make O/liballotrope.a and O/allotrope.h: the configured heap, for your own kernel; takes ARCH=NAME, ARCH_FLAGS="..."
+	$(call with,build) python -m tools.build.library "$(O)"
 
 menuconfig: ## choose the allocators and options in a menu
 defconfig: ## start from the preset vmalloc; NAME_defconfig starts from another
@@ -55,7 +56,7 @@ new-allocator: ## start a heap of your own in modules/mm.NAME: NAME=mine
 	$(call with,config) python -m tools.configure.new_allocator
 
 bench: ## count instructions in QEMU, and time the heaps beside others; NAME=PART for one part
-	$(call with,build qemu bench) python -m tools.measure.bench "$(O)"
+	$(call with,build qemu bench cross boards) python -m tools.measure.bench "$(O)"
 
 bench-baseline: ## accept the present instruction counts as those that make test guards
 	$(call with,build qemu) python -m tools.measure.bench "$(O)" --write-baseline

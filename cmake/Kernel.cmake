@@ -79,3 +79,5 @@ add_custom_target(image ALL DEPENDS "${PROJECT_BINARY_DIR}/allotrope.elf")
 add_custom_command(OUTPUT allotrope.iso DEPENDS image "${PROJECT_BINARY_DIR}/allotrope.elf" tools/boot/iso.py VERBATIM
                    COMMAND ${ALLOTROPE_TOOL} tools.boot.iso allotrope.iso allotrope.elf)
 add_custom_target(iso DEPENDS allotrope.iso)
+
+add_custom_target(lib COMMAND ${ALLOTROPE_TOOL} tools.build.library "${PROJECT_BINARY_DIR}" VERBATIM)

@@ -1,1 +1,9 @@
-allotrope_sources(library FILES library.cppm)
+allotrope_sources(library FILES library.cppm lock.cppm reports.cppm supply.cppm api/handles.cpp
+                                api/pages.cpp)
+allotrope_sources(library WHEN CONFIG_LIBRARY_C_NAMES FILES api/c_names.cpp)
+allotrope_sources(library WHEN CONFIG_LIBRARY_FREERTOS_NAMES FILES api/freertos.cpp)
+
+# What a processor needs besides its flags, which are in tools/build/processors.py.
+if(EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/processors/${ALLOTROPE_ARCH}.cpp")
+    allotrope_sources(runtime FILES processors/${ALLOTROPE_ARCH}.cpp)
+endif()

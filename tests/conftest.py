@@ -11,6 +11,7 @@ import pytest
 from tools.boot import qemu
 from tools.boot.iso import Entry, make_iso
 from tools.build.folders import build_variant, preset_lines
+from tools.build.library import library_variant
 from tools.common import ROOT, llvm_tool
 from tools.traces import rep
 
@@ -29,16 +30,33 @@ def clang():
     return llvm_tool("clang++")
 
 
+def variant(variants, preset, lines):
+    """The folder and the configuration of a preset with some lines added."""
+    suffix = "-" + hashlib.sha256(repr(lines).encode()).hexdigest()[:8] if lines else ""
+    return variants / (preset + suffix), preset_lines(preset) + "\n".join([*lines, ""])
+
+
 @pytest.fixture(scope="session")
-def kernel(variants):
+def library(variants):
+    """library("tlsf", "CONFIG_X=y", arch="riscv64") is that archive; its header is beside it."""
+
+    @cache
+    def build(preset, *lines, arch="i386"):
+        return library_variant(*variant(variants, preset, lines), arch)
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def kernel(variants, library):
     """kernel("tlsf", "CONFIG_X=y") is the image of a preset with some lines added."""
 
     @cache
     def build(preset, *lines, target="allotrope.elf"):
-        suffix = "-" + hashlib.sha256(repr(lines).encode()).hexdigest()[:8] if lines else ""
-        folder = variants / (preset + suffix)
-        build_variant(folder, preset_lines(preset) + "\n".join([*lines, ""]), [target])
-        return folder / target
+        if target == "lib":
+            return library(preset, *lines)
+        folder, config = variant(variants, preset, lines)
+        return build_variant(folder, config, [target]).with_name(target)
 
     return build
 
@@ -95,6 +113,9 @@ def user_environment():
         "MAKELEVEL",
         "MAKEOVERRIDES",
         "O",
+        "ARCH",
+        "ARCH_FLAGS",
+        "CPUS",
         "CMD",
         "TRACE",
         "MEM",

@@ -32,6 +32,11 @@ def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+def cache_folder() -> Path:
+    """Outside the checkout, so that checkouts can share what is in it."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "allotrope"
+
+
 def find_llvm_tool(name: str) -> str | None:
     return next(filter(None, (shutil.which(name + suffix) for suffix in LLVM_SUFFIXES)), None)
 

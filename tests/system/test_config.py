@@ -120,3 +120,9 @@ def test_menuconfig_picks_another_heap_in_a_real_terminal(tmp_path, user_environ
         terminal.send("y")
         terminal.expect(pexpect.EOF)
     assert values(tmp_path / ".config")["HEAP_BUMP"] == "y"
+
+
+@pytest.mark.parametrize("value", ["my_", '"my-"', '"1st"', '"a b"'])
+def test_a_prefix_must_be_the_quoted_start_of_a_c_name(make, tmp_path, value):
+    (tmp_path / ".config").write_text(f"CONFIG_LIBRARY_PREFIX={value}\n")
+    assert "the start of a C name" in make(tmp_path, "olddefconfig", succeeds=False)

@@ -21,7 +21,7 @@ LAYERS = [
     r"arch|boot|console|freestanding|panic",
     r"memory|library",
     r"mm\.kmalloc",
-    r"ramfs|sanitizer|shell|trace|user",
+    r"library/api|ramfs|sanitizer|shell|trace|user",
     r"kernel.*",
 ]
 
@@ -29,7 +29,8 @@ LAYERS = [
 def sources():
     """Each file, with the name of its folder's module."""
     tops = [ROOT / "arch", ROOT / "kernel", ROOT / "library", *(ROOT / "modules").iterdir()]
-    return [(top.name, file) for top in tops for file in top.rglob("*.cpp*")]
+    files = [(top.name, file) for top in tops for file in top.rglob("*.cpp*")]
+    return [("library/api" if file.parent.name == "api" else name, file) for name, file in files]
 
 
 def imports_of(file):
@@ -63,6 +64,7 @@ def test_only_the_listed_files_reach_guarded_data_without_a_lock_object():
         if re.search(rf"\.unguarded\(|(?<!using ){released}(?!\()", file.read_text())
     }
     assert found == {
+        "library/api/pages.cpp",
         "modules/memory/host.cppm",
         "modules/mm.kmalloc/released.cppm",
         "modules/sanitizer/areas.cpp",

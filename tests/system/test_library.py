@@ -30,9 +30,8 @@ def test_a_c_kernel_built_by_gcc_links_the_library_and_boots(
     library = folder / "liballotrope.a"
 
     def names(option):
-        return set(output_of(llvm_tool("llvm-nm"), "-gj", option, library).split()) - {
-            "allotrope.o:"
-        }
+        words = output_of(llvm_tool("llvm-nm"), "-gj", option, library).split()
+        return {word for word in words if not word.endswith(".o:")}
 
     assert names("--undefined-only") <= HOST_FUNCTIONS
     assert names("--defined-only") >= INTERFACE

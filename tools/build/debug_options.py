@@ -20,7 +20,9 @@ def config_with(checks: list[str]) -> str:
     return "".join(f"CONFIG_{line}\n" for line in lines)
 
 
-def build_with(checks: list[str], variants: Path, target: str = "allotrope.elf") -> Path:
-    folder = variants / "-".join(["checked", *map(str.lower, checks)])
-    build_variant(folder, config_with(checks), [target])
-    return folder / target
+def folder_for(checks: list[str], variants: Path) -> Path:
+    return variants / "-".join(["checked", *map(str.lower, checks)])
+
+
+def build_with(checks: list[str], variants: Path) -> Path:
+    return build_variant(folder_for(checks, variants), config_with(checks))

@@ -2,6 +2,7 @@
 
 import argparse
 import fcntl
+import os
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from tools.build.processors import PROCESSORS
 from tools.common import ROOT, ToolError, run_main, write_if_changed
 from tools.configure.targets import generate
 
@@ -31,7 +33,7 @@ def owning(folder: Path) -> Iterator[None]:
 
 
 def build(folder: Path, options: Sequence[str], targets: Sequence[str], *, quiet: bool) -> None:
-    if (parent := folder.resolve().parent).name == "variants":
+    if parent := next((up for up in folder.resolve().parents[:2] if up.name == "variants"), None):
         launcher = [sys.executable, "-SI", ROOT / "tools/build/reuse.py", parent / "compiled"]
         options = [*options, f"-DCMAKE_CXX_COMPILER_LAUNCHER={';'.join(map(str, launcher))}"]
     stamp = folder / "generated/cmake-options"
@@ -80,9 +82,13 @@ def clean(folder: Path) -> None:
         "allotrope-all.iso",
         "report.html",
         "report.json",
+        "liballotrope.a",
+        "liballotrope-malloc.so",
+        "allotrope.h",
     ):
         (folder / name).unlink(missing_ok=True)
-    shutil.rmtree(folder / "variants", ignore_errors=True)
+    for inner in ["variants", "lib-malloc", *(f"lib-{arch}" for arch in PROCESSORS)]:
+        shutil.rmtree(folder / inner, ignore_errors=True)
 
 
 def main() -> None:
@@ -92,6 +98,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.targets == ["clean"]:
         clean(arguments.folder)
+    elif os.environ.get("ARCH", "") not in ("", "i386"):
+        raise ToolError("the kernel is for i386 alone; ARCH is for `make lib`")
     else:
         build_kernel(arguments.folder, arguments.targets)
 

@@ -16,6 +16,7 @@ from tools.common import ROOT, ToolError, decode_text
 
 ASSIGNMENT = re.compile(r"CONFIG_(\w+)\s*=\s*(.*?)(\s+#.*)?")
 UNSET = re.compile(r"#\s*CONFIG_(\w+)\s+is\s+not\s+set")
+PREFIX = re.compile(r'"([A-Za-z_][A-Za-z0-9_]*)?"')
 DECIMAL = re.compile(r"0|-?[1-9][0-9]*")
 
 
@@ -42,13 +43,19 @@ def spelling_fault(menu: Kconfig, request: Request) -> str | None:
         return "there is no such option" + (f"; did you mean CONFIG_{close[0]}?" if close else "")
     if symbol.orig_type == kconfiglib.BOOL:
         return None if request.value in ("y", "n") else f"'{request.value}' is neither y nor n"
+    if request.name == "LIBRARY_PREFIX" and not PREFIX.fullmatch(request.value):
+        return f'{request.value} is not the start of a C name in double quotes, such as "my_"'
+    if symbol.orig_type == kconfiglib.STRING:
+        return (
+            None if re.fullmatch(r'"[^"]*"', request.value) else "the text must be in double quotes"
+        )
     if not DECIMAL.fullmatch(request.value):
         return f"'{request.value}' is not a decimal number without leading zeros"
     return None
 
 
 def outcome_fault(symbol: Symbol, value: str) -> str | None:
-    if (symbol.str_value or "n") == value:
+    if symbol.str_value == value or (not symbol.str_value and value == "n"):
         return None
     if value == "n" and kconfiglib.expr_value(symbol.rev_dep):
         selectors = kconfiglib.split_expr(symbol.rev_dep, kconfiglib.OR)
@@ -92,10 +99,10 @@ def apply_file(menu: Kconfig, path: Path) -> list[str]:
             requests[request.name] = request
 
     for request in requests.values():
-        menu.syms[request.name].set_value(request.value)
+        menu.syms[request.name].set_value(request.value.strip('"'))
     menu.warn_to_stderr = False
     for request in requests.values():
-        if fault := outcome_fault(menu.syms[request.name], request.value):
+        if fault := outcome_fault(menu.syms[request.name], request.value.strip('"')):
             faults.append((request.line, f"CONFIG_{request.name}: {fault}"))
     return [f"{path}:{number}: {fault}" for number, fault in sorted(faults)]
 

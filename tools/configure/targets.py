@@ -38,6 +38,9 @@ def generate(folder: Path) -> None:
     cmake = ["# Generated from .config."]
     module = ["// Generated from .config.", "export module config;", "export namespace config {"]
     for symbol in load_strictly(ensure_config(folder)).unique_defined_syms:
+        if symbol.orig_type == kconfiglib.STRING:
+            cmake.append(f"set(CONFIG_{symbol.name} [==[{symbol.str_value}]==])")
+            continue
         if symbol.orig_type == kconfiglib.BOOL:
             kind, value = "bool", "true" if symbol.tri_value else "false"
         else:

@@ -14,7 +14,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from tools.common import ROOT, ToolError, note, run_main
+from tools.common import ROOT, ToolError, cache_folder, note, run_main
 from tools.setup import packages
 
 PYTHON_NEEDS = {
@@ -32,10 +32,9 @@ REQUIREMENTS = ROOT / "requirements.txt"
 
 
 def venv_folder() -> Path:
-    """Outside the checkout, and one for each set of pins, so that checkouts can share it."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    """One for each set of pins."""
     key = hashlib.sha256(REQUIREMENTS.read_bytes() + sys.version.encode()).hexdigest()
-    return cache / "allotrope" / f"venv-{key[:12]}"
+    return cache_folder() / f"venv-{key[:12]}"
 
 
 def is_good_enough(name: str) -> bool:

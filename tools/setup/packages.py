@@ -1,17 +1,19 @@
 """The system packages that each job needs, and how to tell that they are there."""
 
+import contextlib
 import glob
 import os
 import platform
 import shutil
 import subprocess
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from tools.common import ToolError, find_llvm_tool, note
+from tools.common import ToolError, cache_folder, find_llvm_tool, note
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,8 @@ class Need:
     package: str  # its name in Debian and Ubuntu
     purpose: str
     is_met: Callable[[], object]
+    # Installing it would remove its other versions, so its files go in this folder of the cache.
+    unpack_as: str = ""
 
 
 def command(*names: str) -> Callable[[], object]:
@@ -71,6 +75,13 @@ def uefi_firmware() -> str | None:
     return next(filter(os.path.exists, places), None)
 
 
+def has_libcxx() -> object:
+    """The same places as in cmake/BareHeaders.cmake."""
+    path = "usr/lib/llvm-19/include/c++/v1/__config"
+    in_place = any((root / path).exists() for root in (Path("/"), cache_folder() / "libc++"))
+    return in_place or beside_clang("../include/c++/v1/__config")()
+
+
 VENV = Need("python3-venv", "a private place for the Python tools", lambda: find_spec("ensurepip"))
 
 NEEDS = {
@@ -85,6 +96,29 @@ NEEDS = {
             "the 32-bit C++ headers",
             file("/usr/include/x86_64-linux-gnu/c++/*/32", "/usr/include/c++/*/x86_64-*/32"),
         ),
+    ],
+    "cross": [
+        Need("libc++-19-dev", "C++ headers for any processor", has_libcxx, unpack_as="libc++"),
+        Need(
+            "libnewlib-dev",
+            "C headers for any processor",
+            file("/usr/include/newlib/newlib.h", "/usr/arm-none-eabi/include/newlib.h"),
+        ),
+    ],
+    "boards": [
+        Need(
+            "gcc-riscv64-unknown-elf",
+            "builds the RISC-V example",
+            command("riscv64-unknown-elf-gcc"),
+        ),
+        Need("gcc-arm-none-eabi", "builds the Cortex-M example", command("arm-none-eabi-gcc")),
+        Need(
+            "binutils-aarch64-linux-gnu",
+            "links the AArch64 example",
+            command("aarch64-linux-gnu-ld"),
+        ),
+        Need("qemu-system-misc", "the virtual RISC-V boards", command("qemu-system-riscv64")),
+        Need("qemu-system-arm", "the virtual ARM boards", command("qemu-system-arm")),
     ],
     "iso": [
         Need("grub-common", "makes the bootable ISO", grub_mkrescue),
@@ -147,6 +181,18 @@ def is_debian() -> bool:
     return bool({"debian", "ubuntu"} & set(family)) and shutil.which("apt-get") is not None
 
 
+def unpack(need: Need) -> None:
+    cache_folder().mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
+        subprocess.run(
+            ["apt-get", "-qq", "download", need.package], cwd=scratch, stdout=2, check=False
+        )
+        for package in Path(scratch).glob("*.deb"):
+            subprocess.run(["dpkg", "-x", package, f"{scratch}/files"], check=True)
+            with contextlib.suppress(OSError):  # another make got there first
+                os.rename(f"{scratch}/files", cache_folder() / need.unpack_as)
+
+
 def install(needs: list[Need]) -> None:
     """Installs what is missing on Debian and Ubuntu, and names it anywhere else."""
     missing = unmet(needs)
@@ -154,9 +200,12 @@ def install(needs: list[Need]) -> None:
     if missing and is_debian() and (not as_root or shutil.which("sudo")):
         note(f"Installing with {' '.join([*as_root, 'apt-get'])}:{listing(missing)}")
         apt = [*as_root, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
-        names = [need.package for need in missing]
+        names = [need.package for need in missing if not need.unpack_as]
         # One unreachable source fails the update, and the packages may still install.
         for arguments in (["update"], ["install", "-y", "--no-install-recommends", *names]):
             subprocess.run([*apt, *arguments], stdin=subprocess.DEVNULL, stdout=2, check=False)
+        for need in missing:
+            if need.unpack_as:
+                unpack(need)
         clang_folder.cache_clear()
     require(missing)

@@ -1,0 +1,110 @@
+"""Turns the library's bitcode into liballotrope.a, and writes its header, in the present folder.
+
+Each member is compiled as one unit from the functions that it exports. All else in it is private,
+so it takes its arguments in registers and cannot clash with the host's names.
+"""
+
+import argparse
+import re
+import shlex
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+from tools.common import ROOT, ToolError, run_main
+
+HOST_FUNCTIONS = re.compile(r"mem(cpy|move|set|cmp)|allotrope_\w+|_GLOBAL_OFFSET_TABLE_")
+
+# A kernel that was written for the first release may have its own functions of these names.
+YIELDING = re.compile(r"kmalloc_stats|kpage_\w+")
+
+
+@dataclass(frozen=True)
+class Packer:
+    compiler: str
+    flags: list[str]
+    bitcode: list[str]
+
+    def run(self, tool: str, *arguments: str) -> str:
+        program = (
+            self.compiler if tool == "clang" else Path(self.compiler).resolve().with_name(tool)
+        )
+        result = subprocess.run(
+            [program, *arguments], stdout=subprocess.PIPE, text=True, check=False
+        )
+        if result.returncode != 0:
+            raise ToolError(f"{tool} failed; the reason is above")
+        return result.stdout
+
+    def c_functions(self) -> list[str]:
+        rows = map(str.split, self.run("llvm-nm", "--defined-only", *self.bitcode).splitlines())
+        return sorted({row[2] for row in rows if row[1:2] == ["T"] and row[2][:2] != "_Z"})
+
+    def make_object(self, name: str, exports: list[str], prefix: str = "") -> str:
+        helpers = [each for each in self.c_functions() if each.startswith("__")]
+        roots = [f"--undefined={each}" for each in exports + helpers]
+        link = [
+            f"--entry={exports[0]}",
+            "--plugin-opt=emit-llvm",
+            "--unresolved-symbols=ignore-all",
+        ]
+        self.run("ld.lld", *link, *roots, *self.bitcode, "-o", f"{name}.bc")
+        quietly = "-Wno-unused-command-line-argument"
+        self.run("clang", *self.flags, quietly, "-c", f"{name}.bc", "-o", f"{name}.o")
+        options = ["--remove-section=.ARM.exidx*", "--remove-section=.rel.ARM.exidx*", "--wildcard"]
+        # GNU ld for bare ARM warns if one object has this note, because GCC's have none.
+        if self.flags[0].startswith("--target=thumb"):
+            options.append("--remove-section=.note.GNU-stack")
+        options += [f"--keep-global-symbol={each}" for each in exports]
+        options += [
+            f"--weaken-symbol={each}" for each in exports if YIELDING.fullmatch(prefix + each)
+        ]
+        options += [f"--redefine-sym={each}={prefix}{each}" for each in exports if prefix]
+        self.run("llvm-objcopy", *options, f"{name}.o")
+        return f"{name}.o"
+
+    def check_needs(self, member: str) -> None:
+        rows = map(str.split, self.run("llvm-nm", "--undefined-only", member).splitlines())
+        needs = (name for kind, name in rows if kind == "U")
+        if strays := [name for name in needs if not HOST_FUNCTIONS.fullmatch(name)]:
+            raise ToolError(f"with these flags the library would need {', '.join(strays)}")
+
+
+def header_with(prefix: str) -> str:
+    """Renames the functions, also in comments. The structures and the hooks keep their names."""
+    text = (ROOT / "include/allotrope.h").read_text()
+    functions = "|".join(re.findall(r"^\w[\w *]* (k\w+)\(", text, re.MULTILINE))
+    text = re.sub(rf"(?<!struct )\b({functions})\b", lambda found: prefix + found[1], text)
+    return re.sub(r"\bALLOTROPE_H\b", f"{prefix}ALLOTROPE_H", text)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--compiler", required=True)
+    parser.add_argument("--flags", required=True)
+    parser.add_argument("--prefix", default="")
+    parser.add_argument("--only", action="append", help="make just ONLY.o, which exports these")
+    parser.add_argument("bitcode", nargs="+")
+    arguments = parser.parse_args()
+    packer = Packer(arguments.compiler, shlex.split(arguments.flags), arguments.bitcode)
+    functions = [each for each in packer.c_functions() if not each.startswith("__")]
+    if arguments.only:
+        packer.make_object(arguments.only[0], arguments.only)
+        return
+    # Apart from the handles, kmalloc's code can assume that its heap is at one fixed address.
+    handles = [each for each in functions if each.startswith("kheap_")]
+    members = [
+        packer.make_object(
+            "allotrope", [each for each in functions if each not in handles], arguments.prefix
+        ),
+        packer.make_object("kheap", handles, arguments.prefix),
+    ]
+    for member in members:
+        packer.check_needs(member)
+    Path("liballotrope.a").unlink(missing_ok=True)
+    packer.run("llvm-ar", "rcs", "liballotrope.a", *members)
+    Path("allotrope.h").write_text(header_with(arguments.prefix))
+
+
+if __name__ == "__main__":
+    run_main(main)

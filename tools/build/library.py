@@ -1,0 +1,92 @@
+"""`make lib`. Each processor has a build folder of its own, and the results are copied out of it."""
+
+import argparse
+import filecmp
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from tools.build.folders import build, owning
+from tools.build.processors import PROCESSORS, flags_for
+from tools.common import ROOT, ToolError, decode_text, llvm_tool, run_main, write_if_changed
+from tools.configure.strict import load_strictly
+from tools.configure.targets import ensure_config, generate
+from tools.setup import packages
+
+PRODUCTS = ("liballotrope.a", "allotrope.h")
+
+
+def try_flags(arch: str, flags: list[str]) -> None:
+    command = [llvm_tool("clang++"), f"--target={PROCESSORS[arch].triple}", *flags]
+    result = subprocess.run(
+        [*command, "-Werror", "-fsyntax-only", "-xc++", os.devnull],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    if result.returncode != 0:
+        raise ToolError(f"Clang refuses ARCH_FLAGS for {arch}:\n{result.stderr.strip()}")
+
+
+def build_library(
+    folder: Path,
+    arch: str = "i386",
+    extra: str = "",
+    targets: Sequence[str] = (),
+    *,
+    quiet: bool = True,
+) -> Path:
+    """Builds what `folder`/.config describes, and returns the processor's own folder."""
+    flags = flags_for(arch, extra)
+    if extra:
+        try_flags(arch, flags)
+    if folder.resolve() == ROOT:
+        raise ToolError("O= must be a folder of its own, not the checkout")
+    load_strictly(ensure_config(folder))
+    inner = folder / f"lib-{arch}"
+    options = [
+        f"--toolchain={ROOT}/cmake/{'i386' if arch == 'i386' else 'bare'}.cmake",
+        *([] if arch == "i386" else [f"-DALLOTROPE_TARGET={PROCESSORS[arch].triple}"]),
+        f"-DALLOTROPE_ARCH={arch}",
+        f"-DALLOTROPE_ARCH_FLAGS={shlex.join(['-fno-pic', *flags])}",
+        f"-DALLOTROPE_PYTHON={sys.executable}",
+    ]
+    with owning(inner):
+        write_if_changed(inner / ".config", decode_text((folder / ".config").read_bytes()))
+        generate(inner)
+        build(inner, options, targets, quiet=quiet)
+    return inner
+
+
+def library_variant(folder: Path, lines: str, arch: str = "i386", extra: str = "") -> Path:
+    """Quietly builds the library that some defconfig lines describe, and returns its archive."""
+    write_if_changed(folder / ".config", lines)
+    return build_library(folder, arch, extra) / PRODUCTS[0]
+
+
+def publish(inner: Path, folder: Path) -> None:
+    """An equal file is left alone, so that the user's make relinks nothing."""
+    for name in PRODUCTS:
+        if not (folder / name).exists() or not filecmp.cmp(
+            inner / name, folder / name, shallow=False
+        ):
+            shutil.copyfile(inner / name, folder / name)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    arch, extra = os.environ.get("ARCH") or "i386", os.environ.get("ARCH_FLAGS", "")
+    flags_for(arch, extra)
+    if arch != "i386":
+        packages.install(packages.NEEDS["cross"])
+    publish(build_library(folder, arch, extra, quiet=False), folder)
+
+
+if __name__ == "__main__":
+    run_main(main)
