@@ -7,13 +7,16 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from tools.build.archive import header_with
 from tools.build.folders import build_host, build_variant, preset_lines
+from tools.build.library import build_library
 from tools.common import ROOT, ToolError, llvm_tool, note, presets, run_main, write_if_changed
 
 FOLDERS = ("arch", "bench", "examples", "include", "kernel", "library", "modules", "tests", "tools")
 
 # clang-tidy needs each file built. These reach the files that no preset has.
 EXTRA_KERNELS = {"unpaged-frames": "CONFIG_VIRTUAL_NONE=y\n"}
+EVERY_NAME = "CONFIG_LIBRARY_C_NAMES=y\nCONFIG_LIBRARY_FREERTOS_NAMES=y\n"
 
 
 def sources(*suffixes: str) -> list[Path]:
@@ -36,8 +39,11 @@ def build_everything(variants: Path) -> dict[Path, object]:
     # The presets with most options on come first, so that their side of each #if is the one read.
     kernels = {name: preset_lines(name) for name in ("debug", "lab", *presets())} | EXTRA_KERNELS
     for name, lines in kernels.items():
-        targets = ["all", "lib"] if name == "debug" else []
-        folders.append(build_variant(variants / name, lines, targets).parent)
+        folders.append(build_variant(variants / name, lines).parent)
+    write_if_changed(variants / "every-name/.config", preset_lines("debug") + EVERY_NAME)
+    folders.append(
+        build_library(variants / "every-name", "cortex-m", targets=["lib", "conformance"])
+    )
     for kind in ("sanitized", "bench"):
         folders.append(variants / f"host-{kind}")
         build_host(folders[-1], kind)
@@ -51,12 +57,15 @@ def build_everything(variants: Path) -> dict[Path, object]:
 
 def tidy(variants: Path) -> bool:
     homes = build_everything(variants)
+    prefixed = variants / "lint"
+    write_if_changed(prefixed / "allotrope.h", header_with("my_"))
     for file in sources(".c"):
         arguments = [
             "clang",
-            "-m32",
+            "--target=thumbv6m-none-eabi" if file.name == "semihosting.c" else "-m32",
             "-ffreestanding",
-            f"-I{ROOT}/include",
+            f"-I{prefixed if 'my_kmalloc' in file.read_text() else ROOT / 'include'}",
+            f"-I{ROOT}/examples/common",
             '-DTRACE=""',
             "-DREGION=0",
             "-c",

@@ -1,0 +1,57 @@
+"""Runs a C file as the kernel of one of the boards in examples/, by that board's own Makefile."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from tools.boot import qemu
+from tools.common import ROOT, ToolError, llvm_tool
+
+# The bench's traces and the tests' heaps need more than a micro:bit has.
+LARGE_MICROBIT = ["RAM=33554432"]
+LARGE_FLASH = "-global nrf51-soc.flash-size=8388608"
+
+
+def make_command(examples: Path, arch: str, library: Path) -> list[str]:
+    """`library` is the folder of liballotrope.a and allotrope.h."""
+    folder = examples / ("riscv" if arch.startswith("riscv") else arch)
+    command = ["make", "-s", "-C", str(folder), f"ARCH={arch}", f"ALLOTROPE={library.resolve()}"]
+    if arch == "aarch64":
+        command.append(f"CC={llvm_tool('clang')} --target=aarch64-linux-gnu")
+    return command
+
+
+def run_on_board(
+    arch: str,
+    library: Path,
+    main: Sequence[Path],
+    *,
+    flags: str = "",
+    qemu_options: str = "",
+    keep: Path | None = None,
+) -> qemu.Transcript:
+    """The status is 0 if the kernel stopped with success. `keep` gets a copy of its ELF file."""
+    with tempfile.TemporaryDirectory() as scratch:
+        examples = shutil.copytree(
+            ROOT / "examples",
+            Path(scratch, "examples"),
+            ignore=shutil.ignore_patterns("kernel.elf", "kernel.bin"),
+        )
+        command = make_command(examples, arch, library)
+        command += [
+            f"MAIN={' '.join(shutil.copy(file, scratch) for file in main if file.suffix != '.h')}"
+        ]
+        for header in (file for file in main if file.suffix == ".h"):
+            shutil.copy(header, scratch)
+        if arch == "cortex-m":
+            command += LARGE_MICROBIT
+            qemu_options += f" {LARGE_FLASH}"
+        command += [f"EXTRA={flags}", f"QEMU_EXTRA={qemu_options}"]
+        built = subprocess.run(command, capture_output=True, text=True, check=False)
+        if built.returncode != 0:
+            raise ToolError(f"the {arch} kernel does not build:\n{built.stderr}")
+        if keep:
+            shutil.copy(Path(command[3], "kernel.elf"), keep)
+        return qemu.run_to_end([*command, "run"], 150)
