@@ -5,7 +5,8 @@ set_target_properties(wall_time PROPERTIES CXX_SCAN_FOR_MODULES ON
                       RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
 
 # These are not part of this build. They are here so that the warnings and clang-tidy reach them.
-add_library(examples OBJECT ../examples/cmake-consumer/main.cpp)
+add_library(examples OBJECT ../examples/cmake-consumer/main.cpp ../examples/cmake-kernel/main.cpp)
+target_include_directories(examples PRIVATE ../examples/common)
 target_sources(examples PRIVATE FILE_SET CXX_MODULES BASE_DIRS ../tools/configure/template
                FILES ../tools/configure/template/myheap.cppm)
 target_link_libraries(examples PRIVATE portable)

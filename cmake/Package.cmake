@@ -26,5 +26,7 @@ endforeach()
 configure_file(cmake/AllotropeConfig.cmake.in AllotropeConfig.cmake @ONLY)
 write_basic_package_version_file(AllotropeConfigVersion.cmake COMPATIBILITY AnyNewerVersion
                                  ARCH_INDEPENDENT)
-install(FILES cmake/PackageTargets.cmake "${PROJECT_BINARY_DIR}/AllotropeConfig.cmake"
+install(DIRECTORY cmake/bare DESTINATION "${data}")
+install(FILES cmake/PackageTargets.cmake cmake/ConsumerFlags.cmake cmake/bare.cmake cmake/Clang.cmake
+              cmake/BareHeaders.cmake "${PROJECT_BINARY_DIR}/AllotropeConfig.cmake"
               "${PROJECT_BINARY_DIR}/AllotropeConfigVersion.cmake" DESTINATION "${data}")
