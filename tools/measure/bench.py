@@ -57,6 +57,13 @@ def kernel(variants: Path, unpacked: Unpacked) -> None:
     )
 
 
+def processors(variants: Path, unpacked: Unpacked) -> None:
+    title = (
+        "Each processor: instructions a call, and bytes with kmalloc, kfree and add_region linked"
+    )
+    print_grid(title, counts.processor_costs(variants, unpacked), ",g")
+
+
 def arenas(variants: Path, unpacked: Unpacked) -> None:
     results = counts.arena_results(variants, unpacked, heaps())
     means = {pair: each.mean if each.outcome == "ok" else None for pair, each in results.items()}
@@ -83,7 +90,8 @@ def wall(variants: Path, unpacked: Unpacked) -> None:
 
 
 PARTS: dict[str, Callable[[Path, Unpacked], None]] = {
-    part.__name__: part for part in (library, kernel, arenas, synthetic, debugging, wall)
+    part.__name__: part
+    for part in (library, kernel, processors, arenas, synthetic, debugging, wall)
 }
 
 

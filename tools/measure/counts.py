@@ -1,6 +1,7 @@
 """Exact instruction counts, and those of them that bench/baseline.json guards."""
 
 import os
+import statistics
 import tempfile
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -9,8 +10,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from tools.boot import qemu
-from tools.build.debug_options import OPTIONS, build_with
+from tools.build.debug_options import OPTIONS, config_with, folder_for
 from tools.build.folders import build_variant, preset_lines
+from tools.build.library import library_variant
+from tools.build.processors import PROCESSORS
 from tools.common import ROOT, ToolError
 from tools.measure.arena import (
     MEASURING_KERNEL,
@@ -22,7 +25,8 @@ from tools.measure.arena import (
     measure,
     replay_as_booted,
 )
-from tools.measure.library_cost import ROOMY, Cost, library_cost
+from tools.measure.code_size import linked_size
+from tools.measure.library_cost import ROOMY, Cost, cost_on_board, library_cost
 from tools.measure.table import Grid
 from tools.traces import rep
 
@@ -60,10 +64,8 @@ def synthetic_counts(kernel: Path) -> dict[str, float]:
     return {f"{row['bench']} {row['of']}": float(row["ticks"]) for row in transcript.rows("bench")}
 
 
-def library_of(preset: str, variants: Path) -> Path:
-    return build_variant(variants / preset, preset_lines(preset), ["lib"]).with_name(
-        "liballotrope.a"
-    )
+def library_of(preset: str, variants: Path, arch: str = "i386") -> Path:
+    return library_variant(variants / preset, preset_lines(preset), arch)
 
 
 def library_costs(
@@ -79,6 +81,20 @@ def library_costs(
         )
 
     return for_pairs(unpacked, libraries, work)
+
+
+def processor_costs(variants: Path, unpacked: Unpacked) -> Grid:
+    """For each processor: the geometric mean over the kernel traces in 24 MiB, and linked sizes."""
+    grid: Grid = {}
+    for arch, preset in product(PROCESSORS, (*QUICK_PRESETS, "tiny")):
+        archive = library_of(preset, variants, arch)
+        if preset != "tiny":
+            costs = [
+                cost_on_board(arch, archive, unpacked[name][0], 24 * MIB) for name in KERNEL_TRACES
+            ]
+            grid[arch, f"{preset} a call"] = round(statistics.geometric_mean(costs), 1)
+        grid[arch, f"{preset} code"], grid[arch, f"{preset} state"] = linked_size(archive)
+    return grid
 
 
 def quick_kernels(variants: Path) -> dict[str, Path]:
@@ -140,20 +156,14 @@ def debugging_costs(variants: Path, trace: rep.Trace, file: Path) -> Grid:
         "all three": ["REDZONES", "POISON", "QUARANTINE"],
     }
     for name, checks in rows.items():
-        if checks is None:
-            kernel, library = (
-                build_variant(variants / "tlsf", preset_lines("tlsf")),
-                library_of("tlsf", variants),
-            )
-        else:
-            kernel, library = (
-                build_with(checks, variants),
-                build_with(checks, variants, "liballotrope.a"),
-            )
+        folder, lines = variants / "tlsf", preset_lines("tlsf")
+        if checks is not None:
+            folder, lines = folder_for(checks, variants), config_with(checks)
+        kernel = build_variant(folder, lines)
         [mean] = count(kernel, "replay", 256 * MIB, [file], timeout=120).values("mean_ticks")
         grid[name, "kernel"] = float(mean)
         in_library = not {"KASAN", "GUARD_PAGES"} & set(checks or ())
-        if cost := in_library and library_cost(library, trace):
+        if cost := in_library and library_cost(library_variant(folder, lines), trace):
             grid[name, "library"], grid[name, "library, filling aside"] = (
                 cost.mean,
                 cost.mean - cost.filling,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tools.boot import qemu
+from tools.boot.boards import run_on_board
 from tools.common import ROOT, ToolError, llvm_tool
 from tools.traces.rep import Trace
 
@@ -46,14 +47,37 @@ def link_guest(source: Path, library: Path, output: Path, *flags: str) -> Path:
     return output
 
 
+def pack(trace: Trace, folder: str) -> tuple[Path, int]:
+    """Writes the operations as the guests read them, and counts them."""
+    rows = [[*words, "0"] for words in map(str.split, trace.text.splitlines()) if len(words) > 1]
+    packed = Path(folder, "trace")
+    packed.write_bytes(
+        b"".join(struct.pack("<3I", ord(row[0]), int(row[1]), int(row[2])) for row in rows)
+    )
+    return packed, len(rows)
+
+
+def cost_on_board(arch: str, library: Path, trace: Trace, region: int) -> float:
+    """Instructions a call, its return included."""
+    with tempfile.TemporaryDirectory() as scratch:
+        packed, calls = pack(trace, scratch)
+        transcript = run_on_board(
+            arch,
+            library.parent,
+            [ROOT / "bench/board_guest.c"],
+            flags=f"""-DTRACE='"{packed}"' -DREGION={region}""",
+            qemu_options="-icount shift=10",
+        )
+    if transcript.status != 0:
+        raise ToolError(f"{library} failed on {trace.name}: {transcript.text}")
+    [row] = transcript.rows("total")
+    return int(row["total"], 16) * 1000 / int(row["thousand"], 16) / calls + 1
+
+
 def library_cost(library: Path, trace: Trace, region: int = ROOMY) -> Cost | None:
     """None if the trace does not fit in the region."""
-    rows = [[*words, "0"] for words in map(str.split, trace.text.splitlines()) if len(words) > 1]
     with tempfile.TemporaryDirectory() as scratch:
-        packed = Path(scratch, "trace")
-        packed.write_bytes(
-            b"".join(struct.pack("<3I", ord(row[0]), int(row[1]), int(row[2])) for row in rows)
-        )
+        packed, calls = pack(trace, scratch)
         guest = link_guest(
             ROOT / "bench/library_guest.c",
             library,
@@ -69,4 +93,4 @@ def library_cost(library: Path, trace: Trace, region: int = ROOMY) -> Cost | Non
     if transcript.status != qemu.SUCCESS:
         raise ToolError(f"{library} failed on {trace.name}: {transcript.text}")
     figures = {key: int(value, 16) for key, value in transcript.rows("total")[0].items()}
-    return Cost(figures["total"] / len(rows), figures["worst"], figures["filled"] / len(rows))
+    return Cost(figures["total"] / calls, figures["worst"], figures["filled"] / calls)
