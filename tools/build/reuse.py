@@ -30,7 +30,9 @@ def key_of(command: list[str], target: str, module_map: list[str]) -> str:
     digest = hashlib.sha256(b"\0".join(texts))
     for line in module_map:
         if line.startswith("-fmodule-file="):
-            digest.update(read(line.split("=", 2)[2].strip('"') + ".key"))
+            # A module that CMake has rebuilt for an importer's flags has no key.
+            module = line.split("=", 2)[2].strip('"')
+            digest.update(read(f"{module}.key" if os.path.exists(f"{module}.key") else module))
     for word in command:
         # Every file is given the macros of the options, and few mention one.
         macro = word[2:].partition("=")[0].encode()
