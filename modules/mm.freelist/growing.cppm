@@ -72,6 +72,11 @@ public:
         return fresh;
     }
 
+    /// So that statistics never count the kept pages.
+    void flush() {
+        if (kept_) trim();
+    }
+
     void trim() {
         kept_ = false;
         rebounds_ = 0;

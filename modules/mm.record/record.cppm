@@ -110,8 +110,10 @@ public:
     }
 
     void deallocate(void* block) {
-        if (Sink::is_open()) Log.freed(block);
+        // A heap that pauses may hand the address out again before it returns.
+        if (reentrant && Sink::is_open()) Log.freed(block);
         this->inner().deallocate(block);
+        if (!reentrant && Sink::is_open()) Log.freed(block);
     }
 };
 
