@@ -2,7 +2,9 @@
 #
 #   sanitized  the host tests and the fuzzers, at 64 bits with ASan and UBSan
 #   32         the host tests at 32 bits with UBSan, run by qemu-i386
-#   bench      the benchmark and the recorder, optimized
+#   bench      the benchmark, the recorder and the model checker, optimized
+#   threads    the tests of the per-CPU caches, with ThreadSanitizer
+#   malloc     liballotrope-malloc.so
 include("${CMAKE_CURRENT_LIST_DIR}/Clang.cmake")
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_EXE_LINKER_FLAGS_INIT -fuse-ld=lld)
@@ -13,6 +15,8 @@ if(ALLOTROPE_HOST STREQUAL "sanitized")
 elseif(ALLOTROPE_HOST STREQUAL "32")
     set(CMAKE_CXX_FLAGS_INIT "-m32 -O1 -gline-tables-only -fsanitize=undefined -fno-sanitize-recover=all")
     set(ALLOTROPE_RUNNER qemu-i386)
+elseif(ALLOTROPE_HOST STREQUAL "threads")
+    set(CMAKE_CXX_FLAGS_INIT "-O1 -gline-tables-only -fsanitize=thread")
 else()
     set(CMAKE_CXX_FLAGS_INIT "-O2 -fPIC")
 endif()

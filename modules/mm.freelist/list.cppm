@@ -48,6 +48,12 @@ public:
 
     size_t size_of(const void* block) const { return is_live(block) ? header_of(block)->size : 0; }
 
+    static size_t peek_size(const void* block) {
+        if (!block || address_of(block) % alignment != 0) return 0;
+        const Header* header = header_of(block);
+        return header->magic == header_magic && !header->is_free ? header->size : 0;
+    }
+
     bool resize(void* block, size_t size) {
         if (!is_sensible(size, alignment)) return false;
         size = payload_for(size);

@@ -79,6 +79,10 @@ public:
         return General::is_live(payload, name) ? Block::of(payload)->usable() : 0;
     }
 
+    [[gnu::always_inline]] static size_t peek_size(const void* payload) {
+        return General::peek_size(payload);
+    }
+
     bool resize(void* payload, size_t size) {
         Block* block = Block::of(payload);
         if (size <= block->usable()) return general_.resize(payload, size);

@@ -61,6 +61,12 @@ public:
     /// Changes the size of a block that is not free, and makes it live.
     inline void set_live(size_t size) const { tag() = size | (tag() & previous_free_flag); }
 
+    /// This writes a neighbour's tag, which that block's owner may be reading with no lock.
+    inline void set_previous_free(bool is_free) const {
+        const size_t old = load_shared(tag());
+        store_shared(tag(), is_free ? old | previous_free_flag : old & ~previous_free_flag);
+    }
+
     Block* next;
     Block** link; // whichever pointer points here: a list's head, or another block's `next`
 };

@@ -59,6 +59,14 @@ public:
         return is_live(payload, name) ? Block::of(payload)->usable() : 0;
     }
 
+    [[gnu::always_inline]] static size_t peek_size(const void* payload) {
+        if (!payload || address_of(payload) % alignment != 0) return 0;
+        const size_t size = load_shared(Block::of(payload)->tag()) & ~Block::previous_free_flag;
+        if (size % alignment != 0) [[unlikely]]
+            return 0;
+        return size - header_size;
+    }
+
     bool resize(void* payload, size_t size) {
         Block* block = Block::of(payload);
         const size_t room = room_at(block);
@@ -265,7 +273,7 @@ private:
     [[gnu::always_inline]] void make_free(Block* block, size_t size) {
         block->tag() = size + Block::free_flag;
         block->plus(size)->previous_size() = size;
-        block->plus(size)->tag() |= Block::previous_free_flag;
+        block->plus(size)->set_previous_free(true);
         index_.insert(block, size);
     }
 
@@ -279,7 +287,7 @@ private:
         } else {
             block->set_live(room);
             count_as_live(room);
-            block->plus(room)->tag() &= ~Block::previous_free_flag;
+            block->plus(room)->set_previous_free(false);
         }
     }
 

@@ -48,7 +48,7 @@ class Growing : public Inspected<Core<S, CountingLists<S>>> {
 
 public:
     using Base::alignment;
-    static constexpr size_t reserve = 2 * mib;
+    static constexpr size_t reserve = appetite_for<Source>().reserve;
 
     constexpr Growing() = default;
     constexpr explicit Growing(Source& source) : source_(&source) {}
@@ -130,7 +130,7 @@ public:
 private:
     static constexpr size_t least_loose = CountingLists<S>::least_loose;
     static constexpr size_t region_overhead = alignment + sizeof(typename RegionTree::Record);
-    static constexpr size_t growth_step = 64 * kib;
+    static constexpr size_t growth_step = appetite_for<Source>().step;
 
     const auto& region_of(const Block* block) const {
         return *this->regions_.first_ending_after(address_of(block));

@@ -81,6 +81,13 @@ concept Sized = Heap<A> && requires(const A heap, const void* block) {
     { heap.size_of(block) } -> std::same_as<size_t>;
 };
 
+/// Can tell a live block's usable size with no lock held, while others use the heap. It reports
+/// nothing: for null, a freed block or a damaged header it says 0, or some other unlikely size.
+template <class A>
+concept Peekable = Sized<A> && requires(const A heap, const void* block) {
+    { heap.peek_size(block) } -> std::same_as<size_t>;
+};
+
 /// Can try to change a live block's size without moving it.
 template <class A>
 concept Resizable = Sized<A> && requires(A heap, void* block, size_t size) {
@@ -126,7 +133,7 @@ concept Checkable = Allocator<A> && requires(const A allocator) {
 template <class A>
 concept Caching = Allocator<A> && requires(A allocator) { allocator.trim(); };
 
-/// Counts faster when its cache is empty, and flush() empties that without giving anything back.
+/// Has a quick part of trim() that makes stats() cheaper or plainer, and should come before it.
 template <class A>
 concept Flushing = Caching<A> && requires(A allocator) { allocator.flush(); };
 

@@ -7,6 +7,13 @@ import :pause;
 
 export namespace mm {
 
+/// How far before a block the heap reads; 0 if it does not say.
+template <class H>
+constexpr size_t header_size_of() {
+    if constexpr (requires { H::header_size; }) return H::header_size;
+    return 0;
+}
+
 /// Frees a block whose size the caller knows.
 template <Allocator A>
 void deallocate(A& allocator, typename A::Address block, size_t size) {

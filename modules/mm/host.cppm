@@ -6,7 +6,7 @@ import :source;
 
 export namespace mm {
 
-/// A type with static members alone. There are two: the kernel, and the library.
+/// A type with static members alone. There are three: the kernel, the library, and a Linux process.
 template <class H>
 concept Host =
     requires(const H::Lock lock, uintptr_t address, Backtrace& backtrace, std::string_view text) {
@@ -15,6 +15,9 @@ concept Host =
 
         // The same lock, for a caller that does not mind if mm::pause() gives it up for a moment.
         requires std::convertible_to<typename H::PatientLock*, typename H::Lock*>;
+
+        // For per-CPU caches, if they are configured: an mm::percpu::Host, with its `limits`.
+        typename H::Processors;
 
         // Where pages come from; NoSource for a heap that is given regions.
         requires HeapSource<typename H::Source>;

@@ -10,6 +10,7 @@ export import :misuse;
 export import :page_span;
 export import :pause;
 export import :regions;
+export import :shared;
 export import :source;
 export import :wrappers;
 export import :zones;

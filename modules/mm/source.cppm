@@ -17,6 +17,19 @@ concept PageSource = requires(S source, const S view, size_t size, uintptr_t at)
 template <class S>
 concept TakesBack = PageSource<S> && requires(S source, Region pages) { source.give_back(pages); };
 
+/// How much a heap should take at once, and may keep unused. A source that is dear to call sets its
+/// own, as a member `appetite`.
+struct Appetite {
+    size_t step = 64 * kib;
+    size_t reserve = 2 * mib;
+};
+
+template <class S>
+constexpr Appetite appetite_for() {
+    if constexpr (requires { S::appetite; }) return S::appetite;
+    return {};
+}
+
 /// Pages whose frames are to show in a new run too, `offset` bytes from its start.
 struct Donor {
     uintptr_t first;

@@ -130,12 +130,12 @@ template <Heap Inner, PageSource Source>
 class Fenced : public Wrapper<Inner> {
 public:
     static constexpr bool reentrant = Reentrant<Inner>;
+    static constexpr size_t header_size = Inner::header_size;
 
     constexpr explicit Fenced(Source& source) : Wrapper<Inner>(source), source_(&source) {}
 
     [[gnu::always_inline]] void deallocate(void* block) {
-        const uintptr_t address = address_of(block);
-        if (address % page_size < Inner::header_size || !source_->has_lent(address)) [[unlikely]]
+        if (!is_plainly_inside(block)) [[unlikely]]
             return deallocate_with_care(block);
         __builtin_assume(block != nullptr);
         this->inner().deallocate(block);
@@ -147,7 +147,21 @@ public:
         return admits(block) ? mm::size_of(this->inner(), block) : 0;
     }
 
+    /// The ledger may change meanwhile, but not its bit for a page that holds a live block.
+    [[gnu::always_inline]] size_t peek_size(const void* block) const
+        requires Peekable<Inner>
+    {
+        if (!is_plainly_inside(block)) return 0;
+        __builtin_assume(block != nullptr);
+        return this->inner().peek_size(block);
+    }
+
 private:
+    [[gnu::always_inline]] bool is_plainly_inside(const void* block) const {
+        return address_of(block) % page_size >= Inner::header_size &&
+               source_->has_lent(address_of(block));
+    }
+
     [[gnu::noinline]] void deallocate_with_care(void* block) {
         if (block && admits(block)) this->inner().deallocate(block);
     }

@@ -22,8 +22,8 @@ export using std::size_t, std::uintptr_t, std::uint8_t, std::uint16_t, std::uint
 
 export namespace std {
 using std::all_of, std::any_of, std::clamp, std::copy_n, std::count, std::fill, std::fill_n;
-using std::bit_ceil, std::bit_width, std::countl_zero, std::countr_zero, std::has_single_bit,
-    std::rotr;
+using std::bit_ceil, std::bit_floor, std::bit_width, std::countl_zero, std::countr_zero,
+    std::has_single_bit, std::rotr;
 using std::conditional_t, std::is_void_v, std::numeric_limits, std::type_identity_t;
 using std::construct_at, std::destroy_at, std::exchange, std::forward, std::move, std::swap;
 using std::convertible_to, std::integral, std::same_as, std::unsigned_integral;

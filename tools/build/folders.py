@@ -11,8 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tools.build.processors import PROCESSORS
-from tools.common import ROOT, ToolError, run_main, write_if_changed
-from tools.configure.targets import generate
+from tools.common import ROOT, ToolError, decode_text, run_main, write_if_changed
+from tools.configure.strict import load_strictly
+from tools.configure.targets import ensure_config, generate
 
 
 def run(command: Sequence[str | Path], *, quiet: bool) -> None:
@@ -22,10 +23,14 @@ def run(command: Sequence[str | Path], *, quiet: bool) -> None:
         raise ToolError(f"{result.stdout or ''}the build failed")
 
 
-@contextmanager
-def owning(folder: Path) -> Iterator[None]:
+def refuse_checkout(folder: Path) -> None:
     if folder.resolve() == ROOT:
         raise ToolError("O= must be a folder of its own, not the checkout")
+
+
+@contextmanager
+def owning(folder: Path) -> Iterator[None]:
+    refuse_checkout(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / ".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -52,6 +57,20 @@ def build_kernel(folder: Path, targets: Sequence[str] = (), *, quiet: bool = Fal
         build(folder, options, targets, quiet=quiet)
 
 
+def build_inner(
+    folder: Path, name: str, options: Sequence[str], targets: Sequence[str], *, quiet: bool
+) -> Path:
+    """Builds something other than the kernel from `folder`/.config, in `folder`/`name`."""
+    refuse_checkout(folder)
+    load_strictly(ensure_config(folder))
+    inner = folder / name
+    with owning(inner):
+        write_if_changed(inner / ".config", decode_text((folder / ".config").read_bytes()))
+        generate(inner)
+        build(inner, [*options, f"-DALLOTROPE_PYTHON={sys.executable}"], targets, quiet=quiet)
+    return inner
+
+
 def build_variant(folder: Path, lines: str, targets: Sequence[str] = ()) -> Path:
     """Quietly builds the kernel that some defconfig lines describe, and returns its image."""
     write_if_changed(folder / ".config", lines)
@@ -63,11 +82,12 @@ def preset_lines(name: str) -> str:
     return (ROOT / "configs" / f"{name}_defconfig").read_text()
 
 
-def build_host(folder: Path, kind: str, targets: Sequence[str] = ()) -> None:
+def build_host(folder: Path, kind: str, targets: Sequence[str] = ()) -> Path:
     """`kind` is a key of cmake/host.cmake."""
     with owning(folder):
         options = [f"--toolchain={ROOT}/cmake/host.cmake", f"-DALLOTROPE_HOST={kind}"]
         build(folder, options, targets, quiet=True)
+    return folder
 
 
 def clean(folder: Path) -> None:

@@ -145,10 +145,17 @@ NEEDS = {
             "a heap to compare with",
             file("/usr/include/mimalloc.h", "/usr/include/mimalloc*/mimalloc.h"),
         ),
+        Need(
+            "libtcmalloc-minimal4",
+            "a heap to compare with",
+            file("/usr/lib*/*/libtcmalloc_minimal.so.4", "/usr/lib*/libtcmalloc_minimal.so.4"),
+        ),
         Need("libjemalloc-dev", "a heap to compare with", file("/usr/include/jemalloc/jemalloc.h")),
     ],
     "compare": [],
     "test": [
+        Need("relacy-dev", "the model checker", file("/usr/include/relacy/relacy.hpp")),
+        Need("xz-utils", "a threaded program to run on our malloc", command("xz")),
         Need("qemu-user", "runs the 32-bit host tests", command("qemu-i386")),
         Need("git", "the tests fetch the project as a user would", command("git")),
     ],

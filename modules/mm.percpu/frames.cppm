@@ -1,0 +1,151 @@
+// A frame allocator for many processors. Each keeps a stack of single frames, and trades half of it
+// with the shared allocator when it runs empty or full. Runs go straight to that allocator.
+//
+// Frames need not be mapped, so they cannot carry a mark as a heap's blocks do. A byte for each
+// says whether it is in a cache. Only the frame's owner writes that byte, so it needs no atomic
+// operation.
+//
+// Cost: a byte for each frame; at most 32 frames on each processor.
+export module mm.percpu:frames;
+import mm;
+import :processors;
+
+export namespace mm::percpu {
+
+/// `Shared` is a Guarded<Inner>.
+template <FreesRuns Inner, Host H, auto& Shared>
+class Frames {
+    using Lock = H::Lock;
+
+public:
+    using Address = Physical;
+    static constexpr std::string_view name = Inner::name;
+    static constexpr size_t alignment = page_size;
+
+    /// `storage` has a byte of zero for each frame of the span.
+    void attach(PageSpan<Physical> span, std::byte* storage) {
+        span_ = span;
+        states_ = storage;
+    }
+
+    [[gnu::always_inline]] Physical allocate(size_t size, size_t align) {
+        Physical frame;
+        if (is_single(size, align) &&
+            caches_.try_own([&](Cache& cache) { return pop(cache, frame); })) [[likely]]
+            return frame;
+        return allocate_slowly(size, align);
+    }
+
+    [[gnu::always_inline]] void deallocate(Physical first, size_t size = page_size) {
+        if (!is_lent_single(first, size) ||
+            !caches_.try_own([&](Cache& cache) { return push(cache, first); })) [[unlikely]]
+            deallocate_slowly(first, size);
+    }
+
+    void trim() {
+        const Lock lock;
+        drain(lock);
+    }
+
+    /// Exact, because it drains the caches first.
+    Stats stats() const {
+        const Lock lock;
+        drain(lock);
+        return Shared.open(lock).stats();
+    }
+
+    /// It never pauses.
+    [[gnu::noinline]] void drain(const Lock& held) const {
+        caches_.for_each(held, [&](Cache& cache) { shrink(held, cache, 0); });
+    }
+
+private:
+    static constexpr size_t batch = 16;
+    static constexpr std::byte unknown{0}; // free, or taken from the shared allocator directly
+    static constexpr std::byte lent{1};
+    static constexpr std::byte cached{2};
+
+    struct Cache {
+        size_t count = 0;
+        size_t capacity = 0; // 0 until the cache is first used under the lock
+        std::array<Physical, 2 * batch> frames{};
+    };
+
+    static constexpr bool is_single(size_t size, size_t align) {
+        return size - 1 < page_size && align == page_size;
+    }
+
+    std::byte& state_of(Physical frame) const { return states_[span_.index(frame)]; }
+
+    bool is_lent_single(Physical frame, size_t size) const {
+        return size - 1 < page_size && span_.holds(frame, 1) && state_of(frame) == lent;
+    }
+
+    [[gnu::always_inline]] bool pop(Cache& cache, Physical& frame) {
+        if (cache.count == 0) return false;
+        frame = cache.frames[--cache.count];
+        state_of(frame) = lent;
+        return true;
+    }
+
+    [[gnu::always_inline]] bool push(Cache& cache, Physical frame) {
+        if (cache.count == cache.capacity) return false;
+        cache.frames[cache.count++] = frame;
+        state_of(frame) = cached;
+        return true;
+    }
+
+    void shrink(const Lock& held, Cache& cache, size_t count) const {
+        while (cache.count > count) {
+            const Physical frame = cache.frames[--cache.count];
+            state_of(frame) = unknown;
+            Shared.open(held).deallocate(frame, page_size);
+        }
+    }
+
+    Cache* own(const Lock& held, const H::Pin& pin) {
+        Cache* cache = caches_.own(held, pin);
+        if (cache) cache->capacity = cache->frames.size();
+        return cache;
+    }
+
+    [[gnu::noinline]] Physical allocate_slowly(size_t size, size_t align) {
+        if (!is_sensible(size, align)) return {};
+        const Lock lock;
+        const typename H::Pin pin;
+        Inner& shared = Shared.open(lock);
+        Physical frame;
+        if (Cache* cache = is_single(size, align) ? own(lock, pin) : nullptr) {
+            while (cache->count < batch && (frame = shared.allocate(page_size, page_size)))
+                push(*cache, frame);
+            if (pop(*cache, frame)) return frame;
+        }
+        frame = shared.allocate(size, align);
+        if (frame) return frame;
+        drain(lock);
+        return shared.allocate(size, align);
+    }
+
+    [[gnu::noinline]] void deallocate_slowly(Physical first, size_t size) {
+        const Lock lock;
+        const typename H::Pin pin;
+        if (Cache* cache = is_lent_single(first, size) ? own(lock, pin) : nullptr) {
+            shrink(lock, *cache, batch);
+            push(*cache, first);
+            return;
+        }
+        if (first && span_.holds(first, pages_for(size))) {
+            const std::span states(&state_of(first), pages_for(size));
+            if (std::count(states.begin(), states.end(), cached) != 0)
+                return report(Misuse::double_free, first.value, name);
+            std::fill(states.begin(), states.end(), unknown);
+        }
+        Shared.open(lock).deallocate(first, size);
+    }
+
+    mutable Processors<H, Cache> caches_;
+    PageSpan<Physical> span_;
+    std::byte* states_ = nullptr;
+};
+
+} // namespace mm::percpu

@@ -1,0 +1,132 @@
+// One copy of some data for each processor. Its owner uses it with no lock and no atomic exchange,
+// and whoever holds the lock can still get at every copy. Two flags beside each copy do that:
+//
+//     the owner                          the lock's holder
+//     busy = 1                           wanted = 1
+//     fence_self()                       fence_all()
+//     if (!wanted) use the copy          wait until !busy, and use the copy
+//     busy = 0                           wanted = 0
+//
+// This is Dekker's protocol. Each side stores and then loads, and the fences keep that order, so at
+// least one side sees the other's flag. The owner's fence is on the usual path, so a host may make
+// it free by making the other dear: if fence_all() interrupts every processor, then fence_self()
+// need only hold the compiler back.
+//
+// An owner never waits while it is busy, so the holder's wait always ends.
+export module mm.percpu:processors;
+import mm;
+
+export namespace mm::percpu {
+
+/// While a Pin lives, the caller stays on its processor and nothing else there uses the caches. A
+/// processor whose number is not below `count` has no cache. Lock is that of the shared allocator.
+template <class H>
+concept Host = requires(const H::Pin pin) {
+    { H::count } -> std::convertible_to<size_t>;
+    { pin.number() } -> std::convertible_to<size_t>;
+    typename H::Lock;
+    H::fence_self();
+    H::fence_all();
+    H::relax(); // one turn of a waiting loop
+};
+
+class Flag {
+public:
+    template <Order O>
+    [[gnu::always_inline]] void store(bool value) {
+        store_shared<O>(word_, value ? 1 : 0);
+    }
+
+    template <Order O>
+    [[gnu::always_inline]] bool load() const {
+        return load_shared<O>(word_) != 0;
+    }
+
+private:
+    uint32_t word_ = 0;
+};
+
+/// A model checker supplies a Flag of its own.
+template <class H>
+struct FlagOf {
+    using Type = Flag;
+};
+
+template <class H>
+    requires requires { typename H::Flag; }
+struct FlagOf<H> {
+    using Type = H::Flag;
+};
+
+template <Host H, class Local>
+class Processors {
+    using Lock = H::Lock;
+
+public:
+    /// Returns `action(this processor's copy)`, or false if that cannot be had without the lock.
+    template <class Action>
+    [[gnu::always_inline]] bool try_own(Action action) {
+        const typename H::Pin pin;
+        const size_t number = pin.number();
+        if (number >= H::count) [[unlikely]]
+            return false;
+        Slot& slot = slots_[number];
+        slot.busy.template store<Order::relaxed>(true); // the fence orders it
+        H::fence_self();
+        // Acquire: we see all that the last holder did to the copy before it cleared `wanted`.
+        const bool done = !slot.wanted.template load<Order::acquire>() && action(slot.local);
+        // Release: a holder that sees us idle sees all that we did to the copy.
+        slot.busy.template store<Order::release>(false);
+        return done;
+    }
+
+    /// This processor's copy, or null. The lock keeps others out, so no flag is needed. A copy that
+    /// has not been through here is taken to be empty, and is never claimed.
+    Local* own(const Lock& /*held*/, const H::Pin& pin) {
+        const size_t number = pin.number();
+        if (number >= H::count) return nullptr;
+        in_use_ = std::max(in_use_, number + 1);
+        return &slots_[number].local;
+    }
+
+    /// Calls `visit(copy)` for each processor, while none can use its own. It must not pause.
+    template <class Visit>
+    void for_each(const Lock& held, Visit visit) {
+        claim_all(held);
+        for (Slot& slot : in_use()) visit(slot.local);
+        release_all(held);
+    }
+
+    void claim_all(const Lock& /*held*/) {
+        for (Slot& slot : in_use()) slot.wanted.template store<Order::relaxed>(true);
+        H::fence_all();
+        for (const Slot& slot : in_use())
+            while (slot.busy.template load<Order::acquire>()) H::relax();
+    }
+
+    void release_all(const Lock& /*held*/) {
+        for (Slot& slot : in_use()) slot.wanted.template store<Order::release>(false);
+    }
+
+    /// After fork, the child has the flags of threads that it does not have.
+    void forget_owners() {
+        for (Slot& slot : slots_)
+            if (slot.busy.template load<Order::relaxed>())
+                slot.busy.template store<Order::relaxed>(false);
+    }
+
+private:
+    /// Some processors fetch their lines of 64 bytes in pairs.
+    struct alignas(128) Slot {
+        FlagOf<H>::Type busy;
+        FlagOf<H>::Type wanted;
+        Local local{};
+    };
+
+    std::span<Slot> in_use() { return std::span(slots_).first(in_use_); }
+
+    std::array<Slot, H::count> slots_{};
+    size_t in_use_ = 0;
+};
+
+} // namespace mm::percpu

@@ -1,0 +1,37 @@
+// Loads and stores of a word that another processor may use at the same moment.
+export module mm:shared;
+import support;
+
+export namespace mm {
+
+enum class Order : uint8_t {
+    relaxed = __ATOMIC_RELAXED, // whole, and nothing more
+    acquire = __ATOMIC_ACQUIRE, // for a load: no later access moves before it
+    release = __ATOMIC_RELEASE, // for a store: no earlier access moves after it
+};
+
+// Where a processor has no atomic exchange, such as ARMv6-M, Clang would call a library even for
+// these. An aligned word is read and written whole there too.
+
+template <Order O = Order::relaxed, class T>
+[[gnu::always_inline]] inline T load_shared(const T& word) {
+    if constexpr (__atomic_always_lock_free(sizeof(T), nullptr)) {
+        return __atomic_load_n(&word, static_cast<int>(O));
+    } else {
+        const T value = static_cast<const volatile T&>(word);
+        if constexpr (O != Order::relaxed) __atomic_thread_fence(static_cast<int>(O));
+        return value;
+    }
+}
+
+template <Order O = Order::relaxed, class T>
+[[gnu::always_inline]] inline void store_shared(T& word, std::type_identity_t<T> value) {
+    if constexpr (__atomic_always_lock_free(sizeof(T), nullptr)) {
+        __atomic_store_n(&word, value, static_cast<int>(O));
+    } else {
+        if constexpr (O != Order::relaxed) __atomic_thread_fence(static_cast<int>(O));
+        static_cast<volatile T&>(word) = value;
+    }
+}
+
+} // namespace mm

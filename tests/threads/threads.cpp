@@ -1,0 +1,189 @@
+// Real threads on the per-CPU caches. With the argument `unlocked`, the lock does nothing, and
+// ThreadSanitizer must object.
+#define DOCTEST_CONFIG_IMPLEMENT
+#include <atomic>
+#include <doctest/doctest.h>
+#include <mutex>
+#include <string>
+#include <thread>
+#include <vector>
+import mm.any;
+import mm.bitmap;
+import mm.freelist;
+import mm.percpu;
+import mm.slab;
+
+namespace {
+
+using mm::kib, mm::page_size;
+
+bool is_unlocked = false;
+std::mutex mutex;
+std::atomic<size_t> acquisitions;
+thread_local size_t own_number = 0;
+
+struct Host {
+    static constexpr size_t count = 3; // so the fourth thread has no cache
+
+    struct Pin {
+        static size_t number() { return own_number; }
+    };
+
+    struct Lock {
+        Lock() {
+            if (!is_unlocked) mutex.lock();
+            acquisitions.fetch_add(1, std::memory_order_relaxed);
+        }
+        Lock(const Lock&) = delete;
+        ~Lock() {
+            if (!is_unlocked) mutex.unlock();
+        }
+    };
+
+    static void fence_self() { std::atomic_thread_fence(std::memory_order_seq_cst); }
+    static void fence_all() { fence_self(); }
+    static void relax() { std::this_thread::yield(); }
+};
+
+template <class Work>
+void on_threads(size_t count, Work work) {
+    std::vector<std::jthread> threads;
+    threads.reserve(count);
+    for (size_t number = 0; number < count; ++number)
+        threads.emplace_back([=] { work(own_number = number); });
+}
+
+std::atomic<unsigned> double_frees;
+alignas(page_size) std::array<std::byte, 16 * mm::mib> arena;
+
+template <class Inner>
+constinit mm::Guarded<Inner, Host::Lock> shared;
+
+template <class Inner>
+struct Subject : mm::percpu::Heap<Inner, Host, shared<Inner>> {
+    explicit Subject(size_t size) {
+        std::construct_at(&shared<Inner>);
+        this->add_region(std::span(arena).first(size));
+        double_frees = 0;
+    }
+};
+
+using Slab = mm::slab::Heap<>;
+
+} // namespace
+
+TEST_CASE_TEMPLATE("threads hand blocks over, run out and drain, and nothing is lost", Inner, Slab,
+                   mm::freelist::Heap<>) {
+    Subject<Inner> heap(160 * kib);
+    const mm::Stats before = heap.stats();
+    std::array<std::atomic<size_t*>, 96> places{};
+    std::atomic<unsigned> damaged = 0;
+    std::atomic<unsigned> refused = 0;
+    on_threads(4, [&](size_t number) {
+        support::Random random(number);
+        for (int step = 0; step < 6000; ++step) {
+            const size_t size = 16 + random.below(16 << random.below(11));
+            auto* block = static_cast<size_t*>(heap.allocate(size, 8));
+            refused += block ? 0 : 1;
+            if (block) mm::write_pattern(mm::address_of(block + 1), size - 8, *block = size);
+            size_t* old = places[random.below(places.size())].exchange(block);
+            if (void* moved = old && step % 8 == 0 ? heap.reallocate(old, *old + 50) : nullptr)
+                old = static_cast<size_t*>(moved);
+            if (old && !mm::holds_pattern(mm::address_of(old + 1), *old - 8, *old)) ++damaged;
+            heap.deallocate(old);
+            if (step % 1000 == 0) heap.trim();
+        }
+    });
+    for (const auto& place : places) heap.deallocate(place);
+    CHECK(damaged == 0);
+    CHECK(refused > 0);
+    CHECK(heap.stats() == before);
+    CHECK(heap.check());
+}
+
+TEST_CASE("when one thread only allocates and another only frees, caches and locking are bounded") {
+    Subject<Slab> heap(arena.size());
+    std::vector<void*> blocks(100000);
+    acquisitions = 0;
+    on_threads(2, [&](size_t number) {
+        for (void*& block : number == 0 ? std::span(blocks) : std::span<void*>{})
+            block = heap.allocate(100, 8);
+    });
+    on_threads(2, [&](size_t number) {
+        for (void* block : number == 1 ? std::span(blocks) : std::span<void*>{})
+            heap.deallocate(block);
+    });
+    CHECK(acquisitions < 2 * blocks.size() / 30);
+    CHECK(shared<Slab>->stats().used < mm::mib);
+    CHECK(heap.stats().used == 0);
+}
+
+TEST_CASE("a request drains other threads' caches before it fails") {
+    Subject<Slab> heap(1024 * kib);
+    on_threads(3, [&](size_t) {
+        for (size_t size = 16; size < 8000; size += size / 2)
+            heap.deallocate(heap.allocate(size, 8));
+    });
+    CHECK(shared<Slab>->stats().used > 100 * kib);
+    CHECK(heap.allocate(1000 * kib, 8) != nullptr);
+}
+
+TEST_CASE("a double free is reported from another thread, and a chance mark is not") {
+    Subject<Slab> heap(256 * kib);
+    auto* block = static_cast<uintptr_t*>(heap.allocate(64, 8));
+    auto* innocent = static_cast<uintptr_t*>(heap.allocate(64, 8));
+    heap.deallocate(block);
+    innocent[1] = block[1];
+    on_threads(2, [&](size_t number) {
+        if (number == 1) heap.deallocate(block);
+    });
+    CHECK(double_frees == 1);
+    heap.deallocate(innocent);
+    CHECK(double_frees == 1);
+    CHECK(heap.stats().used == 0);
+}
+
+TEST_CASE("each frame has one owner, whichever thread frees it") {
+    using Inner = mm::bitmap::Frames;
+    constexpr size_t count = 100;
+    constexpr mm::Physical first{0x100000};
+    std::array<support::Word, Inner::words_needed(count)> words{};
+    std::array<std::byte, count> states{};
+    std::array<size_t, count> owners{};
+    std::construct_at(&shared<Inner>.unguarded(), first, count, words.data())
+        ->add_region(first, count * page_size);
+    mm::percpu::Frames<Inner, Host, shared<Inner>> frames;
+    frames.attach({first, count}, states.data());
+    std::array<std::atomic<uintptr_t>, 80> places{};
+    std::atomic<unsigned> clashes = 0;
+    on_threads(4, [&](size_t number) {
+        support::Random random(number);
+        for (int step = 0; step < 5000; ++step) {
+            const mm::Physical frame = frames.allocate(page_size, page_size);
+            if (!frame || owners[(frame - first) / page_size]++ != 0) ++clashes;
+            const mm::Physical old{places[random.below(places.size())].exchange(frame.value)};
+            if (old) --owners[(old - first) / page_size];
+            frames.deallocate(old);
+        }
+    });
+    for (const auto& place : places) frames.deallocate({place});
+    CHECK(clashes == 0);
+
+    double_frees = 0;
+    const mm::Physical frame = frames.allocate(page_size, page_size);
+    on_threads(3, [&](size_t number) {
+        if (number == 1) frames.deallocate(frame);
+    });
+    frames.deallocate(frame);
+    CHECK(double_frees == 1);
+    CHECK(frames.allocate(count * page_size, page_size) == first);
+}
+
+int main(int count, char** arguments) {
+    is_unlocked = count > 1 && std::string(arguments[1]) == "unlocked";
+    mm::set_misuse_handler([](const mm::Report& report) {
+        if (report.kind != mm::Misuse::double_free) __builtin_trap();
+        ++double_frees;
+    });
+    return doctest::Context().run();
+}
