@@ -41,6 +41,7 @@ function(allotrope_define_options target)
     foreach(option IN LISTS ARGN)
         target_compile_definitions(${target} PRIVATE ALLOTROPE_${option}=$<BOOL:${CONFIG_${option}}>)
     endforeach()
+    target_compile_definitions(${target} PRIVATE ALLOTROPE_PERCPU=$<BOOL:${PERCPU}>)
 endfunction()
 set(ALLOTROPE_WRAPPER_OPTIONS DEBUG_HEAP DEBUG_LEAKS DEBUG_FAULTS RECORD)
 

@@ -19,9 +19,9 @@ endif()
 target_compile_options(kernel PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>"
                        "$<$<COMPILE_LANGUAGE:ASM>:-g;-DALLOTROPE_PAGING=$<BOOL:${PAGING}>>")
 
-allotrope_define_options(kernel ${ALLOTROPE_WRAPPER_OPTIONS} DEBUG_KASAN DEBUG_GUARD_PAGES
+allotrope_define_options(kernel ${ALLOTROPE_WRAPPER_OPTIONS} DEBUG_KASAN DEBUG_GUARD_PAGES SMP
                          FRAMES_BUMP VIRTUAL_NONE VIRTUAL_WINDOW VIRTUAL_VMALLOC)
-target_compile_definitions(kernel PRIVATE ALLOTROPE_KERNEL=1
+target_compile_definitions(kernel PRIVATE ALLOTROPE_KERNEL=1 ALLOTROPE_MAX_CPUS=${CONFIG_MAX_CPUS}
                            ALLOTROPE_FREES_FRAMES=$<BOOL:${FREES_FRAMES}>)
 
 # The sanitizers watch the heap's clients: all but the allocators and what they rest on.

@@ -1,5 +1,6 @@
 # liballotrope.a and allotrope.h: the configured heap alone, for other kernels.
 include(cmake/Configure.cmake)
+set(PERCPU ${CONFIG_LIBRARY_PERCPU})
 
 # kpage_* needs frames, even where the kernel's own heap has none.
 if(CONFIG_FRAMES_NONE)

@@ -133,6 +133,13 @@ void allotrope_log(const char* text);
 unsigned long allotrope_lock(void);
 void allotrope_unlock(unsigned long state);
 
+/* CONFIG_LIBRARY_PERCPU: from the first to the second, the caller must stay on its processor, and
+ * nothing else there may use the heap; turning interrupts off does both. They may be called with
+ * the lock held. allotrope_cpu is called between them, and counts from 0. */
+unsigned long allotrope_pin(void);
+void allotrope_unpin(unsigned long state);
+unsigned allotrope_cpu(void);
+
 /* CONFIG_LIBRARY_PAGE_HOOKS: contiguous, writable, 4 KiB-aligned pages, or null. As with munmap,
  * what comes back may be any run of them: part of one answer, or several that touch. These run with
  * the lock held. */

@@ -27,27 +27,27 @@ void print_cause(const arch::Registers& registers) {
         const uintptr_t address = arch::fault_address();
         const std::string_view region = memory::region_at(address);
         if (region == "stack-guard")
-            return console::print("stack overflow: fault={} region={}\n", Hex{address}, region);
+            return console::print("stack overflow: fault={} region={}", Hex{address}, region);
         if (registers.vector == arch::page_fault)
-            return console::print("page fault: fault={} access={} cause={} region={}\n",
-                                  Hex{address},
+            return console::print("page fault: fault={} access={} cause={} region={}", Hex{address},
                                   (registers.error & 2) != 0 ? "write"
                                   : address == registers.eip ? "execute"
                                                              : "read",
                                   (registers.error & 1) != 0 ? "read-only" : "unmapped", region);
     }
-    console::print("{}: vector={}\n", exception_name(registers.vector), registers.vector);
+    console::print("{}: vector={}", exception_name(registers.vector), registers.vector);
 }
 
 } // namespace
 
 bool on_exception(arch::Registers& registers) {
+    panic::begin();
     // A fault while reporting a fault would go on for ever.
     static constinit bool reporting = false;
     if (std::exchange(reporting, true)) arch::stop(arch::Exit::panic);
 
-    console::out("panic: ");
     print_cause(registers);
+    panic::end_line();
     const auto misuse = registers.vector == arch::page_fault
                             ? mm::configured::explain(arch::fault_address())
                             : std::nullopt;

@@ -12,6 +12,9 @@ extern boot::Info boot_info;
 /// What the kernel does once it is up: session_shell.cpp, or session_bare.cpp without the shell.
 [[noreturn]] void run_session();
 
+/// Runs one command of the shell as part of another. Returns whether it succeeded.
+bool run_command(std::string_view words);
+
 /// Prints what happened and the registers, and stops the machine.
 bool on_exception(arch::Registers& registers);
 

@@ -4,20 +4,26 @@ import arch;
 import config;
 import console;
 import panic;
+#if ALLOTROPE_SMP
+import smp;
+#endif
 
 namespace kernel {
 
 constinit boot::Info boot_info;
 
 extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32_t information) {
-    console::init();
     arch::init(on_exception);
+    console::init();
     mm::set_misuse_handler(panic::on_misuse);
     mm::set_pause_handler(memory::PatientLock::pause);
     memory::protect_kernel();
 
     const auto error = boot::read_multiboot(boot_info, magic, information, memory::read_physical);
     if (!error.empty()) panic::now("{}", error);
+#if ALLOTROPE_SMP
+    smp::find_processors(boot_info);
+#endif
     memory::init(boot_info.memory);
 
     if constexpr (config::framebuffer) {
@@ -34,6 +40,9 @@ extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32
                    boot_info.multiboot_version);
     if (const uint64_t ignored = boot_info.memory.free_bytes({boot::four_gib, ~uint64_t{0}}))
         console::print("Ignoring {} MiB of RAM above 4 GiB\n", ignored / mm::mib);
+#if ALLOTROPE_SMP
+    smp::start_processors();
+#endif
     run_session();
 }
 

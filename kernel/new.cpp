@@ -7,7 +7,7 @@ import panic;
 namespace {
 
 [[gnu::always_inline]] inline void* allocate(size_t size, std::align_val_t alignment) {
-    return mm::configured::call_heap([=](mm::configured::Stack& heap) {
+    return mm::configured::call_heap([=](auto& heap) {
         return heap.allocate(std::max<size_t>(size, 1), static_cast<size_t>(alignment));
     });
 }

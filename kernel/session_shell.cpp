@@ -45,6 +45,10 @@ void exit(shell::Call& call) {
 
 } // namespace
 
+bool run_command(std::string_view words) {
+    return interpreter.run_one(words, all_commands(), console::out);
+}
+
 void run_session() {
     const boot::Options options = boot::parse_options(boot_info.command_line);
     if (!options.error.empty()) {

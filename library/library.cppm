@@ -2,6 +2,7 @@
 // besides kmalloc's are in api/.
 export module library;
 export import :lock;
+export import :percpu;
 export import :reports;
 export import :supply;
 import config;
@@ -12,6 +13,7 @@ export namespace library {
 struct Host {
     using Lock = library::Lock;
     using PatientLock = Lock;
+    using Processors = library::Processors;
     using Source = std::conditional_t<config::library_page_hooks, HookedPages, mm::NoSource>;
     static inline constinit mm::Guarded<Source, Lock> source;
 

@@ -32,6 +32,7 @@ template <class Inner>
 class Refilled : public mm::Wrapper<Inner> {
 public:
     using mm::Wrapper<Inner>::Wrapper;
+    static constexpr size_t header_size = mm::header_size_of<Inner>();
 
     [[gnu::always_inline]] void* allocate(size_t size, size_t align) {
         if constexpr (mm::FallsBack<Inner, allocate_again>) {
@@ -48,6 +49,12 @@ public:
         if (void* moved = mm::reallocate(this->inner(), block, size)) [[likely]]
             return moved;
         return retry ? retry(block, size, Inner::alignment) : nullptr;
+    }
+
+    [[gnu::always_inline]] size_t peek_size(const void* block) const
+        requires mm::Peekable<Inner>
+    {
+        return this->inner().peek_size(block);
     }
 
     /// Adds a region and reallocates `block`, or allocates if that is null. Were it not volatile,

@@ -2,4 +2,5 @@
 export module arch;
 export import :cpu;
 export import :image;
+export import :processors;
 export import :traps;

@@ -25,7 +25,7 @@ constexpr uint32_t interrupt_flag = 1 << 9;
 /// `sti` takes effect only after the instruction that follows it.
 inline void let_interrupts_in() { asm volatile("sti; nop; cli" ::: "memory"); }
 
-/// The kernel's only lock: there is one processor. It nests.
+/// Keeps the caller on its processor, and alone there. It nests.
 class InterruptsOff {
 public:
     inline InterruptsOff() { asm volatile("pushf; pop %0; cli" : "=r"(flags_) : : "memory"); }
@@ -39,6 +39,9 @@ public:
 private:
     uint32_t flags_;
 };
+
+/// One turn of a waiting loop. To a processor before the Pentium 4 it is a plain no-op.
+inline void relax() { asm volatile("rep nop" ::: "memory"); }
 
 inline uintptr_t fault_address() {
     uintptr_t address = 0;
@@ -77,11 +80,8 @@ inline void fill_bytes(void* to, uint8_t byte, size_t size) {
                  : "memory");
 }
 
-using Clock = uint32_t (*)();
-
-/// Reads the time-stamp counter, which counts instructions under QEMU's `-icount shift=0`. On a
-/// processor that has none, such as the 486, the clock stands at 0.
-Clock clock() {
+/// What CPUID says of the processor in EDX; 0 if it has no CPUID, as an early 486.
+uint32_t features() {
     constexpr uint32_t cpuid_flag = 1 << 21;
     uint32_t before = 0;
     uint32_t after = 0;
@@ -91,9 +91,17 @@ Clock clock() {
         : "i"(cpuid_flag)
         : "cc");
     uint32_t leaf = 1;
-    uint32_t features = 0;
-    if (before != after) asm volatile("cpuid" : "+a"(leaf), "=d"(features) : : "ebx", "ecx");
-    if ((features & 1 << 4) == 0) return [] { return uint32_t{0}; };
+    uint32_t bits = 0;
+    if (before != after) asm volatile("cpuid" : "+a"(leaf), "=d"(bits) : : "ebx", "ecx");
+    return bits;
+}
+
+using Clock = uint32_t (*)();
+
+/// Reads the time-stamp counter, which counts instructions under QEMU's `-icount shift=0`. On a
+/// processor that has none, such as the 486, the clock stands at 0.
+Clock clock() {
+    if ((features() & 1 << 4) == 0) return [] { return uint32_t{0}; };
     return [] { return static_cast<uint32_t>(__builtin_ia32_rdtsc()); };
 }
 

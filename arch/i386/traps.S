@@ -9,12 +9,13 @@
         .endm
 
         .text
-        // Stub N lies 16 * N bytes on: 32 exceptions, 16 interrupt lines, then the system call.
+        // Stub N lies 16 * N bytes on: 32 exceptions, 16 interrupt lines, the system call, and with
+        // several processors their request and the APIC's spurious interrupt.
         .balign 16
         .globl  trap_stubs
 trap_stubs:
         .set    vector, 0
-        .rept   49
+        .rept   49 + 2 * ALLOTROPE_SMP
         .balign 16
         stub    vector
         .set    vector, vector + 1

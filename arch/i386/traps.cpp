@@ -18,7 +18,7 @@ enum Selector : uint8_t {
     kernel_data = 0x10,
     user_code = 0x18,
     user_data = 0x20,
-    main_task = 0x28,
+    main_task = 0x28, // of processor 0; each other one's are 16 further on
     rescue_task = 0x30,
 };
 
@@ -33,11 +33,20 @@ struct [[gnu::packed]] TablePointer {
     const void* base;
 };
 
-constinit std::array<uint64_t, 7> segments{};
-constinit std::array<uint64_t, 0x81> gates{};
-constinit TaskState main_state{};
-constinit TaskState rescue_state{};
-alignas(16) constinit std::array<std::byte, 4096> rescue_stack{};
+constexpr bool is_smp = most_processors > 1;
+[[maybe_unused]] constexpr uint32_t processor_interrupt = system_call + 1;
+
+struct Tables {
+    std::array<uint64_t, is_smp ? 0x100 : 0x81> gates;
+    TaskState main_state;
+    TaskState rescue_state;
+    alignas(16) std::array<std::byte, 4096> rescue_stack;
+};
+
+constinit std::array<uint64_t, 5 + 2 * most_processors> segments{};
+constinit std::array<Tables, most_processors> all_tables{};
+
+TaskState& main_state() { return all_tables[processor_number()].main_state; }
 
 constinit TrapHandler fatal_handler = nullptr;
 constinit TrapHandler user_handler = nullptr;
@@ -61,42 +70,47 @@ uint64_t interrupt_gate(uint32_t stub, uint64_t ring) {
 /// A stack overflow leaves no room to push a page fault's frame, which makes it a double fault.
 /// Only a task switch can then supply a good stack, so the double fault is a task of its own.
 void rescue() {
-    const TaskState& old = main_state;
+    const TaskState& old = main_state();
     Registers registers{old.es,       old.ds,  old.edi, old.esi, old.ebp,
                         old.esp,      old.ebx, old.edx, old.ecx, old.eax,
                         double_fault, 0,       old.eip, old.cs,  old.eflags};
     fatal_handler(registers);
 }
 
-void load_segments() {
-    main_state.ss0 = kernel_data;
-    main_state.port_map = sizeof main_state;
-    rescue_state.cr3 = page_directory();
-    rescue_state.eip = reinterpret_cast<uintptr_t>(&rescue);
-    rescue_state.esp = mm::address_of(rescue_stack.data()) + rescue_stack.size();
-    rescue_state.cs = kernel_code;
-    rescue_state.ss = rescue_state.ds = rescue_state.es = kernel_data;
-    segments = {0,
-                flat_segment(0x9A),
-                flat_segment(0x92),
-                flat_segment(0xFA),
-                flat_segment(0xF2),
-                task_segment(main_state),
-                task_segment(rescue_state)};
+void load_segments(size_t processor) {
+    auto& [gates, main, spare, stack] = all_tables[processor];
+    main.ss0 = kernel_data;
+    main.port_map = sizeof main;
+    spare.cr3 = page_directory();
+    spare.eip = reinterpret_cast<uintptr_t>(&rescue);
+    spare.esp = mm::address_of(stack.data()) + stack.size();
+    spare.cs = kernel_code;
+    spare.ss = spare.ds = spare.es = kernel_data;
+    if (processor == 0)
+        segments = {0, flat_segment(0x9A), flat_segment(0x92), flat_segment(0xFA),
+                    flat_segment(0xF2)};
+    segments[main_task / 8 + 2 * processor] = task_segment(main);
+    segments[rescue_task / 8 + 2 * processor] = task_segment(spare);
     const TablePointer table{sizeof segments - 1, segments.data()};
     asm volatile("lgdt %0; ljmp %1, $1f; 1:"
-                 "mov %2, %%ds; mov %2, %%es; mov %2, %%fs; mov %2, %%gs; mov %2, %%ss; ltr %w3"
+                 "mov %2, %%ds; mov %2, %%es; mov %2, %%fs; mov %2, %%gs; mov %2, %%ss;"
+                 "ltr %w3; lldt %w4"
                  :
                  : "m"(table), "i"(kernel_code), "r"(uint32_t{kernel_data}),
-                   "r"(uint32_t{main_task})
+                   "r"(main_task + 16 * processor), "r"(0)
                  : "memory");
 }
 
-void load_gates() {
+void load_gates(size_t processor) {
+    auto& gates = all_tables[processor].gates;
     for (uint32_t vector = 0; vector < system_call; ++vector)
         gates[vector] = interrupt_gate(vector, 0);
     gates[0x80] = interrupt_gate(system_call, 3);
-    gates[double_fault] = rescue_task << 16 | uint64_t{0x85} << 40;
+#if ALLOTROPE_SMP
+    gates[apic::request_vector] = interrupt_gate(processor_interrupt, 0);
+    gates[apic::spurious_vector] = interrupt_gate(processor_interrupt + 1, 0);
+#endif
+    gates[double_fault] = (rescue_task + 16 * processor) << 16 | uint64_t{0x85} << 40;
     const TablePointer table{sizeof gates - 1, gates.data()};
     asm volatile("lidt %0" : : "m"(table) : "memory");
 }
@@ -110,10 +124,14 @@ void init_pic(uint16_t port, uint8_t vector, uint8_t wiring) {
 
 } // namespace
 
+void load_descriptors(size_t processor) {
+    load_segments(processor);
+    load_gates(processor);
+}
+
 void init(TrapHandler last_resort) {
     fatal_handler = last_resort;
-    load_segments();
-    load_gates();
+    load_descriptors(0);
     init_pic(primary_pic, first_interrupt, 1 << 2);
     init_pic(secondary_pic, first_interrupt + 8, 2);
 }
@@ -136,14 +154,23 @@ void enable_line(Line line, bool enabled) {
 }
 
 void run_user(uintptr_t entry, uintptr_t stack, uint32_t first, uint32_t second) {
-    enter_user_mode(entry, stack, first, second, &main_state.esp0);
+    enter_user_mode(entry, stack, first, second, &main_state().esp0);
 }
 
-void leave_user() { leave_user_mode(main_state.esp0); }
+void leave_user() { leave_user_mode(main_state().esp0); }
 
 extern "C" [[gnu::regparm(0)]] void handle_trap(Registers& registers) {
+#if ALLOTROPE_SMP
+    if (registers.vector == non_maskable) halt_if_another_panicked();
+    if (registers.vector == processor_interrupt) on_processor_interrupt();
+    if (registers.vector >= processor_interrupt) return;
+#endif
     if (registers.vector >= first_interrupt && registers.vector < system_call) {
-        if (registers.vector == first_interrupt && timer_handler) timer_handler();
+        if (registers.vector == first_interrupt && timer_handler) {
+            // It may have come during a pause in unmapping, and may want those very frames.
+            if (KernelLock::is_held_here()) finish_forgetting();
+            timer_handler();
+        }
         write_port(primary_pic, 0x20); // end of interrupt
         return;
     }

@@ -14,6 +14,7 @@ struct Registers {
     constexpr bool from_user() const { return (cs & 3) != 0; }
 };
 
+constexpr uint32_t non_maskable = 2;
 constexpr uint32_t double_fault = 8;
 constexpr uint32_t page_fault = 14;
 constexpr uint32_t first_interrupt = 32;
@@ -38,5 +39,12 @@ void enable_line(Line line, bool enabled = true);
 /// Runs code in ring 3 until the user handler calls leave_user().
 void run_user(uintptr_t entry, uintptr_t stack, uint32_t first, uint32_t second);
 [[noreturn]] void leave_user();
+
+} // namespace arch
+
+namespace arch {
+
+/// Gives the calling processor the GDT, and an IDT and task segments of its own.
+void load_descriptors(size_t processor);
 
 } // namespace arch

@@ -28,7 +28,7 @@ void frametest(shell::Call& call) {
     if (!call.ready()) return;
     constexpr size_t link = sizeof(mm::Physical);
     kmalloc_trim();
-    const size_t before = memory::guarded::frames->stats().free / mm::page_size;
+    const size_t before = memory::frame_stats().free / mm::page_size;
     void* spare = memory::map_temporary({mm::page_size});
     if (!spare) return call.fail("every temporary mapping is in use");
     memory::unmap_temporary(spare);
@@ -51,8 +51,8 @@ void frametest(shell::Call& call) {
         if (!intact) break;
         memory::free_frames(std::exchange(last, next), 1);
     }
-    const bool good = left == 0 && taken == before &&
-                      memory::guarded::frames->stats().free / mm::page_size == before;
+    const bool good =
+        left == 0 && taken == before && memory::frame_stats().free / mm::page_size == before;
     call.print("result={} frames={}\n", good ? "ok" : "failed", taken);
     if (!good) call.fail("{} of {} free frames came back intact", taken - left, before);
 }

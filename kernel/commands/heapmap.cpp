@@ -61,6 +61,7 @@ private:
 
 template <class Source>
 [[gnu::noinline]] void draw_heap(const shell::Call& call, memory::Guarded<Source>& source) {
+    mm::configured::drain_caches(mm::configured::CallLock{});
     const mm::Region extent = memory::heap_extent();
     if (extent.empty()) return call.print("heap: it has taken no memory yet\n");
     const uintptr_t begin = mm::address_of(extent.data());

@@ -23,16 +23,15 @@ void maps(shell::Call& call) {
                    includes(run.rights, Rights::uncached) ? ",uncached" : "", run.region);
     };
     const memory::Lock lock;
-    memory::guarded::current_tables.open(lock)->walk(
-        [&](mm::Virtual page, mm::paging::Mapping mapping) {
-            const std::string_view region = memory::region_at(page.value);
-            if (page != run.last + mm::page_size || mapping.rights != run.rights ||
-                region != run.region) {
-                flush();
-                run = {page, page, mapping.rights, region};
-            }
-            run.last = page;
-        });
+    memory::current_tables_of(lock)->walk([&](mm::Virtual page, mm::paging::Mapping mapping) {
+        const std::string_view region = memory::region_at(page.value);
+        if (page != run.last + mm::page_size || mapping.rights != run.rights ||
+            region != run.region) {
+            flush();
+            run = {page, page, mapping.rights, region};
+        }
+        run.last = page;
+    });
     flush();
 }
 

@@ -64,7 +64,7 @@ struct Holdings {
 
 Holdings holdings() {
     kmalloc_trim();
-    return {mm::Kmalloc::stats().used, memory::guarded::frames->stats().used,
+    return {mm::Kmalloc::stats().used, memory::frame_stats().used,
             memory::guarded::areas->stats().used};
 }
 

@@ -1,6 +1,10 @@
 // Commands for user address spaces and ring-3 programs.
 import kernel;
 import shell;
+#if ALLOTROPE_SMP
+import arch;
+import smp;
+#endif
 import user;
 
 namespace {
@@ -19,19 +23,30 @@ void new_space(shell::Call& call) {
     call.fail("the shell keeps at most {} spaces", spaces.size());
 }
 
+/// The other processors follow processor 0, until they are told to switch themselves.
+void enter(user::Space* space) {
+    user::switch_to(space);
+#if ALLOTROPE_SMP
+    static constinit std::array<bool, arch::most_processors> goes_its_own_way{};
+    goes_its_own_way[arch::processor_number()] = true;
+    for (size_t other = 1; other < smp::count() && arch::processor_number() == 0; ++other)
+        if (!goes_its_own_way[other]) smp::run_on(other, [=] { user::switch_to(space); });
+#endif
+}
+
 void space(shell::Call& call) {
     if (call.accept("new")) return new_space(call);
     const bool destroy = call.accept("destroy");
     if (!destroy && !call.accept("switch")) return call.fail_usage();
     const size_t number = call.number();
     if (!call.ready()) return;
-    if (number == 0 && !destroy) return user::switch_to(nullptr);
+    if (number == 0 && !destroy) return enter(nullptr);
     if (number - 1 >= spaces.size() || !spaces[number - 1])
         return call.fail("there is no space {}", number);
     if (destroy)
         user::destroy_space(std::exchange(spaces[number - 1], nullptr));
     else
-        user::switch_to(spaces[number - 1]);
+        enter(spaces[number - 1]);
 }
 
 bool in_a_space(shell::Call& call) {

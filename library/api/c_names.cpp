@@ -9,7 +9,7 @@ using mm::configured::call_heap, mm::configured::Stack;
 
 /// Code that is written for malloc takes null to mean failure, so a size of 0 gets a block too.
 [[gnu::always_inline]] inline void* allocate(size_t size, size_t align = Stack::alignment) {
-    return call_heap([=](Stack& heap) { return heap.allocate(std::max<size_t>(size, 1), align); });
+    return call_heap([=](auto& heap) { return heap.allocate(std::max<size_t>(size, 1), align); });
 }
 
 [[gnu::always_inline]] inline void* allocate_zeroed(size_t count, size_t size) {
@@ -20,11 +20,11 @@ using mm::configured::call_heap, mm::configured::Stack;
 
 [[gnu::always_inline]] inline void* reallocate(void* block, size_t size) {
     if (!block) return allocate(size);
-    return call_heap([=](Stack& heap) { return mm::reallocate(heap, block, size); });
+    return call_heap([=](auto& heap) { return mm::reallocate(heap, block, size); });
 }
 
 [[gnu::always_inline]] inline void release(void* block) {
-    call_heap([=](Stack& heap) { heap.deallocate(block); });
+    call_heap([=](auto& heap) { heap.deallocate(block); });
 }
 
 } // namespace

@@ -1,1 +1,1 @@
-allotrope_sources(portable FILES boot.cppm info.cppm memory_map.cppm multiboot.cpp options.cppm)
+allotrope_sources(portable FILES boot.cppm acpi.cppm info.cppm memory_map.cppm multiboot.cpp options.cppm)

@@ -29,6 +29,7 @@ struct Info {
     static constexpr size_t text_limit = 32 * mm::kib;
 
     unsigned multiboot_version = 0;
+    uint32_t acpi_root = 0; // where the loader has a copy of the RSDP, if it has
     std::span<char> command_line;
     MemoryMap memory;
     std::optional<Framebuffer>

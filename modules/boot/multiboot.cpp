@@ -77,6 +77,7 @@ private:
             if (type == 4 && size >= 16) basic_memory(tag + 8);
             if (type == 6 && size >= 16) map_version_2(tag, size);
             if (type == 8 && size >= 38) framebuffer(tag + 8, tag + 32);
+            if ((type == 14 && info_.acpi_root == 0) || type == 15) info_.acpi_root = tag + 8;
             offset += mm::align_up(size, 8);
         }
     }

@@ -33,7 +33,7 @@ void init() {
 void use_display(const Display& display) { screen.attach(display); }
 
 void write(void* /*context*/, std::string_view text) {
-    const arch::InterruptsOff lock;
+    const arch::KernelLock lock;
     for (const char letter : text) {
         if (letter == '\n') serial::put('\r');
         serial::put(letter);

@@ -1,6 +1,7 @@
 // The console: output goes to COM1 and the screen, input comes from COM1 and the keyboard.
 export module console;
 export import support;
+import arch;
 import boot;
 export import :font;
 export import :keyboard;
@@ -8,6 +9,11 @@ export import :screen;
 export import :serial;
 
 namespace console {
+
+struct NoLock {};
+
+/// Keeps another processor's text out of the middle of ours.
+using WholeLine = std::conditional_t<(arch::most_processors > 1), arch::KernelLock, NoLock>;
 
 void use_display(const Display& display);
 void write(void* context, std::string_view text);
@@ -25,6 +31,7 @@ export inline constexpr support::Writer out{write};
 
 export template <class... Values>
 void print(support::Format<sizeof...(Values)> format, const Values&... values) {
+    [[maybe_unused]] const WholeLine lock;
     support::print(out, format, values...);
 }
 

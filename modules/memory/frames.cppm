@@ -5,6 +5,9 @@ import boot;
 #if ALLOTROPE_DEBUG_FAULTS
 import mm.debug;
 #endif
+#if ALLOTROPE_SMP
+import mm.percpu;
+#endif
 import mm.linked;
 import :machine;
 
@@ -23,17 +26,56 @@ namespace guarded {
 constinit Guarded<Frames> frames;
 }
 
+// Fault injection must see every request, so it gets no caches in front of it.
+#define CACHES_FRAMES (ALLOTROPE_SMP && !ALLOTROPE_DEBUG_FAULTS)
+
+#if CACHES_FRAMES
+/// For alloc_frames() and free_frames(). Page tables hold the lock anyway, and pass it by.
+constinit mm::percpu::Frames<Frames, Processors, guarded::frames> frame_caches;
+#endif
+
+/// Puts every processor's cached frames back.
+inline void drain_frame_caches() {
+#if CACHES_FRAMES
+    frame_caches.trim();
+#endif
+}
+
+/// Runs `attempt()`, and if that fails, again with the frames that the processors have cached.
+template <class Attempt>
+[[gnu::always_inline]] inline mm::Physical or_from_caches(Attempt attempt) {
+    const mm::Physical frame = attempt();
+    if (frame || !CACHES_FRAMES) return frame;
+    drain_frame_caches();
+    return attempt();
+}
+
+mm::Stats frame_stats() {
+    const Lock lock;
+    drain_frame_caches();
+    return guarded::frames.open(lock).stats();
+}
+
+/// Low memory is always reachable.
+template <class T>
+T* reserve_low(boot::MemoryMap& map, size_t count, std::string_view owner) {
+    const boot::Range room = map.find_room(count * sizeof(T), {0, arch::low_memory_size});
+    if (room.empty()) too_small("the {} needs {} bytes below 16 MiB", owner, count * sizeof(T));
+    map.reserve(room, owner);
+    return arch::low_pointer<T>({static_cast<uintptr_t>(room.begin)});
+}
+
 void init_frames(boot::MemoryMap& map) {
-    // The map must cover every frame, and go in low memory, where it is always reachable.
     frame_count = map.find_room(1, addressable).end / mm::page_size;
-    const size_t size = Zones::words_needed(frame_count) * sizeof(support::Word);
-    const boot::Range room = map.find_room(size, {0, arch::low_memory_size});
-    if (room.empty()) too_small("the frame map needs {} bytes below 16 MiB", size);
-    map.reserve(room, "frame-map");
+    auto* storage = reserve_low<support::Word>(map, Zones::words_needed(frame_count), "frame-map");
+#if CACHES_FRAMES
+    auto* states = reserve_low<std::byte>(map, frame_count, "frame-states");
+    std::fill_n(states, frame_count, std::byte{0});
+    frame_caches.attach({{}, frame_count}, states);
+#endif
     const Lock lock;
     Frames& frames = guarded::frames.open(lock);
-    std::construct_at(&frames, frame_count,
-                      arch::low_pointer<support::Word>({static_cast<uintptr_t>(room.begin)}));
+    std::construct_at(&frames, frame_count, storage);
     map.for_each_free(addressable, [&](boot::Range run) {
         mm::layer<Zones>(frames).add_region({static_cast<uintptr_t>(run.begin)}, run.size());
     });
@@ -62,23 +104,41 @@ auto with_reclaim(Attempt attempt) {
             if (result || trimmed || injected_failures() != injected) return result;
         }
         kmalloc_trim();
+        drain_frame_caches();
     }
+}
+
+[[gnu::noinline]] mm::Physical find_frames(size_t count, size_t alignment, mm::Physical ceiling) {
+    if (count > mm::largest_size / mm::page_size) return {};
+    const size_t size = count * mm::page_size;
+    return with_reclaim([&] {
+        if (ceiling) return guarded::frames->allocate_below(size, alignment, ceiling);
+#if CACHES_FRAMES
+        return frame_caches.allocate(size, alignment);
+#else
+        return guarded::frames->allocate(size, alignment);
+#endif
+    });
 }
 
 /// Contiguous frames that end at or below `ceiling`, with their old contents; null if there are
 /// none.
-mm::Physical alloc_frames(size_t count, size_t alignment = mm::page_size,
-                          mm::Physical ceiling = {}) {
-    if (count > mm::largest_size / mm::page_size) return {};
-    const size_t size = count * mm::page_size;
-    return with_reclaim([&] {
-        return ceiling ? guarded::frames->allocate_below(size, alignment, ceiling)
-                       : guarded::frames->allocate(size, alignment);
-    });
+inline mm::Physical alloc_frames(size_t count, size_t alignment = mm::page_size,
+                                 mm::Physical ceiling = {}) {
+#if CACHES_FRAMES
+    if (count == 1 && alignment == mm::page_size && !ceiling)
+        if (const mm::Physical frame = frame_caches.allocate(mm::page_size, mm::page_size))
+            return frame;
+#endif
+    return find_frames(count, alignment, ceiling);
 }
 
 void free_frames(mm::Physical first, size_t count) {
+#if CACHES_FRAMES
+    frame_caches.deallocate(first, count * mm::page_size);
+#else
     guarded::frames->deallocate(first, count * mm::page_size);
+#endif
 }
 
 /// A base for a layout over these frames.
@@ -90,11 +150,12 @@ struct OverFrames {
 
     template <class Visit>
     static void walk_free_frames(Visit visit) {
+        drain_frame_caches();
         guarded::frames->walk_free(visit);
     }
 
     static boot::Range frames_extent() { return {0, frame_count * mm::page_size}; }
-    static void describe(support::Writer out) { describe_frames(out, guarded::frames->stats()); }
+    static void describe(support::Writer out) { describe_frames(out, frame_stats()); }
     static bool check() { return guarded::frames->check(); }
 };
 

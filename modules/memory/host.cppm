@@ -15,6 +15,7 @@ export import :shadow;
 export namespace memory {
 
 struct Host {
+    using Processors = memory::Processors;
     using Source = Layout::Source;
     static constexpr Guarded<Source>& source = Layout::source;
 

@@ -34,6 +34,12 @@ void reserve_image(boot::MemoryMap& map) {
     if (map.overflowed()) panic::now("the memory map has too many entries");
 }
 
+/// Whether an address is just below this processor's stack.
+bool is_stack_guard(uintptr_t address) {
+    return mm::address_of(arch::current_stack().data()) - 1 - address <
+           static_cast<size_t>(stack_bottom - stack_guard);
+}
+
 /// Names a part of the kernel image; empty for an address outside it.
 std::string_view image_region_at(uintptr_t address) {
     if (address < mm::address_of(image_begin) || address >= mm::address_of(image_end)) return {};

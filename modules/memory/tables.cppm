@@ -20,16 +20,20 @@ void unmap_temporary(const void* page);
 
 struct Mmu {
     [[gnu::always_inline]] static inline mm::Physical take_frame() {
-        return guarded::frames->allocate(mm::page_size, mm::page_size);
+        return or_from_caches(
+            [] { return guarded::frames->allocate(mm::page_size, mm::page_size); });
     }
     static mm::Physical take_table_frame() {
-        return guarded::frames->allocate_below(mm::page_size, mm::page_size,
-                                               {arch::low_memory_size});
+        return or_from_caches([] {
+            return guarded::frames->allocate_below(mm::page_size, mm::page_size,
+                                                   {arch::low_memory_size});
+        });
     }
     [[gnu::always_inline]] static inline void give_back(mm::Physical frame) {
         guarded::frames->deallocate(frame);
     }
-    static inline void invalidate(mm::Virtual page) { arch::invalidate_page(page.value); }
+    static inline void invalidate(mm::Virtual page) { arch::forget_page(page.value); }
+    static inline void settle() { arch::finish_forgetting(); }
     static inline mm::paging::Table& table_at(mm::Physical frame) {
         return *arch::low_pointer<mm::paging::Table>(frame);
     }
@@ -49,11 +53,22 @@ constinit Mmu mmu;
 namespace guarded {
 constinit Guarded<Tables> kernel_tables{mmu};
 constinit Guarded<Tables*> current_tables{&kernel_tables};
+
+/// Those of the other processors; null stands for the kernel's.
+constinit Guarded<std::array<Tables*, arch::most_processors>> others_tables;
 } // namespace guarded
+
+/// The tables that this processor is using.
+Tables*& current_tables_of(const Lock& held) {
+    if (arch::processor_number() == 0) return guarded::current_tables.open(held);
+    Tables*& tables = guarded::others_tables.open(held)[arch::processor_number()];
+    if (!tables) tables = &guarded::kernel_tables.open(held);
+    return tables;
+}
 
 void switch_tables(Tables& tables) {
     const Lock lock;
-    guarded::current_tables.open(lock) = &tables;
+    current_tables_of(lock) = &tables;
     arch::load_page_directory(tables.directory().value);
 }
 
@@ -84,7 +99,7 @@ void protect_kernel() {
 
 std::optional<mm::Physical> translate(mm::Virtual address) {
     const Lock lock;
-    const auto mapping = guarded::current_tables.open(lock)->translate(address);
+    const auto mapping = current_tables_of(lock)->translate(address);
     return mapping ? std::optional(mapping->address) : std::nullopt;
 }
 

@@ -15,41 +15,41 @@ int kmalloc_add_region(void* base, size_t size) {
 }
 
 void* kmalloc(size_t size) {
-    return call_heap([=](Stack& heap) { return heap.allocate(size, Stack::alignment); });
+    return call_heap([=](auto& heap) { return heap.allocate(size, Stack::alignment); });
 }
 
 void* kcalloc(size_t count, size_t size) {
     size_t total = 0;
     if (__builtin_mul_overflow(count, size, &total)) return nullptr;
-    void* block = call_heap([=](Stack& heap) { return heap.allocate(total, Stack::alignment); });
+    void* block = call_heap([=](auto& heap) { return heap.allocate(total, Stack::alignment); });
     if (block) __builtin_memset(block, 0, total); // with the lock given up
     return block;
 }
 
 void* krealloc(void* block, size_t size) {
-    return call_heap([=](Stack& heap) { return mm::reallocate(heap, block, size); });
+    return call_heap([=](auto& heap) { return mm::reallocate(heap, block, size); });
 }
 
 void* kmalloc_aligned(size_t size, size_t alignment) {
-    return call_heap([=](Stack& heap) { return heap.allocate(size, alignment); });
+    return call_heap([=](auto& heap) { return heap.allocate(size, alignment); });
 }
 
 void kfree(void* block) {
-    call_heap([=](Stack& heap) { heap.deallocate(block); });
+    call_heap([=](auto& heap) { heap.deallocate(block); });
 }
 
 size_t ksize(const void* block) {
-    return with_heap([=](const Stack& heap) { return mm::size_of(heap, block); });
+    return call_heap([=](const auto& heap) { return mm::size_of(heap, block); });
 }
 
 void kmalloc_stats(mm::Stats* into) { *into = stats(); }
 
 void kmalloc_trim() {
     Host::trim();
-    call_heap([](Stack& heap) { mm::trim(heap); });
+    call_heap([](auto& heap) { mm::trim(heap); });
 }
 
 int kmalloc_check() {
-    return with_heap([](const Stack& heap) { return mm::check(heap) ? 0 : -1; });
+    return call_heap([](const auto& heap) { return mm::check(heap) ? 0 : -1; });
 }
 }

@@ -9,6 +9,9 @@ import mm.debug;
 #if ALLOTROPE_RECORD
 import mm.record;
 #endif
+#if ALLOTROPE_PERCPU
+import mm.percpu;
+#endif
 import :api;
 import :checks;
 import :host;
@@ -57,17 +60,48 @@ template <class Held = Lock, class Action>
 }
 
 /// For one call of the heap: others may get in during its pauses, if the heap can bear that.
-template <class Action>
+using CallLock = std::conditional_t<Reentrant<Stack>, Host::PatientLock, Lock>;
+
+template <class Inner>
+struct Front {
+    static constexpr bool has_caches = false;
+};
+
+// These wrappers must see every call, so they get no caches in front of them.
+#if ALLOTROPE_PERCPU && !ALLOTROPE_DEBUG_HEAP && !ALLOTROPE_DEBUG_FAULTS && !ALLOTROPE_RECORD
+struct Processors : Host::Processors {
+    using Lock = CallLock;
+};
+
+template <Sized Inner>
+struct Front<Inner> : percpu::Heap<Inner, Processors, heap, Host::Processors::limits> {
+    static constexpr bool has_caches = true;
+};
+#endif
+
+constinit Front<Stack> front;
+
+/// Runs `action(heap)` on the per-CPU caches if there are any, and else on the stack.
+template <class Action, auto& Caches = front>
 [[gnu::always_inline]] inline auto call_heap(Action action) {
-    return with_heap<std::conditional_t<Reentrant<Stack>, Host::PatientLock, Lock>>(action);
+    if constexpr (Caches.has_caches)
+        return action(Caches);
+    else
+        return with_heap<CallLock>(action);
+}
+
+/// Puts every cached block where the stack can see that it is free.
+template <auto& Caches = front>
+void drain_caches([[maybe_unused]] const CallLock& held) {
+    if constexpr (Caches.has_caches) Caches.drain(held);
 }
 
 /// Takes bounded time, where the strategy's own does.
 Stats stats() {
-    return call_heap([](Stack& stack) {
-        flush(layer<Strategy>(stack));
-        return stack.stats();
-    });
+    const CallLock lock;
+    drain_caches(lock);
+    flush(layer<Strategy>(heap.open(lock)));
+    return heap.open(lock).stats();
 }
 
 /// What it means to touch `address`, if the checks know a block there.

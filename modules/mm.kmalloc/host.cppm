@@ -7,6 +7,11 @@ import memory;
 export namespace mm::configured {
 using Host = memory::Host;
 }
+#elif ALLOTROPE_PROCESS
+import process;
+export namespace mm::configured {
+using Host = process::Host;
+}
 #else
 import library;
 export namespace mm::configured {

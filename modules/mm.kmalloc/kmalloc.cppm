@@ -1,6 +1,6 @@
 // The one place that composes the configured heap, and its C interface:
 //
-//     kmalloc -> lock -> recording -> fault injection -> checks -> heap -> the host's pages
+//     kmalloc -> per-CPU caches -> lock -> recording -> fault injection -> checks -> heap -> pages
 //
 // Everything that depends on where the heap runs comes from a host; mm/host.cppm says what.
 export module mm.kmalloc;

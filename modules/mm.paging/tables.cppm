@@ -41,7 +41,8 @@ struct Mapping {
     Rights rights;
 };
 
-/// All that paging needs from the world, so that a test can stand in for the processor.
+/// All that paging needs from the world, so that a test can stand in for the processor. A
+/// machine with several may put off their invalidations until its settle(), which ends each call.
 template <class M>
 concept Machine = requires(M machine, Physical frame, Virtual page) {
     { machine.take_frame() } -> std::same_as<Physical>;
@@ -99,6 +100,7 @@ public:
             return true;
         }
         machine_->invalidate(page);
+        settle();
         if (frame_in(old) != frame) drop_frame(old);
         return true;
     }
@@ -178,6 +180,7 @@ public:
             count -= run;
             if (count != 0) pause();
         }
+        settle();
     }
 
     std::optional<Mapping> translate(Virtual address) const {
@@ -220,6 +223,10 @@ private:
 
     static Entry entry_for(Physical frame, Rights rights) {
         return static_cast<Entry>(frame.value) | static_cast<Entry>(rights) | present;
+    }
+
+    void settle() {
+        if constexpr (requires { machine_->settle(); }) machine_->settle();
     }
 
     Table& slots() const { return machine_->table_at(directory_); }

@@ -8,15 +8,17 @@ import mm;
 export namespace panic {
 
 /// Calls `visit(return address)` for each frame from `frame` outwards, until it returns false.
-/// It reads only the kernel stack, so a broken chain ends the walk instead of faulting.
+/// It reads only this processor's stack, so a broken chain ends the walk instead of faulting.
 template <class Visit>
 void walk_stack(uintptr_t frame, Visit visit) {
     struct Frame {
         uintptr_t caller;
         uintptr_t return_address;
     };
-    for (uintptr_t floor = mm::address_of(stack_bottom);
-         frame >= floor && frame <= mm::address_of(stack_top) - sizeof(Frame);) {
+    const mm::Region stack = arch::current_stack();
+    const uintptr_t top = mm::address_of(stack.data()) + stack.size();
+    for (uintptr_t floor = mm::address_of(stack.data());
+         frame >= floor && frame <= top - sizeof(Frame);) {
         const Frame& current = *mm::pointer_to<Frame>(frame);
         if (current.caller == 0 || !visit(current.return_address)) return;
         floor = frame + sizeof(Frame);

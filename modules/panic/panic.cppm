@@ -8,6 +8,18 @@ import mm;
 
 export namespace panic {
 
+/// Starts a panic's first line.
+inline void begin() {
+    arch::stop_other_processors();
+    console::out("panic: ");
+}
+
+/// Ends a report's first line, and names the processor if there can be several.
+inline void end_line() {
+    if constexpr (config::smp) console::print(" cpu={}", arch::processor_number());
+    console::out("\n");
+}
+
 /// Prints a backtrace and stops the machine.
 [[noreturn, gnu::noinline]] void halt() {
     print_stack(mm::address_of(__builtin_frame_address(0)));
@@ -17,9 +29,9 @@ export namespace panic {
 template <class... Values>
 [[noreturn, gnu::always_inline]] inline void now(support::Format<sizeof...(Values)> format,
                                                  const Values&... values) {
-    console::out("panic: ");
+    begin();
     console::print(format, values...);
-    console::out("\n");
+    end_line();
     halt();
 }
 
@@ -37,10 +49,12 @@ constinit size_t misuse_count = 0;
 /// carry on. `block` may be null.
 template <class Describe>
 [[gnu::always_inline]] inline void misuse(Describe describe, const mm::BlockHistory* block) {
+    if constexpr (!config::misuse_continue) begin();
+    const arch::KernelLock lock;
     ++misuse_count;
-    console::out(config::misuse_continue ? "warning: " : "panic: ");
+    if constexpr (config::misuse_continue) console::out("warning: ");
     describe();
-    console::out("\n");
+    end_line();
     print_stack(mm::address_of(__builtin_frame_address(0)));
     if (block) print_history(*block);
     if constexpr (!config::misuse_continue) arch::stop(arch::Exit::panic);

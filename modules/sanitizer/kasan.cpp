@@ -34,8 +34,8 @@ constinit size_t file_count = 0;
 }
 
 [[gnu::always_inline]] inline void check(uintptr_t address, size_t size, mm::Access access) {
-    if (memory::unwatched_depth != 0) return;
     const memory::Lock lock;
+    if (memory::unwatched_depth != 0) return;
     if (const uintptr_t bad = memory::guarded::shadow.open(lock).first_forbidden(address, size))
         report_access(bad, size, access);
 }

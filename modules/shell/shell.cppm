@@ -10,21 +10,23 @@ class Interpreter {
 public:
     /// Runs commands separated by `;`. One that fails does not stop the rest.
     void run(std::string_view script, std::span<const Command> commands, support::Writer out) {
-        while (!script.empty()) {
-            std::string_view words = support::take_until(script, ';');
-            const std::string_view name = support::take_word(words);
-            if (name.empty()) continue;
-            const auto found = std::find_if(commands.data(), commands.data() + commands.size(),
-                                            [&](const Command& each) { return each.name == name; });
-            if (found == commands.data() + commands.size()) {
-                support::print(out, "error: this kernel has no command '{}'; try help\n", name);
-                failed_ = true;
-                continue;
-            }
-            Call call(*found, words, out, book_);
-            found->run(call);
-            failed_ = failed_ || call.failed();
+        while (!script.empty())
+            if (!run_one(support::take_until(script, ';'), commands, out)) failed_ = true;
+    }
+
+    /// Returns whether the command succeeded.
+    bool run_one(std::string_view words, std::span<const Command> commands, support::Writer out) {
+        const std::string_view name = support::take_word(words);
+        if (name.empty()) return true;
+        const auto found = std::find_if(commands.data(), commands.data() + commands.size(),
+                                        [&](const Command& each) { return each.name == name; });
+        if (found == commands.data() + commands.size()) {
+            support::print(out, "error: this kernel has no command '{}'; try help\n", name);
+            return false;
         }
+        Call call(*found, words, out, book_);
+        found->run(call);
+        return !call.failed();
     }
 
     /// Whether any command so far has failed.

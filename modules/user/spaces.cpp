@@ -1,9 +1,13 @@
 module user;
+import arch;
+#if ALLOTROPE_SMP
+import smp;
+#endif
 
 namespace user {
 namespace {
 
-constinit Space* current = nullptr;
+constinit std::array<Space*, arch::most_processors> current{};
 
 bool load_programs(Space::Pages& pages) {
     const mm::Physical frame = pages.map_zeroed(code_page, memory::Rights::read);
@@ -57,7 +61,11 @@ Space* create_space() {
 }
 
 void destroy_space(Space* space) {
-    if (space == current) switch_to(nullptr);
+#if ALLOTROPE_SMP
+    for (size_t other = 0; other < smp::count(); ++other)
+        if (current[other] == space) smp::run_on(other, [] { switch_to(nullptr); });
+#endif
+    if (space == current_space()) switch_to(nullptr);
     {
         const memory::PatientLock lock;
         space->pages.open(lock).destroy(memory::guarded::kernel_tables.open(lock));
@@ -68,11 +76,11 @@ void destroy_space(Space* space) {
 
 void switch_to(Space* space) {
     const memory::Lock lock;
-    current = space;
+    current[arch::processor_number()] = space;
     memory::switch_tables(space ? space->pages.open(lock).tables()
                                 : memory::guarded::kernel_tables.open(lock));
 }
 
-Space* current_space() { return current; }
+Space* current_space() { return current[arch::processor_number()]; }
 
 } // namespace user

@@ -25,10 +25,10 @@ struct Space {
 /// A space with the programs and a stack in it. On failure null, and nothing is left behind.
 Space* create_space();
 
-/// Gives back every frame. If the space is the current one, the kernel's takes over.
+/// Gives back every frame. Where the space is the current one, the kernel's takes over.
 void destroy_space(Space* space);
 
-/// Null is the kernel's own space, which has no user half.
+/// For this processor. Null is the kernel's own space, which has no user half.
 void switch_to(Space* space);
 Space* current_space();
 

@@ -36,6 +36,7 @@ struct Layout : Paged {
         if (const auto common = common_region_at(address); !common.empty()) return common;
         if (address < kernel_heap_base.value) return "user-space";
         if (address >= kernel_heap_end.value) return "shadow";
+        if (is_stack_guard(address)) return "stack-guard";
         return guarded::areas->is_guard({address}) ? "guard-page" : "kernel-heap";
     }
 

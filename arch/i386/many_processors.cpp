@@ -1,0 +1,189 @@
+module arch;
+import mm;
+
+extern "C" const std::byte trampoline_begin[], trampoline_arguments[], trampoline_end[];
+
+namespace arch {
+namespace {
+
+using mm::load_shared, mm::Order, mm::store_shared;
+
+struct alignas(128) Processor {
+    mm::Region stack;
+    uint8_t apic_id = 0;
+    bool has_request = false;
+    bool is_up = false;
+};
+
+constinit std::array<Processor, most_processors> processors{};
+constinit size_t running = 1;
+constinit size_t stopper = 0; // the number, plus one, of the processor that panicked
+constinit size_t stopped = 0;
+constinit void (*starting_main)() = nullptr;
+
+/// The pages that other TLBs may still have. The lock's holder writes it, and then asks the others
+/// to read it.
+constinit struct Stale {
+    uintptr_t first = 0;
+    uintptr_t last = 0;
+    bool any = false;
+} stale;
+
+void answer_request() {
+    Processor& self = processors[processor_number()];
+    if (!load_shared<Order::acquire>(self.has_request)) return;
+    if (stale.last - stale.first > 32 * mm::page_size)
+        load_page_directory(page_directory());
+    else if (stale.any)
+        for (size_t offset = 0; offset <= stale.last - stale.first; offset += mm::page_size)
+            invalidate_page(stale.first + offset);
+    store_shared<Order::release>(self.has_request, false);
+}
+
+template <class Visit>
+void for_each_other(Visit visit) {
+    for (size_t number = 0; number < running_processors(); ++number)
+        if (number != processor_number()) visit(processors[number]);
+}
+
+/// By the timer's second channel, which raises no interrupt. At most 54,000.
+void wait_microseconds(uint32_t count) {
+    const uint32_t ticks = count * 1194 / 1000;
+    write_port(0x61, (read_port(0x61) & 0x0C) | 0x01); // its gate on, and the speaker off
+    write_port(0x43, 0xB0);
+    write_port(0x42, ticks & 0xFF);
+    write_port(0x42, ticks >> 8);
+    while ((read_port(0x61) & 0x20) == 0) relax();
+}
+
+[[noreturn]] void enter_kernel() {
+    load_descriptors(running);
+    apic::enable(false);
+    void (*main)() = starting_main;
+    store_shared<Order::release>(processors[running].is_up, true);
+    // Until it is counted, no one tells it of unmapped pages.
+    while (running_processors() <= processor_number()) relax();
+    load_page_directory(page_directory());
+    main();
+    __builtin_trap();
+}
+
+} // namespace
+
+size_t running_processors() { return load_shared<Order::acquire>(running); }
+mm::Region current_stack() { return stack_of(processor_number()); }
+
+mm::Region stack_of(size_t processor) {
+    return processor == 0 ? mm::Region{stack_bottom, stack_top} : processors[processor].stack;
+}
+
+void KernelLock::acquire(uint32_t flags) {
+    for (size_t nobody = 0; load_shared(holder) != 0 ||
+                            !__atomic_compare_exchange_n(&holder, &nobody, processor_number() + 1,
+                                                         false, __ATOMIC_ACQUIRE, __ATOMIC_RELAXED);
+         nobody = 0) {
+        // The holder may be waiting for our answer, and our interrupts may be off.
+        answer_request();
+        if ((flags & interrupt_flag) != 0) let_interrupts_in();
+        relax();
+    }
+    store_shared(taken, taken + 1);
+}
+
+void forget_page(uintptr_t page) {
+    invalidate_page(page);
+    stale = {stale.any ? std::min(stale.first, page) : page, std::max(stale.last, page), true};
+}
+
+void finish_forgetting() {
+    if (stale.any) fence_all_processors();
+}
+
+/// An x86 keeps its stores in order, so an answer is seen only after all that came before it.
+void fence_all_processors() {
+    for_each_other([](Processor& other) {
+        store_shared<Order::release>(other.has_request, true);
+        apic::send(other.apic_id, apic::asserted | apic::request_vector);
+    });
+    for_each_other([](const Processor& other) {
+        while (load_shared<Order::acquire>(other.has_request) && load_shared(stopper) == 0) relax();
+    });
+    stale = {};
+}
+
+void wake(size_t processor) {
+    apic::send(processors[processor].apic_id, apic::asserted | apic::request_vector);
+}
+
+void on_processor_interrupt() {
+    answer_request();
+    apic::at(apic::end_of_interrupt) = 0;
+}
+
+void halt_if_another_panicked() {
+    const size_t who = load_shared(stopper);
+    if (who == 0 || who == processor_number() + 1) return;
+    __atomic_fetch_add(&stopped, 1, __ATOMIC_RELEASE);
+    while (true) asm volatile("cli; hlt");
+}
+
+void stop_other_processors() {
+    disable_interrupts();
+    size_t who = 0;
+    if (!__atomic_compare_exchange_n(&stopper, &who, processor_number() + 1, false,
+                                     __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)) {
+        while (who != processor_number() + 1) asm volatile("hlt"); // its NMI is on the way
+        return;
+    }
+    for_each_other([](const Processor& other) {
+        apic::send(other.apic_id, apic::asserted | apic::non_maskable);
+    });
+    for (int turn = 0; turn < 1000 && load_shared<Order::acquire>(stopped) + 1 < running; ++turn)
+        wait_microseconds(1000);
+    store_shared(KernelLock::holder, processor_number() + 1);
+}
+
+std::optional<uint8_t> use_local_apic(void* registers) {
+    constexpr uint32_t apic_base_register = 0x1B;
+    constexpr uint32_t is_on = 1 << 11;
+    constexpr uint32_t is_x2apic = 1 << 10;
+    constexpr uint32_t has_apic_and_msrs = 1 << 9 | 1 << 5;
+    if ((features() & has_apic_and_msrs) != has_apic_and_msrs) return std::nullopt;
+    uint32_t mode = 0;
+    asm volatile("rdmsr" : "=a"(mode) : "c"(apic_base_register) : "edx");
+    if ((mode & (is_on | is_x2apic)) != is_on) return std::nullopt;
+    apic::base = mm::address_of(registers);
+    apic::enable(true);
+    return processors[0].apic_id = apic::at(apic::id) >> 24;
+}
+
+/// The sequence and its delays are those of the SDM's "MP Initialization Example".
+bool start_processor(uint8_t apic_id, mm::Physical trampoline, mm::Region stack, void (*main)()) {
+    Processor& other = processors[running] = {stack, apic_id};
+    starting_main = main;
+    std::byte* code = low_pointer(trampoline);
+    std::copy_n(trampoline_begin, trampoline_end - trampoline_begin, code);
+    const std::array<uintptr_t, 3> arguments{page_directory(),
+                                             mm::address_of(stack.data()) + stack.size(),
+                                             reinterpret_cast<uintptr_t>(&enter_kernel)};
+    __builtin_memcpy(code + (trampoline_arguments - trampoline_begin), &arguments,
+                     sizeof arguments);
+
+    const auto is_up = [&] { return load_shared<Order::acquire>(other.is_up); };
+    apic::send(apic_id, apic::asserted | apic::by_level | apic::reset);
+    apic::send(apic_id, apic::by_level | apic::reset);
+    wait_microseconds(10'000);
+    for (int turn = 0; turn < 3000 && !is_up(); ++turn) {
+        if (turn < 2)
+            apic::send(apic_id, apic::asserted | apic::start_up | trampoline.value / mm::page_size);
+        wait_microseconds(1000);
+    }
+    if (!is_up()) {
+        apic::send(apic_id, apic::asserted | apic::by_level | apic::reset);
+        return false;
+    }
+    store_shared<Order::release>(running, running + 1);
+    return true;
+}
+
+} // namespace arch

@@ -1,0 +1,22 @@
+// The partition :processors when CONFIG_SMP is off. many_processors.cppm says what each name does.
+export module arch:processors;
+import mm;
+import :cpu;
+import :image;
+
+export namespace arch {
+
+constexpr size_t most_processors = 1;
+constexpr size_t processor_number() { return 0; }
+inline mm::Region current_stack() { return {stack_bottom, stack_top}; }
+
+class KernelLock : public InterruptsOff {
+public:
+    static constexpr bool is_held_here() { return true; }
+};
+
+inline void forget_page(uintptr_t page) { invalidate_page(page); }
+inline void finish_forgetting() {}
+inline void stop_other_processors() {}
+
+} // namespace arch

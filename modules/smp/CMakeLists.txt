@@ -1,0 +1,1 @@
+allotrope_sources(kernel WHEN CONFIG_SMP FILES smp.cppm start.cpp jobs.cpp)
