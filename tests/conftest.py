@@ -88,7 +88,7 @@ def boot(machine):
     """Runs a script, or types at the prompt, and demands an exact exit status."""
 
     def run(image, script, *, status=qemu.SUCCESS, options=(), typed=b"", **how):
-        result = qemu.run_to_end([*machine(image, script, **how), *options], 90, typed)
+        result = qemu.run_to_end([*machine(image, script, **how), *options], 300, typed)
         assert result.status == status, result.text
         return result
 

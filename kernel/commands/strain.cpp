@@ -40,6 +40,27 @@ void many(shell::Call& call) {
     if (!call.failed()) call.print("strain=many mean_ticks={}\n", watch.mean());
 }
 
+/// Takes frames singly, and then frees them all, again and again.
+void frames([[maybe_unused]] shell::Call& call) {
+#if ALLOTROPE_FREES_FRAMES
+    std::array<mm::Physical, 256> taken{};
+    const size_t count = call.number();
+    if (count - 1 >= taken.size()) call.fail("COUNT is from 1 to {}", taken.size());
+    if (!call.ready()) return;
+    Stopwatch watch;
+    for (int round = 0; round < 200; ++round) {
+        for (mm::Physical& frame : std::span(taken).first(count))
+            watch.time([&] { frame = memory::alloc_frames(1); });
+        if (!taken[count - 1]) call.fail("out of memory");
+        for (const mm::Physical frame : std::span(taken).first(count))
+            watch.time([&] { memory::free_frames(frame, 1); });
+    }
+    if (!call.failed()) call.print("strain=frames mean_ticks={}\n", watch.mean());
+#else
+    call.fail("this kernel has no frame allocator that frees");
+#endif
+}
+
 /// Large requests of every kind, and a full cache to flush. False if memory ran out.
 bool do_long_work(size_t size) {
     void* first = kcalloc(1, size);
@@ -83,13 +104,14 @@ void latency(shell::Call& call) {
 void strain(shell::Call& call) {
     if (call.accept("cycle")) return cycle(call);
     if (call.accept("many")) return many(call);
+    if (call.accept("frames")) return frames(call);
     if (call.accept("latency")) return latency(call);
-    call.fail_usage();
+    call.fail("the loads are cycle SIZE, many COUNT SIZE, frames COUNT and latency SIZE");
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"strain", "cycle SIZE | many COUNT SIZE | latency SIZE",
-                   "time kmalloc under a hard load", strain},
+    shell::Command{"strain", "cycle|many|frames|latency ...", "time kmalloc under a hard load",
+                   strain},
 };
 
 } // namespace

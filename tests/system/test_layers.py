@@ -19,9 +19,9 @@ LAYERS = [
     r"mm",
     r"mm\.(?!kmalloc).*",
     r"arch|boot|console|freestanding|panic",
-    r"memory|library",
+    r"memory|library|process",
     r"mm\.kmalloc",
-    r"library/api|ramfs|sanitizer|shell|trace|user",
+    r"library/api|ramfs|sanitizer|shell|smp|trace|user",
     r"kernel.*",
 ]
 
@@ -30,7 +30,10 @@ def sources():
     """Each file, with the name of its folder's module."""
     tops = [ROOT / "arch", ROOT / "kernel", ROOT / "library", *(ROOT / "modules").iterdir()]
     files = [(top.name, file) for top in tops for file in top.rglob("*.cpp*")]
-    return [("library/api" if file.parent.name == "api" else name, file) for name, file in files]
+    return [
+        ("library/api" if file.parent.name == "api" or file.name == "malloc.cpp" else name, file)
+        for name, file in files
+    ]
 
 
 def imports_of(file):
@@ -67,6 +70,7 @@ def test_only_the_listed_files_reach_guarded_data_without_a_lock_object():
         "library/api/pages.cpp",
         "modules/memory/host.cppm",
         "modules/mm.kmalloc/released.cppm",
+        "modules/mm.percpu/heap.cppm",
         "modules/sanitizer/areas.cpp",
     }
 
@@ -79,7 +83,7 @@ def test_only_the_listed_files_reach_guarded_data_without_a_lock_object():
         ("memory::guarded::frames.stats()", "no member named 'stats'"),
         ("memory::guarded::frames.open(memory::Lock{})", "deleted member function"),
         ("mm::configured::heap.open(0)", "no matching member function"),
-        ("struct Half { using Lock = int; }; static_assert(mm::Host<Half>)", "'Source'"),
+        ("struct Half { using Lock = int; }; static_assert(mm::Host<Half>)", "'PatientLock'"),
     ],
 )
 def test_what_breaks_a_rule_does_not_compile(kernel, statement, error):

@@ -87,6 +87,12 @@ def test_the_heap_answers_to_other_names_and_grows_by_the_hosts_pages(library):
     run_guest("cortex-m", archive, "names.c")
 
 
+@pytest.mark.parametrize("arch", ["riscv64", "cortex-m"])
+def test_per_cpu_caches_work_through_the_hosts_hooks(library, arch):
+    result = run_guest(arch, library("fast", "CONFIG_LIBRARY_PERCPU=y", arch=arch), "percpu.c")
+    assert result.values("misuse") == ["double-free"]
+
+
 def test_a_prefix_keeps_our_names_from_the_hosts(library):
     archive = library("fast", 'CONFIG_LIBRARY_PREFIX="my_"', arch="riscv64")
     assert all(name.startswith("my_k") for name in symbols(archive, "--defined-only"))

@@ -31,6 +31,13 @@ def mebibytes(size: str) -> int:
     return int(found[1]) * (1024 if found[2] == "G" else 1)
 
 
+def processors(count: str, *, counting: bool = False) -> list[str]:
+    """They run in parallel, unless instructions are being counted."""
+    if not (count.isascii() and count.isdigit() and 1 <= int(count) <= 255):
+        raise ToolError(f"CPUS='{count}' is not a number from 1 to 255")
+    return ["-smp", str(int(count)), *([] if counting else ["-accel", "tcg,thread=multi"])]
+
+
 def escape(path: Path) -> str:
     return str(path).replace(",", ",,")
 

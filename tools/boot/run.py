@@ -63,7 +63,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--debug", action="store_true", help="wait for gdb")
-    for name in ("CMD", "TRACE", "MEM", "UEFI", "GDB_PORT", "RECORD"):
+    for name in ("CMD", "TRACE", "MEM", "UEFI", "GDB_PORT", "RECORD", "CPUS"):
         parser.add_argument(f"--{name.lower()}", default=os.environ.get(name) or None)
     return parser.parse_args()
 
@@ -84,6 +84,8 @@ def main() -> int:
     kernel = folder / "allotrope.elf"
     trace = rep.load(Path(arguments.trace).expanduser()) if arguments.trace else None
     command = qemu.machine(arguments.mem or "128M", uefi=bool(arguments.uefi), serial="mon:stdio")
+    if arguments.cpus:
+        qemu.processors(arguments.cpus)
     build_kernel(folder, ["iso"])
     recording = rep.writable(arguments.record) if arguments.record else None
     options = load_strictly(folder / ".config").syms
@@ -100,8 +102,13 @@ def main() -> int:
             )
         command += ["-cdrom", str(image), "-boot", "d"]
         # UEFI firmware takes a minute to start when instructions are counted.
-        if (trace or options["COMPARE"].tri_value) and not arguments.uefi:
+        counting = bool(trace or options["COMPARE"].tri_value) and not arguments.uefi
+        if counting:
             command += qemu.COUNT_INSTRUCTIONS
+        if arguments.cpus:
+            command += qemu.processors(arguments.cpus, counting=counting)
+            if int(arguments.cpus) > 1 and not options["SMP"].tri_value:
+                note("This kernel uses one processor; the preset smp uses them all.")
         raw_recording = Path(scratch, "recording")
         if recording:
             command += ["-debugcon", f"file:{raw_recording}"]
