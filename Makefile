@@ -8,20 +8,20 @@ NAME :=
 TIME :=
 
 # These reach the tools through the environment, exactly as typed.
-$(foreach name,CMD TRACE MEM UEFI GDB_PORT RECORD NAME TIME ARCH ARCH_FLAGS,$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
+$(foreach name,CMD TRACE MEM UEFI GDB_PORT RECORD NAME TIME ARCH ARCH_FLAGS CPUS,$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
 export PYTHONDONTWRITEBYTECODE := 1
 
 # $(call with,JOBS) installs what the jobs need, and starts a command that sees the private venv.
 with = @sh tools/setup/python.sh && bin=$$(python3 -m tools.setup.install $(1)) && PATH="$$bin:$$PATH"
 
 .NOTPARALLEL:
-.PHONY: all iso iso-all lib run debug menuconfig defconfig olddefconfig savedefconfig test lint format \
+.PHONY: all iso iso-all lib malloc run debug menuconfig defconfig olddefconfig savedefconfig test lint format \
         compare bench bench-baseline record new-allocator fuzz setup clean help
 
 all: ## build O/allotrope.elf
 	$(call with,build) python -m tools.build.folders "$(O)"
 
-run: ## boot it through GRUB in this terminal; takes CMD="...", TRACE=FILE, MEM=SIZE, UEFI=1, RECORD=FILE
+run: ## boot it through GRUB in this terminal; takes CMD="...", TRACE=FILE, MEM=SIZE, CPUS=N, UEFI=1, RECORD=FILE
 	$(call with,build iso qemu $(if $(UEFI),uefi)) python -m tools.boot.run "$(O)"
 
 debug: ## like run, but stopped and waiting for gdb; takes GDB_PORT=N
@@ -35,6 +35,9 @@ iso-all: ## make O/allotrope-all.iso, with every preset in its menu
 
 lib: ## make O/liballotrope.a and O/allotrope.h: the configured heap, for your own kernel; takes ARCH=NAME, ARCH_FLAGS="..."
 	$(call with,build) python -m tools.build.library "$(O)"
+
+malloc: ## make O/liballotrope-malloc.so: the configured heap, for LD_PRELOAD
+	$(call with,build) python -m tools.build.malloc "$(O)"
 
 menuconfig: ## choose the allocators and options in a menu
 defconfig: ## start from the preset vmalloc; NAME_defconfig starts from another

@@ -1,4 +1,4 @@
-"""`make lib`. Each processor has a build folder of its own, and the results are copied out of it."""
+"""`make lib`. Each processor has its own build folder, and the results are copied out of it."""
 
 import argparse
 import filecmp
@@ -6,15 +6,12 @@ import os
 import shlex
 import shutil
 import subprocess
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from tools.build.folders import build, owning
+from tools.build.folders import build_inner
 from tools.build.processors import PROCESSORS, flags_for
-from tools.common import ROOT, ToolError, decode_text, llvm_tool, run_main, write_if_changed
-from tools.configure.strict import load_strictly
-from tools.configure.targets import ensure_config, generate
+from tools.common import ROOT, ToolError, llvm_tool, run_main, write_if_changed
 from tools.setup import packages
 
 PRODUCTS = ("liballotrope.a", "allotrope.h")
@@ -44,22 +41,13 @@ def build_library(
     flags = flags_for(arch, extra)
     if extra:
         try_flags(arch, flags)
-    if folder.resolve() == ROOT:
-        raise ToolError("O= must be a folder of its own, not the checkout")
-    load_strictly(ensure_config(folder))
-    inner = folder / f"lib-{arch}"
     options = [
         f"--toolchain={ROOT}/cmake/{'i386' if arch == 'i386' else 'bare'}.cmake",
         *([] if arch == "i386" else [f"-DALLOTROPE_TARGET={PROCESSORS[arch].triple}"]),
         f"-DALLOTROPE_ARCH={arch}",
         f"-DALLOTROPE_ARCH_FLAGS={shlex.join(['-fno-pic', *flags])}",
-        f"-DALLOTROPE_PYTHON={sys.executable}",
     ]
-    with owning(inner):
-        write_if_changed(inner / ".config", decode_text((folder / ".config").read_bytes()))
-        generate(inner)
-        build(inner, options, targets, quiet=quiet)
-    return inner
+    return build_inner(folder, f"lib-{arch}", options, targets, quiet=quiet)
 
 
 def library_variant(folder: Path, lines: str, arch: str = "i386", extra: str = "") -> Path:

@@ -10,13 +10,14 @@ from pathlib import Path
 from tools.build.archive import header_with
 from tools.build.folders import build_host, build_variant, preset_lines
 from tools.build.library import build_library
+from tools.build.malloc import malloc_variant
 from tools.common import ROOT, ToolError, llvm_tool, note, presets, run_main, write_if_changed
 
 FOLDERS = ("arch", "bench", "examples", "include", "kernel", "library", "modules", "tests", "tools")
 
 # clang-tidy needs each file built. These reach the files that no preset has.
 EXTRA_KERNELS = {"unpaged-frames": "CONFIG_VIRTUAL_NONE=y\n"}
-EVERY_NAME = "CONFIG_LIBRARY_C_NAMES=y\nCONFIG_LIBRARY_FREERTOS_NAMES=y\n"
+EVERY_NAME = "CONFIG_LIBRARY_C_NAMES=y\nCONFIG_LIBRARY_FREERTOS_NAMES=y\nCONFIG_LIBRARY_PERCPU=y\n"
 
 
 def sources(*suffixes: str) -> list[Path]:
@@ -37,14 +38,17 @@ def build_everything(variants: Path) -> dict[Path, object]:
     """Maps each source file to the first command that compiled it."""
     folders = []
     # The presets with most options on come first, so that their side of each #if is the one read.
-    kernels = {name: preset_lines(name) for name in ("debug", "lab", *presets())} | EXTRA_KERNELS
+    kernels = {
+        name: preset_lines(name) for name in ("smp", "debug", "lab", *presets())
+    } | EXTRA_KERNELS
     for name, lines in kernels.items():
         folders.append(build_variant(variants / name, lines).parent)
     write_if_changed(variants / "every-name/.config", preset_lines("debug") + EVERY_NAME)
     folders.append(
         build_library(variants / "every-name", "cortex-m", targets=["lib", "conformance"])
     )
-    for kind in ("sanitized", "bench"):
+    folders.append(malloc_variant(variants / "smp", preset_lines("smp")).parent)
+    for kind in ("sanitized", "bench", "threads"):
         folders.append(variants / f"host-{kind}")
         build_host(folders[-1], kind)
     homes: dict[Path, object] = {}

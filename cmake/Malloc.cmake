@@ -1,0 +1,18 @@
+# liballotrope-malloc.so: the configured heap, with per-thread caches, for LD_PRELOAD.
+include(cmake/Configure.cmake)
+set(PERCPU ON)
+allotrope_add_modules()
+add_subdirectory(library/malloc)
+
+add_library(allotrope-malloc SHARED)
+allotrope_target_groups(allotrope-malloc public library)
+allotrope_define_options(allotrope-malloc ${ALLOTROPE_WRAPPER_OPTIONS})
+target_compile_definitions(allotrope-malloc PRIVATE ALLOTROPE_PROCESS=1)
+target_compile_options(allotrope-malloc PRIVATE -g -flto -fno-exceptions -fno-rtti -fno-builtin
+                       -ftls-model=initial-exec ${ALLOTROPE_WARNINGS})
+
+# Binding at load time keeps the dynamic linker, which may allocate, out of our calls.
+set(exports "${PROJECT_SOURCE_DIR}/library/malloc/exports.map")
+target_link_options(allotrope-malloc PRIVATE -flto -O2 -nostdlib++
+                    "LINKER:--version-script=${exports},-z,now,-z,defs,-z,nodelete,-Bsymbolic")
+set_target_properties(allotrope-malloc PROPERTIES LINK_DEPENDS "${exports}")

@@ -1,0 +1,1 @@
+allotrope_sources(library FILES process.cppm pages.cppm threads.cppm malloc.cpp)
