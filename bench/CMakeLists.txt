@@ -1,7 +1,14 @@
+add_library(workload STATIC)
+target_sources(workload PUBLIC FILE_SET CXX_MODULES FILES workload.cppm)
+target_link_libraries(workload PUBLIC portable)
+
+add_executable(threaded threaded.cpp)
+target_link_libraries(threaded PRIVATE workload)
+
 add_executable(wall_time wall_time.cpp)
 # The peers are linked so that they are loaded at start-up; wall_time.cpp looks each one up by name.
-target_link_libraries(wall_time PRIVATE portable benchmark -Wl,--no-as-needed jemalloc mimalloc)
-set_target_properties(wall_time PROPERTIES CXX_SCAN_FOR_MODULES ON
+target_link_libraries(wall_time PRIVATE workload benchmark -Wl,--no-as-needed jemalloc mimalloc)
+set_target_properties(threaded wall_time PROPERTIES CXX_SCAN_FOR_MODULES ON
                       RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
 
 # These are not part of this build. They are here so that the warnings and clang-tidy reach them.

@@ -14,7 +14,13 @@ from tools.measure.arena import Run, heaps
 from tools.measure.counts import BASELINE, KERNEL_TRACES, QUICK_PRESETS, Unpacked
 from tools.measure.library_cost import Cost
 from tools.measure.table import show
-from tools.measure.wall_time import WALL_TIME_RUNS, wall_times
+from tools.measure.wall_time import (
+    THREADED_RUNS,
+    WALL_TIME_RUNS,
+    scaling,
+    threaded_times,
+    wall_times,
+)
 from tools.traces import rep
 
 
@@ -89,9 +95,23 @@ def wall(variants: Path, unpacked: Unpacked) -> None:
     print_grid(title, wall_times(variants, unpacked), ",.2f", with_mean=True)
 
 
+def smp(variants: Path, unpacked: Unpacked) -> None:
+    print_grid(
+        "Several processors", counts.smp_costs(variants, unpacked) | scaling(variants), ",.2f"
+    )
+
+
+def threads(variants: Path, unpacked: Unpacked) -> None:
+    times, memory = threaded_times(variants, unpacked)
+    print_grid(
+        f"Thread-safe mallocs: nanoseconds a call, median of {THREADED_RUNS} runs", times, ",.2f"
+    )
+    print_grid("Peak resident MiB in the same runs", memory, ",.1f")
+
+
 PARTS: dict[str, Callable[[Path, Unpacked], None]] = {
     part.__name__: part
-    for part in (library, kernel, processors, arenas, synthetic, debugging, wall)
+    for part in (library, kernel, processors, arenas, synthetic, debugging, wall, smp, threads)
 }
 
 

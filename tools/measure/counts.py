@@ -98,7 +98,9 @@ def processor_costs(variants: Path, unpacked: Unpacked) -> Grid:
 
 
 def quick_kernels(variants: Path) -> dict[str, Path]:
-    return {name: build_variant(variants / name, preset_lines(name)) for name in QUICK_PRESETS}
+    return {
+        name: build_variant(variants / name, preset_lines(name)) for name in (*QUICK_PRESETS, "smp")
+    }
 
 
 def kernel_costs(variants: Path, unpacked: Unpacked) -> dict[tuple[str, str], Run | None]:
@@ -118,6 +120,24 @@ def strain_costs(variants: Path) -> Grid:
         )
 
     return for_pairs(STRAINS, kernels, work)
+
+
+def smp_costs(variants: Path, unpacked: Unpacked) -> Grid:
+    """What the per-CPU caches cost and save, on one processor."""
+    grid: Grid = {}
+    for frames in ("bitmap", "buddy"):
+        lines = preset_lines("smp") + ("CONFIG_FRAMES_BUDDY=y\n" if frames == "buddy" else "")
+        kernel = build_variant(variants / ("smp-buddy" if frames == "buddy" else "smp"), lines)
+        for held in (1, 200):
+            [mean] = count(kernel, f"strain frames {held}", 128 * MIB, [], 60).values("mean_ticks")
+            grid[f"take and free a frame, {held} at a time, over {frames}", "smp"] = 2 * float(mean)
+    for name in KERNEL_TRACES:
+        trace, file = unpacked[name]
+        [locks] = count(variants / "smp/allotrope.elf", "replay", 128 * MIB, [file], 120).values(
+            "locks"
+        )
+        grid[f"locks for 1,000 calls of {name}", "smp"] = 1000 * int(locks) / trace.operations
+    return grid
 
 
 def arena_results(
