@@ -19,24 +19,40 @@ public:
     }
 
 private:
+    /// E0 marks the next code as one of the keys that came after the first PC's. E1 starts each
+    /// half of Pause, which has two more codes.
     void decode(uint8_t code) {
-        const bool extended = std::exchange(previous_, code) == 0xE0;
-        const bool pressed = (code & 0x80) == 0;
-        const uint8_t key = code & 0x7F;
-        if (!extended && (key == 0x2A || key == 0x36)) shift_ = pressed;
-        if (key == 0x1D) control_ = pressed;
-        if (!pressed) return;
-        switch (key) {
-        case 0x3A: caps_lock_ = !caps_lock_; break;
-        case 0x47: pending_ = "\x1B[H"; break;
-        case 0x48: pending_ = "\x1B[A"; break;
-        case 0x4B: pending_ = "\x1B[D"; break;
-        case 0x4D: pending_ = "\x1B[C"; break;
-        case 0x4F: pending_ = "\x1B[F"; break;
-        case 0x50: pending_ = "\x1B[B"; break;
-        case 0x53: pending_ = "\x1B[3~"; break;
-        default: type(key);
+        const bool extended = std::exchange(extended_, code == 0xE0);
+        if (code == 0xE1) to_skip_ = 3;
+        if (to_skip_ != 0) {
+            --to_skip_;
+            return;
         }
+        if (extended_) return;
+        const bool pressed = (code & 0x80) == 0;
+        const uint8_t key = (code & 0x7F) | (extended ? e0 : 0);
+        // A key that is held down repeats, which must not toggle a lock again.
+        const bool repeats = is_down(key);
+        down_[key / 8] = (down_[key / 8] & ~(1U << key % 8)) | (pressed ? 1U << key % 8 : 0);
+        if (!pressed || is_down(alt) || is_down(e0 | alt)) return;
+        if (key == caps_lock && !repeats) caps_lock_ = !caps_lock_;
+        if (key == num_lock && !repeats) num_lock_ = !num_lock_;
+        if (key == (e0 | 0x1C)) return yield('\n');
+        if (key == (e0 | 0x35)) return yield('/');
+        if (const size_t place = (code & 0x7F) - first_of_keypad; place < keypad.size())
+            return press_keypad(place, extended);
+        type(key);
+    }
+
+    /// The separate arrows and editing keys have the keypad's codes, with E0.
+    void press_keypad(size_t place, bool extended) {
+        static constexpr std::array<std::string_view, keypad.size()> moves{
+            "\x1B[H", "\x1B[A", "",       "", "\x1B[D", "",       "\x1B[C",
+            "",       "\x1B[F", "\x1B[B", "", "",       "\x1B[3~"};
+        const char letter = keypad[place];
+        if (!extended && (letter == '-' || letter == '+' || (num_lock_ && !is_shifted())))
+            return yield(letter);
+        pending_ = moves[place];
     }
 
     void type(uint8_t key) {
@@ -46,17 +62,32 @@ private:
             "\0\0!@#$%^&*()_+\b\tQWERTYUIOP{}\n\0ASDFGHJKL:\"~\0|ZXCVBNM<>?\0*\0 ";
         if (key >= sizeof plain || plain[key] == '\0') return;
         const bool is_letter = plain[key] >= 'a' && plain[key] <= 'z';
-        letter_ = shift_ != (is_letter && caps_lock_) ? shifted[key] : plain[key];
-        if (is_letter && control_) letter_ &= 0x1F;
+        if (!is_down(control) && !is_down(e0 | control))
+            yield(is_shifted() != (is_letter && caps_lock_) ? shifted[key] : plain[key]);
+        else if (is_letter)
+            yield(static_cast<char>(plain[key] & 0x1F));
+    }
+
+    void yield(char letter) {
+        letter_ = letter;
         pending_ = {&letter_, 1};
     }
 
+    bool is_down(uint8_t key) const { return (down_[key / 8] >> key % 8 & 1) != 0; }
+    bool is_shifted() const { return is_down(left_shift) || is_down(right_shift); }
+
+    static constexpr uint8_t e0 = 0x80; // in a key's number: it came after the prefix E0
+    static constexpr uint8_t control = 0x1D, left_shift = 0x2A, right_shift = 0x36, alt = 0x38;
+    static constexpr uint8_t caps_lock = 0x3A, num_lock = 0x45, first_of_keypad = 0x47;
+    static constexpr std::string_view keypad = "789-456+1230.";
+
     std::string_view pending_;
+    std::array<uint8_t, 32> down_{}; // a bit for each key
     char letter_ = '\0';
-    uint8_t previous_ = 0;
-    bool shift_ = false;
-    bool control_ = false;
+    uint8_t to_skip_ = 0;
+    bool extended_ = false;
     bool caps_lock_ = false;
+    bool num_lock_ = false;
 };
 
 } // namespace console

@@ -66,6 +66,19 @@ def test_the_keyboard_edits_a_line_and_vga_text_scrolls(monitored, tmp_path, pre
     assert not any(row.startswith("Allotrope,") for row in rows)
 
 
+def test_the_whole_keyboard_is_decoded_and_keys_without_meaning_type_nothing(monitored):
+    monitor = monitored("vmalloc", "direct")
+    silent = (
+        "volumeup volumedown audiomute audioplay audionext calculator ac_home mail print pause "
+        "meta_l meta_r compose scroll_lock f1 f12 esc insert pgup pgdn alt-x alt_r-x ctrl-1 kp_5"
+    )
+    monitor.press(f"w r i t e spc f spc a {silent} b kp_4 c end kp_divide kp_multiply kp_add")
+    monitor.press("kp_subtract num_lock kp_7 kp_0 kp_decimal left right shift_r-z caps_lock q")
+    monitor.press("caps_lock kp_enter c a t spc f ret")
+    monitor.wait_for_prompt(3)
+    assert b"\nacb/*+-70.ZQ\r\n" in monitor.log.read_bytes()
+
+
 def test_under_uefi_the_console_draws_on_the_framebuffer(monitored, tmp_path):
     monitor = monitored("vmalloc", "uefi")
 
