@@ -12,6 +12,7 @@ using support::Hex;
 std::string_view exception_name(uint32_t vector) {
     switch (vector) {
     case 0: return "divide error";
+    case arch::non_maskable: return "non-maskable interrupt (NMI)";
     case 3: return "breakpoint";
     case 6: return "invalid opcode";
     case arch::double_fault: return "double fault";
@@ -41,6 +42,7 @@ void print_cause(const arch::Registers& registers) {
 } // namespace
 
 bool on_exception(arch::Registers& registers) {
+    if (registers.vector == arch::non_maskable && panic::has_begun) return true;
     panic::begin();
     // A fault while reporting a fault would go on for ever.
     static constinit bool reporting = false;

@@ -15,6 +15,7 @@ constinit boot::Info boot_info;
 extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32_t information) {
     arch::init(on_exception);
     console::init();
+    arch::allow_nmi();
     mm::set_misuse_handler(panic::on_misuse);
     mm::set_pause_handler(memory::PatientLock::pause);
     memory::protect_kernel();

@@ -1,12 +1,13 @@
 // From the loader to kernel_main(magic, boot information).
 //
-// The loader leaves us in protected mode with paging off. The .boot section is linked at its
+// The loader leaves us in protected mode with paging off. The first section is linked at its
 // physical address; everything else is linked kernel_offset higher, which may be 0.
 
 // Neither header asks for a video mode: GRUB then keeps VGA text where there is any, and sets up a
 // framebuffer where there is not.
-        .section .multiboot, "a"
+        .section .multiboot, "ax"
         .balign 8
+first_byte:                                     // at 1 MiB
         .set    magic_1, 0x1BADB002
         .set    flags_1, 3                      // page-aligned modules; a memory map
         .long   magic_1, flags_1, -(magic_1 + flags_1)
@@ -18,11 +19,31 @@
         .long   6, 8                            // page-aligned modules
         .long   0, 8                            // end of the tags
 
-        .section .boot, "ax"
+        // Multiboot defines little but %eax and %ebx: no stack, GDT or IDT, and few bits of EFLAGS
+        // and the control registers. An NMI can come at any time, so the tables are first.
         .globl  _start
-_start: cli
-        cld
+_start: lgdt    gdt_pointer
+        ljmp    $0x08, $1f
+1:      mov     $0x10, %ecx
+        mov     %ecx, %ss
+        mov     $stack_top_physical, %esp
+        lidt    idt_pointer
         mov     %eax, %esi                      // keep the magic; %ebx keeps the information
+
+        .set    has_cpuid, 1 << 21              // can be set only where there is CPUID, and so CR4
+        push    $has_cpuid
+        popf
+        pushf
+        pop     %ecx
+        push    $0
+        popf
+        xor     %eax, %eax
+        mov     %eax, %dr7
+        test    $has_cpuid, %ecx
+        jz      1f
+        mov     %eax, %cr4
+1:      mov     $0x11, %al                      // protection and the cache on, the rest off
+        mov     %eax, %cr0
 #if ALLOTROPE_PAGING
         // Map the first 16 MiB twice: where we are now, and at kernel_offset.
         mov     $boot_tables_physical, %edi
@@ -44,8 +65,7 @@ _start: cli
 
         mov     $boot_directory_physical, %eax
         mov     %eax, %cr3
-        mov     %cr0, %eax
-        or      $0x80010000, %eax               // paging; read-only pages bind the kernel too
+        mov     $0x80010011, %eax               // paging; read-only pages bind the kernel too
         mov     %eax, %cr0
 #endif
         mov     $stack_top - 8, %esp            // 16-byte aligned once two words are pushed
@@ -53,6 +73,23 @@ _start: cli
         push    %ebx
         push    %esi
         call    kernel_main
+
+        // Until arch::allow_nmi() there is nothing to report with, so an NMI is only noted.
+on_nmi: movb    $1, early_nmi
+        iret
+        .globl  early_nmi
+early_nmi:
+        .byte   0
+
+gdt:    .quad   0x00CF9B000000FFFF, 0x00CF93000000FFFF
+nmi_gate:
+        .word   on_nmi - first_byte, 0x08, 0x8E00, 0x0010
+gdt_pointer:
+        .word   23
+        .long   gdt - 8                         // the null descriptor is never read
+idt_pointer:
+        .word   23
+        .long   nmi_gate - 2 * 8
 
 #if ALLOTROPE_PAGING
         .section .bss.boot_tables, "aw", @nobits

@@ -10,7 +10,7 @@ PHDRS {
 SECTIONS {
     . = 0x00100000;
     image_begin = . + kernel_offset;
-    .boot : { KEEP(*(.multiboot)) *(.boot) } :boot
+    .boot : { KEEP(*(.multiboot)) } :boot
 
     . = ALIGN(16) + kernel_offset;
     .text : AT(ADDR(.text) - kernel_offset) { *(.text .text.*) } :text
@@ -50,6 +50,7 @@ SECTIONS {
     __free_ram = .;
     __free_ram_end = . + pool_size;
 
+    stack_top_physical = stack_top - kernel_offset;
     PROVIDE(boot_directory_physical = boot_directory - kernel_offset);
     PROVIDE(boot_tables_physical = boot_directory - kernel_offset + 4096);
 

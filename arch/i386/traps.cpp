@@ -5,6 +5,7 @@ import mm;
 // Assembly passes arguments on the stack, even in a build that passes them in registers.
 extern "C" {
 extern const std::byte trap_stubs[];
+extern volatile bool early_nmi;
 [[gnu::regparm(0)]] void enter_user_mode(uintptr_t entry, uintptr_t stack, uint32_t first,
                                          uint32_t second, uint32_t* trap_stack);
 [[noreturn, gnu::regparm(0)]] void leave_user_mode(uint32_t trap_stack);
@@ -48,6 +49,7 @@ constinit std::array<Tables, most_processors> all_tables{};
 
 TaskState& main_state() { return all_tables[processor_number()].main_state; }
 
+constinit volatile bool nmi_allowed = false;
 constinit TrapHandler fatal_handler = nullptr;
 constinit TrapHandler user_handler = nullptr;
 constinit void (*timer_handler)() = nullptr;
@@ -136,6 +138,11 @@ void init(TrapHandler last_resort) {
     init_pic(secondary_pic, first_interrupt + 8, 2);
 }
 
+void allow_nmi() {
+    nmi_allowed = true;
+    if (early_nmi) asm volatile("int %0" : : "i"(non_maskable));
+}
+
 void set_user_handler(TrapHandler handler) { user_handler = handler; }
 
 void set_timer_handler(void (*handler)(), uint32_t hertz) {
@@ -160,6 +167,10 @@ void run_user(uintptr_t entry, uintptr_t stack, uint32_t first, uint32_t second)
 void leave_user() { leave_user_mode(main_state().esp0); }
 
 extern "C" [[gnu::regparm(0)]] void handle_trap(Registers& registers) {
+    if (registers.vector == non_maskable && !nmi_allowed) {
+        early_nmi = true;
+        return;
+    }
 #if ALLOTROPE_SMP
     if (registers.vector == non_maskable) halt_if_another_panicked();
     if (registers.vector == processor_interrupt) on_processor_interrupt();
@@ -174,7 +185,8 @@ extern "C" [[gnu::regparm(0)]] void handle_trap(Registers& registers) {
         write_port(primary_pic, 0x20); // end of interrupt
         return;
     }
-    if (user_handler && user_handler(registers)) return;
+    // An NMI is the machine's complaint, whatever was running.
+    if (user_handler && registers.vector != non_maskable && user_handler(registers)) return;
     registers.esp += 5 * sizeof(uint32_t); // as it was before the trap pushed its five words
     fatal_handler(registers);
 }

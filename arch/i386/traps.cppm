@@ -29,6 +29,10 @@ using TrapHandler = bool (*)(Registers&);
 /// other handler takes.
 void init(TrapHandler last_resort);
 
+/// From now on an NMI goes to the last resort, and so does one that came earlier. Call it once
+/// there is a console, while the boot mapping is still in place.
+void allow_nmi();
+
 /// One handler for the timer, one for user programs. Null removes it.
 void set_timer_handler(void (*handler)(), uint32_t hertz = 4000);
 void set_user_handler(TrapHandler handler);

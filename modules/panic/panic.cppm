@@ -8,8 +8,12 @@ import mm;
 
 export namespace panic {
 
+/// An NMI lets a report that is under way finish.
+constinit volatile bool has_begun = false;
+
 /// Starts a panic's first line.
 inline void begin() {
+    has_begun = true;
     arch::stop_other_processors();
     console::out("panic: ");
 }
