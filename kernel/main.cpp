@@ -25,6 +25,7 @@ extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32
 #if ALLOTROPE_SMP
     smp::find_processors(boot_info);
 #endif
+    memory::lift_modules(boot_info);
     memory::init(boot_info.memory);
 
     if constexpr (config::framebuffer) {

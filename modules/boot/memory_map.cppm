@@ -17,7 +17,7 @@ struct Range {
 
 class MemoryMap {
 public:
-    static constexpr uint32_t ram = 1;
+    static constexpr uint32_t ram = 1, acpi_tables = 3, acpi_state = 4;
     static constexpr size_t capacity = 320;
 
     struct Entry {
@@ -31,6 +31,33 @@ public:
     }
 
     void reserve(Range range, std::string_view owner) { append({range, 0, owner}); }
+
+    /// Undoes reserve().
+    void release(Range range) {
+        const auto is_it = [=](const Entry& entry) {
+            return entry.type == 0 && entry.range.begin == range.begin &&
+                   entry.range.end == range.end;
+        };
+        Entry* const end = entries_.data() + count_;
+        if (Entry* found = std::find_if(entries_.data(), end, is_it); found != end) {
+            while (++found != end) found[-1] = *found;
+            --count_;
+        }
+    }
+
+    bool is_all_ram(Range range) const {
+        const Range run = ram_from(range.begin);
+        return range.empty() || (run.begin == range.begin && run.end >= range.end);
+    }
+
+    /// Whether any of it is RAM, or holds ACPI's tables or state.
+    bool touches_memory(Range range) const {
+        for (const Entry& entry : entries())
+            if ((entry.type == ram || entry.type == acpi_tables || entry.type == acpi_state) &&
+                entry.range.begin < range.end && range.begin < entry.range.end)
+                return true;
+        return false;
+    }
 
     /// An entry was lost, so memory that looks free may not be.
     bool overflowed() const { return overflowed_; }

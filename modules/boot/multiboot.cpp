@@ -21,7 +21,17 @@ public:
         }
         if (info_.memory.entries().empty() && error_.empty())
             error_ = "the loader gave no memory map";
-        for (const Module& module : info_.modules()) info_.memory.reserve(module.range, "module");
+        for (const Module& module : info_.modules()) {
+            if (!info_.memory.is_all_ram(module.range) && error_.empty())
+                error_ = "a boot module lies outside RAM";
+            info_.memory.reserve(module.range, "module");
+        }
+        // For a screen that has no framebuffer, UEFI reports one at address 0.
+        if (const auto& screen = info_.framebuffer)
+            if (screen->address < 0xA0000 ||
+                info_.memory.touches_memory(
+                    {screen->address, screen->address + uint64_t{screen->pitch} * screen->height}))
+                info_.framebuffer.reset();
         if (info_.memory.overflowed()) error_ = "the memory map has too many entries";
         return error_;
     }
@@ -77,7 +87,8 @@ private:
             if (type == 4 && size >= 16) basic_memory(tag + 8);
             if (type == 6 && size >= 16) map_version_2(tag, size);
             if (type == 8 && size >= 38) framebuffer(tag + 8, tag + 32);
-            if ((type == 14 && info_.acpi_root == 0) || type == 15) info_.acpi_root = tag + 8;
+            if (((type == 14 && info_.acpi_root == 0) || type == 15) && size >= 28)
+                info_.acpi_root = tag + 8;
             offset += mm::align_up(size, 8);
         }
     }
@@ -110,7 +121,8 @@ private:
             return channel.bits <= 8 && channel.position <= 24;
         };
         if (direct_colour && found.bits_per_pixel >= 15 && found.bits_per_pixel <= 32 &&
-            found.address < four_gib && size < four_gib - found.address &&
+            found.width >= 160 && found.height >= 100 && found.address < four_gib &&
+            size < four_gib - found.address &&
             uint64_t{found.width} * ((found.bits_per_pixel + 7) / 8) <= found.pitch &&
             std::all_of(found.red_green_blue.begin(), found.red_green_blue.end(), fits))
             info_.framebuffer = found;

@@ -27,6 +27,9 @@ FrameRun frames_of(const boot::Module& module) {
     return {{static_cast<uintptr_t>(module.range.begin)}, static_cast<size_t>(module.range.size())};
 }
 
+/// Moves the boot modules out of low memory, as far as there is room. It comes before init().
+void lift_modules(boot::Info& info);
+
 /// Names the regions that every paged layout has; empty for any other address.
 std::string_view common_region_at(uintptr_t address) {
     if (address < mm::page_size) return "null-page";

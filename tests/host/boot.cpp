@@ -102,6 +102,30 @@ TEST_CASE_FIXTURE(Loader, "damaged boot information is refused") {
     }
 }
 
+TEST_CASE_FIXTURE(Loader, "a module must lie in RAM") {
+    put(0x100, {1 | 1 << 3, 640, 1024, 0, 0, 1, 0x3000});
+    put(0x3000, {0x1FF000, 0x200001, 0, 0});
+    CHECK(read(version_1) == "a boot module lies outside RAM");
+}
+
+TEST_CASE("a framebuffer counts only if it is clear of memory, and large enough for text") {
+    const auto is_used = [](uint32_t address, uint32_t width, uint32_t height) {
+        Loader loader;
+        Loader::put(0x100, {1 << 6 | 1 << 12, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 48, 0x1000});
+        Loader::put(0x1000, {20, 0x1000000, 0, 0x1000000, 0, 1, 20, 0x3000000, 0, 0x1000, 0, 4});
+        Loader::put(0x100 + 88,
+                    {address, 0, 4 * width, width, height, 32 | 1 << 8, 0x08080810, 0x800});
+        REQUIRE(loader.read(version_1) == "");
+        return loader.info->framebuffer.has_value();
+    };
+    CHECK(is_used(0x80000000, 640, 480));
+    CHECK(is_used(0x2000000, 640, 480));
+    for (const uint32_t address : {0x0U, 0xFFF000U, 0x1FFF000U, 0x2FFF000U, 0xFFFFF000U})
+        CHECK_FALSE(is_used(address, 640, 480));
+    CHECK_FALSE(is_used(0x80000000, 4, 480));
+    CHECK_FALSE(is_used(0x80000000, 640, 0));
+}
+
 TEST_CASE("run= is understood as each loader spells it") {
     CHECK(script_of(R"(/tmp/it's here/allotrope.elf run="a; b")") == "a; b");
     CHECK(script_of(R"("run=a; b")") == "a; b");

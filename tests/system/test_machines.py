@@ -98,3 +98,39 @@ def test_iso_all_has_every_preset_in_its_menu(make, variants):
         terminal.expect("allotrope> ")
         terminal.send("alloc 64\r")
         terminal.expect("addr=0xD0001010")
+
+
+def test_a_screen_with_no_framebuffer_leaves_memory_alone(boot, two_modules):
+    result = boot(
+        "vmalloc",
+        "selftest; replay second",
+        loader="uefi",
+        modules=two_modules,
+        options=["-vga", "none", "-device", "virtio-gpu-pci"],
+    )
+    assert result.values("result") == ["ok", "ok"]
+
+
+@pytest.mark.parametrize(
+    ("preset", "loader", "memory", "size"),
+    [
+        ("vmalloc", "direct", "2G", "700M"),
+        ("vmalloc", "grub", "2G", "700M"),
+        ("firstfit", "direct", "2G", "200M"),
+        ("vmalloc", "direct", "32M", "8M"),
+    ],
+)
+def test_a_large_module_leaves_low_memory_for_page_tables(
+    boot, two_modules, tmp_path, preset, loader, memory, size
+):
+    lines = (f"a {block} {block + 1}\n{' ' * 20000}\n" for block in range(1000))
+    (tmp_path / "large").write_text("".join(lines))
+    result = boot(
+        preset,
+        f"replay large; replay second; alloc {size}",
+        loader=loader,
+        memory=memory,
+        modules=[tmp_path / "large", *two_modules],
+    )
+    assert numbers(result, "peak_live") == [500500, 100]
+    assert None not in numbers(result, "addr")

@@ -1,0 +1,39 @@
+// Loaders put modules in low memory, which is the only place for page tables.
+module memory;
+import arch;
+import boot;
+
+namespace memory {
+namespace {
+
+void copy_frame(uint64_t to, uint64_t from) {
+    void* target = map_temporary({static_cast<uintptr_t>(to)});
+    const void* source = map_temporary({static_cast<uintptr_t>(from)});
+    __builtin_memcpy(target, source, mm::page_size);
+    unmap_temporary(source);
+    unmap_temporary(target);
+}
+
+void lift(boot::Range& module, boot::MemoryMap& map) {
+    const uint64_t first = mm::align_down(module.begin, mm::page_size);
+    map.release(module);
+    const boot::Range room = map.find_room(module.end - first, addressable);
+    if (room.begin > first && room.end > arch::low_memory_size) {
+        // From the end, for the two places may overlap.
+        for (uint64_t left = room.size(); left != 0; left -= mm::page_size)
+            copy_frame(room.begin + left - mm::page_size, first + left - mm::page_size);
+        module = {module.begin + (room.begin - first), module.end + (room.begin - first)};
+    }
+    map.reserve(module, "module");
+}
+
+} // namespace
+
+void lift_modules(boot::Info& info) {
+    for (size_t index = info.module_count; index-- != 0;)
+        if (boot::Range& range = info.module_list[index].range;
+            !range.empty() && range.begin < arch::low_memory_size)
+            lift(range, info.memory);
+}
+
+} // namespace memory
