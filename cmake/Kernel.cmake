@@ -11,6 +11,10 @@ if(CONFIG_OPTIMIZE_FOR_SIZE)
 else()
     list(APPEND flags -O2)
 endif()
+if(PAGING)
+    # A large frame touches each of its pages in turn, so that it cannot step over the stack's guard.
+    list(APPEND flags -fstack-clash-protection)
+endif()
 if(CONFIG_BACKTRACE)
     list(APPEND flags -fno-omit-frame-pointer -fno-optimize-sibling-calls)
 else()
@@ -45,7 +49,7 @@ set(script "${PROJECT_SOURCE_DIR}/arch/i386/link.ld")
 set(link_options
     -T "${script}" LINKER:--gc-sections,--build-id=none,-z,max-page-size=4096,-z,noexecstack
     "LINKER:--defsym=kernel_offset=$<IF:$<BOOL:${CONFIG_VIRTUAL_VMALLOC}>,0xC0000000,0>"
-    "LINKER:--defsym=stack_guard_size=$<IF:$<BOOL:${PAGING}>,4096,0>"
+    "LINKER:--defsym=stack_guard_size=$<IF:$<BOOL:${PAGING}>,12288,0>"
     "LINKER:--defsym=stack_size=${CONFIG_STACK_SIZE}"
     "LINKER:--defsym=pool_size=${CONFIG_PAGE_POOL_SIZE}")
 # The C interface stays in the image even where nothing calls it yet.

@@ -64,9 +64,18 @@ void fixmap(shell::Call& call) {
     return depth == 0 ? 0 : descend(depth - 1) + kept - depth + 1;
 }
 
+/// The same with frames larger than the guard, of which only the far end is used.
+[[gnu::noinline]] uint32_t leap(uint32_t depth) {
+    std::array<volatile uint32_t, 10000> kept; // NOLINT(cppcoreguidelines-pro-type-member-init)
+    asm volatile("" : : "r"(kept.data()) : "memory");
+    kept[0] = depth;
+    return depth == 0 ? 0 : leap(depth - 1) + kept[0] - depth + 1;
+}
+
 void recurse(shell::Call& call) {
     const uint32_t depth = call.number();
-    if (call.ready()) call.print("depth={}\n", descend(depth));
+    const auto function = call.accept("wide") ? leap : descend;
+    if (call.ready()) call.print("depth={}\n", function(depth));
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
@@ -74,7 +83,7 @@ void recurse(shell::Call& call) {
     shell::Command{"kmap", "PHYS", "map a frame for a while", kmap},
     shell::Command{"kdrop", "ADDR", "undo kmap", kdrop},
     shell::Command{"fixmap", "SLOT PHYS [ro] | SLOT off", "set or clear a fixed mapping", fixmap},
-    shell::Command{"recurse", "DEPTH", "use the stack; too deep meets its guard", recurse},
+    shell::Command{"recurse", "DEPTH [wide]", "use the stack; too deep meets its guard", recurse},
 };
 
 } // namespace

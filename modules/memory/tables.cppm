@@ -91,7 +91,8 @@ void protect_kernel() {
     Tables& kernel_tables = guarded::kernel_tables.open(lock);
     kernel_tables.adopt(directory);
     kernel_tables.unmap({0});
-    kernel_tables.unmap({mm::address_of(stack_guard)});
+    kernel_tables.unmap({mm::address_of(stack_guard)},
+                        (stack_bottom - stack_guard) / mm::page_size);
     for (const std::byte* page = image_begin; page != read_only_end; page += mm::page_size)
         kernel_tables.map({mm::address_of(page)}, arch::low_physical(page), Rights::read);
     switch_tables(kernel_tables);

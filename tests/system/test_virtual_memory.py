@@ -171,3 +171,17 @@ def test_a_program_that_finds_no_frame_is_killed(boot):
         memory="4M",
     )
     assert result.values("reason") == ["out-of-memory", "exception"]
+
+
+@pytest.mark.parametrize(
+    ("preset", "prefix"), [("firstfit", ""), ("vmalloc", ""), ("debug", ""), ("smp", "on 1 ")]
+)
+def test_a_frame_larger_than_the_guard_cannot_step_over_it(boot, preset, prefix):
+    result = boot(preset, f"{prefix}recurse 0 wide", status=PANIC, options=["-smp", "2"])
+    assert "panic: stack overflow" in result.text
+
+
+def test_the_first_area_has_a_guard_below_it(boot):
+    result = boot("vmalloc", "kmmap 4K; poke @1-4 0", status=PANIC)
+    assert numbers(result, "addr") == [0xC1000000]
+    assert result.values("region") == ["guard-page"]
