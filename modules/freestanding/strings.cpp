@@ -85,7 +85,4 @@ char* strncpy(char* to, const char* from, size_t size) {
     memset(to + length, 0, size - length);
     return to;
 }
-
-// NOLINTNEXTLINE(bugprone-reserved-identifier, readability-identifier-naming): the ABI's name
-void __cxa_pure_virtual() { __builtin_trap(); }
 }
