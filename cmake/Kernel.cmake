@@ -36,9 +36,11 @@ list(FILTER clients INCLUDE REGEX "\\.cppm?$")
 set(below "mm|mm\\.[^/]+|memory|memory/layouts|support|freestanding|panic|sanitizer")
 list(FILTER clients EXCLUDE REGEX "/(arch/i386|generated|modules/(${below}))/[^/]+$|/kernel/new.cpp$")
 if(CONFIG_DEBUG_KASAN)
-    # A call for every access, so that the shadow can be where and as sparse as we like.
+    # A call for every access and for every change to a stack frame's shadow, so that the shadow can
+    # be where and as sparse as we like.
     set_property(SOURCE ${clients} APPEND PROPERTY COMPILE_OPTIONS -fsanitize=kernel-address
-                 -mllvm=-asan-instrumentation-with-call-threshold=0 -mllvm=-asan-stack=0)
+                 -mllvm=-asan-instrumentation-with-call-threshold=0 -mllvm=-asan-stack=1
+                 -mllvm=-asan-max-inline-poisoning-size=0 -mllvm=-asan-mapping-offset=0)
 endif()
 if(CONFIG_DEBUG_UBSAN)
     set_property(SOURCE ${clients} APPEND PROPERTY COMPILE_OPTIONS -fsanitize=undefined

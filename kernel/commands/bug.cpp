@@ -108,6 +108,12 @@ void global_overflow(char* block) {
     drop_block(block);
 }
 
+void local_overflow(char* block) {
+    std::array<char, size> local{};
+    read_from(opaque(local.data()) + size);
+    drop_block(block);
+}
+
 void signed_overflow(char* block) {
     opaque(opaque(std::numeric_limits<int>::max()) + 1);
     drop_block(block);
@@ -135,6 +141,7 @@ constexpr std::array bugs{
     Bug{"invalid-free", invalid_free},
     Bug{"foreign-free", foreign_free},
     Bug{"global-overflow", global_overflow},
+    Bug{"local-overflow", local_overflow},
     Bug{"signed-overflow", signed_overflow},
     Bug{"leak", leak},
 };

@@ -1,5 +1,6 @@
 // The address sanitizer's shadow of low memory and the kernel heap. It lies just above the heap.
 export module memory:shadow;
+import console;
 import mm.debug;
 import :layout;
 
@@ -10,7 +11,13 @@ struct ShadowPages {
     static constexpr uintptr_t shadow = kernel_heap_end.value;
 
     static bool map(uintptr_t page) {
-        if (!guarded::kernel_tables->populate({page}, 1, Rights::write)) return false;
+        if (!guarded::kernel_tables->populate({page}, 1, Rights::write)) {
+            static constinit bool has_said = false;
+            if (!std::exchange(has_said, true))
+                console::out(
+                    "The sanitizer has no frame for its shadow, so some blocks go unwatched\n");
+            return false;
+        }
         __builtin_memset(mm::pointer_to(page), 0, mm::page_size);
         return true;
     }

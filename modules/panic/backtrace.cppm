@@ -71,8 +71,11 @@ void print_stack(uintptr_t frame) {
     if constexpr (config::backtrace) {
         unsigned left = 14;
         walk_stack(frame, [&](uintptr_t address) {
-            if (!is_messenger(address)) print_caller(address);
-            return --left != 0;
+            if (left == 0)
+                console::out("  ...\n");
+            else if (!is_messenger(address))
+                print_caller(address);
+            return left-- != 0;
         });
     }
 }

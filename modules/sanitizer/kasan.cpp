@@ -1,33 +1,39 @@
-// What -fsanitize=kernel-address calls: before each load and store, and once for each file's
-// globals. The names and the layout of Global are the compiler's.
+// What -fsanitize=kernel-address calls: before each load and store, around each function that has
+// arrays, and once for each file's globals. The names and the layout of Global are the compiler's.
 import freestanding;
 import memory;
 import mm.kmalloc;
+import sanitizer.stacks;
 
 namespace {
+
+namespace stacks = sanitizer::stacks;
 
 struct Global {
     uintptr_t address;
     size_t size;
     size_t size_with_margin;
-    std::array<uintptr_t, 5> unused;
+    std::array<uintptr_t, 4> unused;
+    Global* next; // the compiler's word for finding duplicates, which we have no other use for
 };
 
-constinit std::array<std::span<const Global>, 128> files{};
-constinit size_t file_count = 0;
+constinit Global* all_globals = nullptr;
 
 [[gnu::noinline]] void report_access(uintptr_t address, size_t size, mm::Access access) {
     const memory::UnwatchedLock lock;
-    mm::BlockHistory block;
-    mm::Report report = mm::configured::explain(address).value_or(
-        mm::Report{mm::Misuse::overflow, address, "global"});
-    for (const std::span<const Global> globals : std::span(files.data(), file_count)) {
-        for (const Global& global : globals) {
-            if (address - global.address >= global.size_with_margin) continue;
-            block = {global.address, global.size};
-            report.block = &block;
-        }
+    std::optional<mm::BlockHistory> block;
+    mm::Report report{mm::Misuse::overflow, address, "global"};
+    if (stacks::first_forbidden(address, 1) != 0) {
+        report.allocator = "stack";
+        block = stacks::explain(address);
+        if (block && address < block->address) report.kind = mm::Misuse::underflow;
+    } else {
+        report = mm::configured::explain(address).value_or(report);
     }
+    for (const Global* global = all_globals; global; global = global->next)
+        if (address - global->address < global->size_with_margin)
+            block = {global->address, global->size};
+    if (block) report.block = &*block;
     report.access = access;
     report.access_size = size;
     mm::report(report);
@@ -36,8 +42,9 @@ constinit size_t file_count = 0;
 [[gnu::always_inline]] inline void check(uintptr_t address, size_t size, mm::Access access) {
     const memory::Lock lock;
     if (memory::unwatched_depth != 0) return;
-    if (const uintptr_t bad = memory::guarded::shadow.open(lock).first_forbidden(address, size))
-        report_access(bad, size, access);
+    uintptr_t bad = memory::guarded::shadow.open(lock).first_forbidden(address, size);
+    if (bad == 0) bad = stacks::first_forbidden(address, size);
+    if (bad != 0) report_access(bad, size, access);
 }
 
 } // namespace
@@ -51,6 +58,12 @@ void freestanding::check_access(const void* begin, size_t size, mm::Access acces
     void __asan_load##size##_noabort(uintptr_t at) { check(at, size, mm::Access::read); }          \
     void __asan_store##size##_noabort(uintptr_t at) { check(at, size, mm::Access::write); }
 
+// The compiler takes the shadow of an address to be at an eighth of it.
+#define PAINTER(value)                                                                             \
+    void __asan_set_shadow_##value(uintptr_t shadow, size_t count) {                               \
+        stacks::paint(8 * shadow, 8 * (shadow + count), 0x##value);                                \
+    }
+
 extern "C" {
 
 CHECKS_OF_SIZE(1)
@@ -61,16 +74,52 @@ CHECKS_OF_SIZE(16)
 void __asan_loadN_noabort(uintptr_t at, size_t size) { check(at, size, mm::Access::read); }
 void __asan_storeN_noabort(uintptr_t at, size_t size) { check(at, size, mm::Access::write); }
 
-void __asan_register_globals(const Global* globals, size_t count) {
-    const memory::UnwatchedLock lock;
-    if (file_count < files.size()) files[file_count++] = {globals, count};
-    for (const Global& global : std::span(globals, count))
-        memory::guarded::shadow.open(lock).forbid(global.address + global.size,
-                                                  global.address + global.size_with_margin);
+void* __asan_memcpy(void* to, const void* from, size_t size) { return memcpy(to, from, size); }
+void* __asan_memmove(void* to, const void* from, size_t size) { return memmove(to, from, size); }
+void* __asan_memset(void* to, int byte, size_t size) { return memset(to, byte, size); }
+
+PAINTER(00)
+PAINTER(01)
+PAINTER(02)
+PAINTER(03)
+PAINTER(04)
+PAINTER(05)
+PAINTER(06)
+PAINTER(07)
+PAINTER(f1)
+PAINTER(f2)
+PAINTER(f3)
+PAINTER(f5)
+PAINTER(f8)
+
+/// alloca and arrays of variable length get 32 bytes before them, and 32 after rounding up to 32.
+void __asan_alloca_poison(uintptr_t begin, size_t size) {
+    const uintptr_t end = begin + size;
+    stacks::paint(begin - 32, begin, 0xCA);
+    stacks::paint(mm::align_down(end, 8), mm::align_up(end, 32) + 32, 0xCB);
+    if (end % 8 != 0) stacks::paint(end - end % 8, end, end % 8);
 }
 
-// Nothing is ever unloaded, and the stack is not watched.
+void __asan_allocas_unpoison(uintptr_t begin, uintptr_t end) {
+    if (begin != 0) stacks::paint(begin, end, 0);
+}
+
+void __asan_handle_no_return() { stacks::clear(); }
+
+void __asan_register_globals(Global* globals, size_t count) {
+    const memory::UnwatchedLock lock;
+    for (Global& global : std::span(globals, count)) {
+        global.next = std::exchange(all_globals, &global);
+        memory::guarded::shadow.open(lock).forbid(global.address + global.size,
+                                                  global.address + global.size_with_margin);
+    }
+}
+
+// Nothing is ever unloaded, and neither the order of constructors nor new[]'s count is checked.
 void __asan_unregister_globals(const Global* /*globals*/, size_t /*count*/) {}
-void __asan_handle_no_return() {}
+void __asan_before_dynamic_init(const char* /*file*/) {}
+void __asan_after_dynamic_init() {}
+void __asan_poison_cxx_array_cookie(size_t* /*cookie*/) {}
+size_t __asan_load_cxx_array_cookie(const size_t* cookie) { return *cookie; }
 }
 // NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)

@@ -1,4 +1,4 @@
-// What -fsanitize=undefined calls. The first argument of every handler begins with a Location.
+// What -fsanitize=undefined calls. The first argument of most handlers begins with a Location.
 import arch;
 import console;
 import panic;
@@ -45,10 +45,21 @@ HANDLER(type_mismatch_v1)
 HANDLER(load_invalid_value)
 HANDLER(invalid_builtin)
 HANDLER(nonnull_arg)
-HANDLER(nonnull_return_v1)
 HANDLER(alignment_assumption)
 HANDLER(vla_bound_not_positive)
+HANDLER(float_cast_overflow)
+HANDLER(implicit_conversion)
+HANDLER(nullability_arg)
+HANDLER(function_type_mismatch)
 FATAL_HANDLER(builtin_unreachable)
 FATAL_HANDLER(missing_return)
+
+// These are told the return statement's place in their second argument.
+void __ubsan_handle_nonnull_return_v1(const void* /*attribute*/, const Location& where) {
+    report_check("nonnull_return_v1", where);
+}
+void __ubsan_handle_nullability_return_v1(const void* /*attribute*/, const Location& where) {
+    report_check("nullability_return_v1", where);
+}
 }
 // NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)
