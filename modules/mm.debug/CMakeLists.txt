@@ -1,3 +1,3 @@
 allotrope_sources(public WHEN CONFIG_DEBUG_HEAP OR CONFIG_DEBUG_FAULTS
                   FILES debug.cppm checked.cppm checks.cppm faults.cppm placement.cppm record.cppm
-                        shadow.cppm)
+                        scan.cppm shadow.cppm)

@@ -68,8 +68,8 @@ public:
         Placement::retire(*record);
         if (Quarantine == 0 || !sound) return release(record);
 
-        record->next_in_quarantine = nullptr;
-        (oldest_ ? newest_->next_in_quarantine : oldest_) = record;
+        record->next_in_queue = nullptr;
+        (oldest_ ? newest_->next_in_queue : oldest_) = record;
         newest_ = record;
         quarantined_ += record->end - record->begin;
         // The newest block stays, however large it is.
@@ -121,12 +121,21 @@ public:
     /// Calls `visit(site)` for each caller that has live blocks, in address order.
     template <class Visit>
     void for_each_site(bool since_mark, Visit visit) const {
+        for_each_site_where(
+            [&](const Record& record) {
+                return !since_mark || record.serial - mark_ - 1 < serial_ - mark_;
+            },
+            visit);
+    }
+
+    /// The same for the blocks whose records are `wanted`.
+    template <class Wanted, class Visit>
+    void for_each_site_where(Wanted wanted, Visit visit) const {
         for (uintptr_t floor = 0;;) {
             Site site;
-            table_.for_each([&](const Record& record) {
+            for_each_live([&](const Record& record) {
                 const uintptr_t caller = record.block.allocated_by[0];
-                const bool is_old = since_mark && record.serial - mark_ - 1 >= serial_ - mark_;
-                if (record.is_freed || is_old || caller < floor) return;
+                if (!wanted(record) || caller < floor) return;
                 if (site.blocks == 0 || caller < site.caller) site = {caller};
                 if (caller != site.caller) return;
                 ++site.blocks;
@@ -136,6 +145,13 @@ public:
             visit(site);
             floor = site.caller + 1;
         }
+    }
+
+    template <class Visit>
+    void for_each_live(Visit visit) const {
+        table_.for_each([&](Record& record) {
+            if (!record.is_freed) visit(record);
+        });
     }
 
     Tracer tracer{};
@@ -195,7 +211,7 @@ private:
                 quarantined_ = 0;
                 return report(Misuse::corruption, address_of(record), name);
             }
-            oldest_ = record->next_in_quarantine;
+            oldest_ = record->next_in_queue;
             quarantined_ -= record->end - record->begin;
             inspect(*record);
             release(record);

@@ -6,4 +6,5 @@ export import :checks;
 export import :faults;
 export import :placement;
 export import :record;
+export import :scan;
 export import :shadow;

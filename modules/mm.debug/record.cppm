@@ -8,12 +8,13 @@ struct Record {
     /// One seal at each end, so that a write running in from either side breaks one first.
     uintptr_t front_seal;
     Record* next_in_bucket;
-    Record* next_in_quarantine;
+    Record* next_in_queue; // of the quarantine if freed, of a Scan if live
     BlockHistory block;
     uintptr_t begin; // of all the memory that was taken for the block
     uintptr_t end;
     uint32_t serial;
     bool is_freed;
+    bool is_reached; // by the last Scan
     uintptr_t back_seal;
 
     inline uintptr_t block_end() const { return block.address + block.size; }
@@ -46,7 +47,7 @@ public:
     template <class Visit>
     const Record* for_each(Visit visit) const {
         const Record* damaged = nullptr;
-        for (const Record* record : buckets_) {
+        for (Record* record : buckets_) {
             for (; record && record->is_sealed(); record = record->next_in_bucket) visit(*record);
             if (record) damaged = record;
         }

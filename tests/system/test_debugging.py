@@ -1,13 +1,15 @@
 """The debugging options: what they catch, and that they report nothing else."""
 
 import re
+import shutil
 
 import pytest
 
-from helpers import numbers
+from helpers import copy_checkout, numbers
 from tools.boot import qemu
 from tools.boot.qemu import FAILURE, PANIC
 from tools.build.debug_options import OPTIONS, build_with
+from tools.build.folders import preset_lines
 from tools.check.fuzz import build_fuzzer, fuzz, list_targets
 from tools.common import ROOT
 from tools.traces import rep
@@ -75,9 +77,9 @@ def test_the_sanitizer_knows_areas_and_moved_blocks(boot, script, expected):
 @pytest.mark.parametrize("name", [path.name.removesuffix(".rep.xz") for path in rep.shipped()])
 def test_debug_replays_each_trace_in_silence(boot, shipped_trace, name):
     trace, file = shipped_trace(name)
-    result = boot("debug", "replay; check; leaks", modules=[file])
+    result = boot("debug", "replay; check; leaks; leaks scan", modules=[file])
     assert numbers(result, "peak_live") == [trace.peak_live]
-    assert numbers(result, "live_blocks") == [0]
+    assert numbers(result, "live_blocks") == numbers(result, "lost_blocks") == [0]
 
 
 def test_guard_pages_replay_a_trace_in_silence(boot, variants, shipped_trace):
@@ -101,6 +103,48 @@ def test_leaks_are_grouped_by_call_site(boot):
     result = boot("debug", "alloc 7; leaks mark; bug leak; bug leak; leaks; leaks all")
     assert re.search(r"blocks=2 bytes=48\n  at \S+ make_block\+\d+\nlive_blocks=2", result.text)
     assert numbers(result, "live_bytes") == [48, 55]
+
+
+@pytest.mark.parametrize("column", ["debug", "guard pages"])
+def test_a_scan_reports_the_lost_blocks_alone(boot, kernel, variants, column):
+    image = kernel("debug") if column == "debug" else build_with(OPTIONS[column], variants)
+    script = "mkdir d; write d/f text; alloc 7; leaks scan; bug leak; bug leak; leaks scan"
+    result = boot(image, script)
+    assert re.search(r"blocks=2 bytes=48\n  at \S+ make_block\+\d+\nlost_blocks=2", result.text)
+    assert numbers(result, "lost_bytes") == [0, 48]
+
+
+def test_selftest_loses_nothing(boot):
+    assert numbers(boot("debug", "selftest; user hello; leaks scan"), "lost_blocks") == [0]
+
+
+def test_an_overflow_of_a_local_array_names_its_function(boot):
+    result = boot("debug", "bug local-overflow", status=PANIC)
+    [report] = result.rows("misuse")
+    assert (report["allocator"], report["size"], report["offset"]) == ("stack", "24", "24")
+    assert re.search(r"\nallocated\n  at \S+ local_overflow\+", result.text)
+
+
+def test_a_users_ordinary_code_links_and_is_watched(make, boot, tmp_path):
+    checkout = copy_checkout(tmp_path / "checkout")
+    shutil.copytree(ROOT / "tests/programs/ordinary", checkout / "modules/ordinary")
+    folder = tmp_path / "out"
+    folder.mkdir()
+    (folder / ".config").write_text(preset_lines("debug") + "CONFIG_SELFTEST=n\n")
+    make(folder, checkout=checkout)
+    image = folder / "allotrope.elf"
+
+    result = boot(image, "ordinary compute; leaks scan; ordinary nodes; leaks scan")
+    assert "sum=24 quotient=-7142857143 remainder=-2 product=-100000000006 rounded=2" in result.text
+    assert numbers(result, "lost_blocks") == [0, 2]
+    for what, words in {
+        "global": "misuse=overflow .* allocator=global .* size=5 offset=5",
+        "over": "misuse=overflow .* allocator=stack .* size=10 offset=10",
+        "under": r"(?s)misuse=underflow .* size=10 .*allocated\n  at \S+ two_arrays",
+        "alloca": r"misuse=overflow .* allocator=stack .*\n  at \S+ last_of_alloca",
+        "cast": "check=float_cast_overflow",
+    }.items():
+        assert re.search(words, boot(image, f"ordinary {what}", status=PANIC).text)
 
 
 def test_faults_strike_the_heap_and_the_frames(boot):
