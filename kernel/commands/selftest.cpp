@@ -97,10 +97,11 @@ void selftest(shell::Call& call) {
     unsigned passed = 0;
     unsigned failed = 0;
     const auto tally = [&](std::string_view subject, std::string_view name,
-                           std::optional<Failure> failure) {
+                           const std::optional<Failure>& failure) {
         ++(failure ? failed : passed);
         if (failure)
-            call.print("FAILED {}: {} ({}:{})\n", subject, name, failure->file, failure->line);
+            call.print("FAILED {}: {} ({}:{})\n  {}\n", subject, name, failure->file, failure->line,
+                       failure->why.view());
     };
 
     mm::linked::Strategies::for_each([&]<class Strategy> {
@@ -110,10 +111,11 @@ void selftest(shell::Call& call) {
         if (!scratch) return call.fail("this machine has no room for a test arena");
         auto* subject = new (&scratch.as()[arena_size]) Subject;
         const unsigned before = passed;
-        mm::conformance::run_suite(*subject, scratch.as().first(arena_size), seed,
-                                   [&](std::string_view name, std::optional<Failure> failure) {
-                                       tally(Strategy::name, name, failure);
-                                   });
+        mm::conformance::run_suite(
+            *subject, scratch.as().first(arena_size), seed,
+            [&](std::string_view name, const std::optional<Failure>& failure) {
+                tally(Strategy::name, name, failure);
+            });
         call.print("{}: {} cases passed\n", Strategy::name, passed - before);
     });
 

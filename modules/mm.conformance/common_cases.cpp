@@ -5,25 +5,28 @@ namespace mm::conformance {
 namespace {
 
 constexpr size_t top = std::numeric_limits<size_t>::max();
+constexpr const char* too_large =
+    "a size too large for any region must be refused, and not wrap when it is rounded";
 
 void refuses_nonsense(Trial& trial) {
     AnyAllocator& allocator = trial.allocator;
     trial.start(arena_size);
     const Stats before = trial.settled();
     for (size_t below = 0; below < 64; ++below) {
-        trial.expect(allocator.allocate(top - below) == 0);
-        trial.expect(allocator.allocate(top - below, page_size) == 0);
-        trial.expect(allocator.allocate(top / 2 - 32 + below) == 0);
-        trial.expect(allocator.allocate(top / 2 - below, largest_alignment) == 0);
-        trial.expect(allocator.allocate(0xFFFFFFC0 + below) == 0);
+        trial.expect(allocator.allocate(top - below) == 0, too_large);
+        trial.expect(allocator.allocate(top - below, page_size) == 0, too_large);
+        trial.expect(allocator.allocate(top / 2 - 32 + below) == 0, too_large);
+        trial.expect(allocator.allocate(top / 2 - below, largest_alignment) == 0, too_large);
+        trial.expect(allocator.allocate(0xFFFFFFC0 + below) == 0, too_large);
     }
-    trial.expect(allocator.allocate(top / 2 + 1, top / 2 + 1) == 0);
-    trial.expect(allocator.allocate(0) == 0);
-    trial.expect(allocator.allocate(8, 0) == 0);
-    trial.expect(allocator.allocate(8, 24) == 0);
-    trial.expect(allocator.allocate(arena_size + 1) == 0);
+    trial.expect(allocator.allocate(top / 2 + 1, top / 2 + 1) == 0, too_large);
+    trial.expect(allocator.allocate(0) == 0, "a size of 0 must be refused");
+    trial.expect(allocator.allocate(8, 0) == 0, "an alignment must be a power of two");
+    trial.expect(allocator.allocate(8, 24) == 0, "an alignment must be a power of two");
+    trial.expect(allocator.allocate(arena_size + 1) == 0,
+                 "a block larger than the region must be refused");
     allocator.deallocate(0, page_size);
-    trial.expect(trial.settled() == before);
+    trial.expect_stats(trial.settled(), before, "a refusal must change nothing");
 }
 
 void follows_the_model(Trial& trial) {
@@ -32,7 +35,9 @@ void follows_the_model(Trial& trial) {
         trial.start(size);
         const Stats before = trial.settled();
         exercise(trial, 16 * kib, 3000);
-        if (trial.allocator.traits.reclaims) trial.expect(trial.settled() == before);
+        if (trial.allocator.traits.reclaims)
+            trial.expect_stats(trial.settled(), before,
+                               "freed blocks must merge into what there was at first");
     }
 }
 
@@ -48,11 +53,14 @@ void reports_a_double_free(Trial& trial) {
             if ((neighbours & 1) != 0) allocator.deallocate(blocks[0], size);
             if ((neighbours & 2) != 0) allocator.deallocate(blocks[2], size);
             allocator.deallocate(blocks[1], size);
-            trial.expect(!trial.take_report());
+            trial.expect(!trial.take_report(), "a first free is no misuse");
             const Stats before = allocator.stats();
             allocator.deallocate(blocks[1], size);
-            if (!trial.expect(trial.take_report() == Misuse::double_free)) return;
-            trial.expect(allocator.stats() == before && allocator.check());
+            if (!trial.expect(trial.take_report() == Misuse::double_free,
+                              "a second free must be reported as double_free"))
+                return;
+            trial.expect_stats(allocator.stats(), before, "a double free must change nothing");
+            trial.expect_sound();
         }
     }
 }
@@ -63,8 +71,9 @@ void reports_a_misaligned_free(Trial& trial) {
     const uintptr_t block = trial.allocator.allocate(64);
     const Stats before = trial.allocator.stats();
     trial.allocator.deallocate(block + 1, 64);
-    trial.expect(trial.take_report() == Misuse::invalid_free);
-    trial.expect(trial.allocator.stats() == before);
+    trial.expect(trial.take_report() == Misuse::invalid_free,
+                 "a misaligned pointer must be reported as invalid_free");
+    trial.expect_stats(trial.allocator.stats(), before, "an invalid free must change nothing");
 }
 
 constexpr std::array cases{

@@ -4,6 +4,7 @@ export import mm.any;
 export import :model;
 export import :subjects;
 export import :trial;
+export import :witness;
 
 export namespace mm::conformance {
 

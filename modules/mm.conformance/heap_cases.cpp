@@ -20,15 +20,18 @@ void keeps_a_block_that_cannot_grow(Trial& trial) {
     AnyAllocator& heap = trial.allocator;
     trial.start(4 * kib);
     const uintptr_t block = heap.allocate(100);
-    if (!trial.expect(block != 0)) return;
+    if (!trial.expect_served(block)) return;
     write_pattern(block, 100, 1);
     const Stats before = trial.settled();
+    const char* refusal =
+        "a realloc that cannot be served must give null, and its size must not wrap";
     for (size_t below = 0; below < 64; ++below) {
-        trial.expect(heap.reallocate(block, ~below) == 0);
-        trial.expect(heap.reallocate(block, 0xFFFFFFC0 + below) == 0);
+        trial.expect(heap.reallocate(block, ~below) == 0, refusal);
+        trial.expect(heap.reallocate(block, 0xFFFFFFC0 + below) == 0, refusal);
     }
-    trial.expect(heap.reallocate(block, 8 * kib) == 0);
-    trial.expect(trial.settled() == before && holds_pattern(block, 100, 1));
+    trial.expect(heap.reallocate(block, 8 * kib) == 0, refusal);
+    trial.expect_stats(trial.settled(), before, "a failed realloc must change nothing");
+    trial.expect_intact(block, 100, 1);
     heap.deallocate(block, 100);
 }
 
@@ -36,10 +39,13 @@ void zeroes_and_refuses_a_wrapped_product(Trial& trial) {
     write_pattern(trial.base, 4 * kib, 1);
     trial.start(4 * kib);
     constexpr size_t root = size_t{1} << sizeof(size_t) * 4;
-    trial.expect(trial.allocator.allocate_zeroed(root, root + 1) == 0);
-    trial.expect(trial.allocator.allocate_zeroed(3, ~size_t{0} / 3 + 1) == 0);
+    trial.expect(trial.allocator.allocate_zeroed(root, root + 1) == 0,
+                 "a product that wraps must be refused");
+    trial.expect(trial.allocator.allocate_zeroed(3, ~size_t{0} / 3 + 1) == 0,
+                 "a product that wraps must be refused");
     const std::byte* block = pointer_to(trial.allocator.allocate_zeroed(10, 33));
-    trial.expect(block && std::count(block, block + 330, std::byte{0}) == 330);
+    trial.expect(block && std::count(block, block + 330, std::byte{0}) == 330,
+                 "the block must be all zeros");
 }
 
 void stays_inside_tiny_regions(Trial& trial) {
@@ -52,11 +58,16 @@ void stays_inside_tiny_regions(Trial& trial) {
             trial.allocator.reset();
             const bool accepted = trial.allocator.add_region(begin, size);
             while (const uintptr_t block = trial.allocator.allocate(1)) {
-                if (!trial.expect(accepted && block - begin < size)) return;
+                if (!trial.expect(accepted && block - begin < size,
+                                  "a block must lie in an accepted region: here {} bytes at {}",
+                                  size, support::Hex{begin}))
+                    return;
                 write_pattern(block, std::max<size_t>(trial.allocator.size_of(block), 1), 3);
             }
-            trial.expect(holds_pattern(begin - margin, margin, 1));
-            trial.expect(holds_pattern(begin + size, margin, 2));
+            trial.expect(holds_pattern(begin - margin, margin, 1) &&
+                             holds_pattern(begin + size, margin, 2),
+                         "nothing may be written outside the region of {} bytes at {}", size,
+                         support::Hex{begin});
         }
     }
 }
@@ -65,14 +76,18 @@ void uses_every_region(Trial& trial) {
     constexpr size_t size = 2001;
     trial.allocator.reset();
     for (const size_t index : {2, 0, 3, 1})
-        trial.expect(trial.allocator.add_region(trial.base + index * page_size + index, size));
+        trial.expect(trial.allocator.add_region(trial.base + index * page_size + index, size),
+                     "regions must be accepted in any order and at any alignment");
     unsigned used = 0;
     for (int count = 0; count < 4; ++count) {
         const uintptr_t offset = trial.allocator.allocate(1200) - trial.base;
-        if (!trial.expect(offset < 4 * page_size && offset % page_size + 1200 <= size + 3)) return;
+        if (!trial.expect(offset < 4 * page_size && offset % page_size + 1200 <= size + 3,
+                          "each of four regions of {} bytes must serve one block", size))
+            return;
         used |= 1U << offset / page_size;
     }
-    trial.expect(used == 0b1111 && trial.allocator.allocate(1200) == 0);
+    trial.expect(used == 0b1111 && trial.allocator.allocate(1200) == 0,
+                 "each of four regions of {} bytes must serve one block, and no more", size);
 }
 
 void loses_nothing_in_a_small_hole(Trial& trial) {
@@ -87,9 +102,10 @@ void loses_nothing_in_a_small_hole(Trial& trial) {
     for (size_t alignment = 4; alignment <= 64; alignment *= 2) {
         for (size_t size = 1; size <= 256; ++size) {
             const uintptr_t block = heap.allocate(size, alignment);
-            trial.expect(block != 0 || size > 64);
+            trial.expect(block != 0 || size > 64, "a hole of 256 bytes must serve a small request");
             heap.deallocate(block, size);
-            trial.expect(trial.settled() == before);
+            trial.expect_stats(trial.settled(), before,
+                               "a freed block must merge with what was split from it");
         }
     }
 }
@@ -102,11 +118,15 @@ void align_a_batch(Trial& trial, size_t alignment, size_t least) {
     for (size_t index = 0; index < blocks.size(); ++index) {
         const size_t wanted = index % 2 == 0 ? alignment : 1;
         blocks[index] = trial.allocator.allocate(size_at(index), wanted);
-        if (!trial.expect(blocks[index] != 0 && blocks[index] % wanted == 0)) return;
+        if (!trial.expect_served(blocks[index]) ||
+            !trial.expect(blocks[index] % wanted == 0,
+                          "a block must have the alignment that was asked for"))
+            return;
         write_pattern(blocks[index], size_at(index), index);
     }
     for (size_t index = 0; index < blocks.size(); ++index)
-        trial.expect(holds_pattern(blocks[index], size_at(index), index));
+        trial.expect_intact(blocks[index], size_at(index), index,
+                            "blocks must not overlap: the {} bytes at {} were written over");
 }
 
 void aligns_without_overlap(Trial& trial) {
@@ -123,9 +143,11 @@ void merges_in_every_order(Trial& trial) {
         const Stats before = trial.settled();
         const std::array blocks{heap.allocate(800), heap.allocate(800), heap.allocate(800),
                                 take_largest(trial)};
-        trial.expect(blocks[3] != 0 && heap.allocate(1) == 0);
+        trial.expect(blocks[3] != 0 && heap.allocate(1) == 0,
+                     "three blocks and then largest_free must fill the region");
         for (const size_t index : order) heap.deallocate(blocks[index], 0);
-        trial.expect(trial.settled() == before && before.free == before.largest_free);
+        trial.expect(before.free == before.largest_free, "a fresh region must be one free block");
+        trial.expect_stats(trial.settled(), before, "free neighbours must merge");
     }
 }
 
@@ -136,7 +158,8 @@ void reuses_an_exact_hole(Trial& trial) {
         const uintptr_t block = trial.allocator.allocate(size);
         fill_the_rest(trial);
         trial.allocator.deallocate(block, size);
-        trial.expect(trial.allocator.allocate(size) == block);
+        trial.expect(trial.allocator.allocate(size) == block,
+                     "a full heap must reuse the hole of that size at {}", support::Hex{block});
     }
 }
 
@@ -149,7 +172,8 @@ void serves_a_large_block_from_small_ones(Trial& trial) {
     size_t count = 0;
     while (count < blocks.size() && (blocks[count] = heap.allocate(24 + count % 200)) != 0) ++count;
     while (count != 0) heap.deallocate(blocks[--count], 0);
-    trial.expect(heap.allocate(56 * kib) != 0);
+    trial.expect_served(heap.allocate(56 * kib),
+                        "free neighbours must merge: all of 64 KiB has been freed");
 }
 
 void reports_realloc_of_a_freed_block(Trial& trial) {
@@ -157,7 +181,8 @@ void reports_realloc_of_a_freed_block(Trial& trial) {
     trial.start(4 * kib);
     const uintptr_t block = trial.allocator.allocate(100);
     trial.allocator.deallocate(block, 100);
-    trial.expect(trial.allocator.reallocate(block, 200) == 0 && trial.take_report());
+    trial.expect(trial.allocator.reallocate(block, 200) == 0 && trial.take_report(),
+                 "realloc of a freed block must be reported, and give null");
 }
 
 constexpr std::array cases{

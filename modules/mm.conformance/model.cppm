@@ -28,7 +28,11 @@ public:
             reallocate(block, size);
         else
             release(block);
-        if (action == 15) trial_.expect(allocator_.stats().used >= live_ && allocator_.check());
+        if (action != 15) return;
+        const size_t used = allocator_.stats().used;
+        trial_.expect(used >= live_, "used must count every live byte: it is {}, with {} live",
+                      used, live_);
+        trial_.expect_sound();
     }
 
     void release_all() {
@@ -39,7 +43,11 @@ public:
     /// Frees every block. An allocator that reclaims must then be as it was at first.
     void finish() {
         release_all();
-        if (allocator_.traits.reclaims) trial_.expect(trial_.settled().used == initial_.used);
+        if (!allocator_.traits.reclaims) return;
+        const size_t used = trial_.settled().used;
+        trial_.expect(used == initial_.used,
+                      "freeing every block must bring used back to {}: it is {}", initial_.used,
+                      used);
     }
 
 private:
@@ -52,7 +60,8 @@ private:
     void allocate(Block& block, size_t size, size_t alignment) {
         const uintptr_t address = allocator_.allocate(size, alignment);
         if (address == 0) return expect_shortage(size + alignment);
-        trial_.expect(address % alignment == 0);
+        trial_.expect(address % alignment == 0,
+                      "a block must have the alignment that was asked for");
         admit(block, address, size);
     }
 
@@ -77,12 +86,18 @@ private:
 
     void admit(Block& block, uintptr_t address, size_t size) {
         if (allocator_.traits.sized) {
-            trial_.expect(allocator_.size_of(address) >= size);
+            trial_.expect(allocator_.size_of(address) >= size,
+                          "a block must be as large as was asked: size_of gives {}",
+                          allocator_.size_of(address));
             size = allocator_.size_of(address);
         }
-        trial_.expect(address % allocator_.traits.alignment == 0);
+        trial_.expect(address % allocator_.traits.alignment == 0,
+                      "every block must have the allocator's own alignment of {}",
+                      allocator_.traits.alignment);
         for (const Block& other : blocks_)
-            trial_.expect(address >= other.address + other.size || other.address >= address + size);
+            trial_.expect(address >= other.address + other.size || other.address >= address + size,
+                          "blocks must not overlap: {} bytes at {} meet the {} live bytes at {}",
+                          size, support::Hex{address}, other.size, support::Hex{other.address});
         if (!is_in_bounds(address, size) || trial_.failed()) return;
         block = {address, size, ++tags_};
         live_ += size;
@@ -91,17 +106,20 @@ private:
 
     /// A refusal is fair unless there was plenty of room, even for a buddy's rounding.
     void expect_shortage(size_t size) {
-        trial_.expect(allocator_.stats().largest_free <
-                      4 * (size + allocator_.traits.alignment) + 512);
+        const size_t largest = allocator_.stats().largest_free;
+        trial_.expect(largest < 4 * (size + allocator_.traits.alignment) + 512,
+                      "a request must succeed when there is room: largest_free is {}", largest);
     }
 
     bool is_in_bounds(uintptr_t address, size_t size) {
-        return trial_.expect(size <= trial_.size && address - trial_.base <= trial_.size - size);
+        return trial_.expect(size <= trial_.size && address - trial_.base <= trial_.size - size,
+                             "a block must lie in the {} bytes at {} that were given", trial_.size,
+                             support::Hex{trial_.base});
     }
 
     bool is_intact(const Block& block) {
         return !allocator_.traits.is_heap ||
-               trial_.expect(holds_pattern(block.address, block.size, block.tag));
+               trial_.expect_intact(block.address, block.size, block.tag);
     }
 
     Trial& trial_;
@@ -132,7 +150,9 @@ public:
         const bool overlaps = std::any_of(given_.begin(), given_.end(), [&](Piece piece) {
             return begin < piece.end && piece.begin < begin + size;
         });
-        trial_.expect(trial_.allocator.add_region(trial_.base + begin, size) != overlaps);
+        trial_.expect(trial_.allocator.add_region(trial_.base + begin, size) != overlaps,
+                      overlaps ? "a region that overlaps the heap must be refused"
+                               : "a region that overlaps nothing must be accepted");
         if (!overlaps) given_[count_++] = {begin, begin + size};
     }
 

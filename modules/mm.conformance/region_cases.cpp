@@ -19,11 +19,12 @@ void joins_in_every_order(Trial& trial) {
                 heap.add_region(trial.base + cuts[index], cuts[index + 1] - cuts[index]);
             // The narrow piece may be too small until it has a neighbour.
             if (!added && index == 2) break;
-            trial.expect(added);
+            trial.expect(added, "a region that overlaps nothing must be accepted");
             blocks[index] = heap.allocate(400);
             if (index != order.back()) continue;
             for (const uintptr_t block : blocks) heap.deallocate(block, 400);
-            trial.expect(trial.settled() == whole && heap.check());
+            trial.expect_stats(trial.settled(), whole, "regions that touch must join");
+            trial.expect_sound();
         }
     }
 }
@@ -34,13 +35,15 @@ void refuses_an_overlap(Trial& trial) {
     heap.reset();
     heap.add_region(begin, 4 * kib);
     const uintptr_t block = heap.allocate(3000);
-    if (!trial.expect(block != 0)) return;
+    if (!trial.expect_served(block)) return;
     write_pattern(block, 3000, 1);
     const Stats before = trial.settled();
     for (const uintptr_t from : {begin - 4 * kib, begin, begin + 1000, begin + 4 * kib - 1})
         for (const uintptr_t to : {begin + 1, begin + 2000, begin + 4 * kib, begin + 8 * kib})
-            trial.expect(to <= from || !heap.add_region(from, to - from));
-    trial.expect(trial.settled() == before && holds_pattern(block, 3000, 1));
+            trial.expect(to <= from || !heap.add_region(from, to - from),
+                         "a region that overlaps the heap must be refused");
+    trial.expect_stats(trial.settled(), before, "a refusal must change nothing");
+    trial.expect_intact(block, 3000, 1);
 }
 
 void follows_the_model_while_it_gains_regions(Trial& trial) {

@@ -1,6 +1,7 @@
 // One run of one case: the allocator on trial, its memory, and the first thing that went wrong.
 export module mm.conformance:trial;
 import mm.any;
+import :witness;
 
 export namespace mm::conformance {
 
@@ -8,6 +9,17 @@ export namespace mm::conformance {
 constexpr size_t arena_size = 320 * kib;
 
 struct Failure {
+    const char* file;
+    unsigned line;
+    support::TextBuffer<240> why; // the rule that was broken, and the last call
+};
+
+/// What must hold, in words, with `{}` for each value that shows how it does not.
+struct Rule {
+    Rule(const char* words, const char* in = __builtin_FILE_NAME(), unsigned at = __builtin_LINE())
+        : text(words), file(in), line(at) {}
+
+    const char* text;
     const char* file;
     unsigned line;
 };
@@ -27,10 +39,38 @@ public:
     ~Trial() { set_misuse_handler(previous_); }
 
     /// Returns `holds`, so that a case can stop before it does harm.
-    bool expect(bool holds, const char* file = __builtin_FILE_NAME(),
-                unsigned line = __builtin_LINE()) {
-        if (!holds && !failure_) failure_ = Failure{file, line};
+    template <class... Values>
+    bool expect(bool holds, Rule rule, const Values&... values) {
+        if (!holds) fail(rule, {support::Argument(values)...});
         return holds;
+    }
+
+    /// For a case whose name says it all.
+    bool expect(bool holds, decltype(std::nullopt) /*rule*/ = std::nullopt,
+                const char* file = __builtin_FILE_NAME(), unsigned line = __builtin_LINE()) {
+        return expect(holds, {"the case's condition must hold", file, line});
+    }
+
+    bool expect_stats(const Stats& found, const Stats& wanted, Rule rule) {
+        support::TextBuffer<200> text;
+        text.append(rule.text);
+        text.append(": used, free and largest_free are {}, {}, {}, not {}, {}, {}");
+        return expect(found == wanted, {text.c_str(), rule.file, rule.line}, found.used, found.free,
+                      found.largest_free, wanted.used, wanted.free, wanted.largest_free);
+    }
+
+    bool
+    expect_intact(uintptr_t block, size_t bytes, uint32_t tag,
+                  Rule rule = "a live block must keep its contents: the {} bytes at {} changed") {
+        return expect(holds_pattern(block, bytes, tag), rule, bytes, support::Hex{block});
+    }
+
+    bool expect_served(uintptr_t block, Rule rule = "a request must succeed when there is room") {
+        return expect(block != 0, rule);
+    }
+
+    bool expect_sound(Rule rule = "check() must find the allocator sound") {
+        return expect(allocator.check(), rule);
     }
 
     /// The misuse reported since the last call, if any.
@@ -39,7 +79,7 @@ public:
     /// Starts again with the first `bytes` of the arena.
     void start(size_t bytes) {
         allocator.reset();
-        expect(allocator.add_region(base, bytes));
+        expect(allocator.add_region(base, bytes), "an empty allocator must accept a region");
     }
 
     /// The statistics with nothing held back in caches.
@@ -51,17 +91,26 @@ public:
     bool failed() const { return failure_.has_value(); }
 
     std::optional<Failure> verdict() {
-        if (!failed()) expect(allocator.check());
-        expect(!take_report());
+        if (!failed()) expect_sound();
+        expect(!take_report(), "correct use must cause no misuse report");
         return failure_;
     }
 
-    AnyAllocator& allocator;
+    Witness allocator;
     const uintptr_t base;
     const size_t size;
     const uint32_t seed;
 
 private:
+    [[gnu::noinline]] void fail(const Rule& rule, std::initializer_list<support::Argument> values) {
+        if (failure_) return;
+        const support::Writer out =
+            failure_.emplace(Failure{rule.file, rule.line, {}}).why.writer();
+        support::print_list(out, rule.text, values);
+        out("; last call: ");
+        allocator.describe_last_call(out);
+    }
+
     static inline Trial* active = nullptr;
 
     MisuseHandler previous_;

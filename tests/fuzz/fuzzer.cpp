@@ -58,7 +58,9 @@ void follow_the_model(Input input) {
     model.finish();
     if (mm::Reclaiming<Strategy> && !gains_regions) trial.expect(trial.settled() == before);
     const auto failure = trial.verdict();
-    if (failure) std::fprintf(stderr, "the model objects at %s:%u\n", failure->file, failure->line);
+    if (failure)
+        std::fprintf(stderr, "the model objects at %s:%u: %s\n", failure->file, failure->line,
+                     failure->why.c_str());
     require(!failure);
 }
 

@@ -79,8 +79,8 @@ extern "C" void kernel_main() {
                                [&](std::string_view name, const auto& failure) {
                                    ++(failure ? failed : passed);
                                    if (failure)
-                                       support::print(text.writer(), "FAILED {}: line {}\n", name,
-                                                      failure->line);
+                                       support::print(text.writer(), "FAILED {}: {}\n", name,
+                                                      failure->why.view());
                                });
     support::print(text.writer(), "passed={} failed={}\n", passed, failed);
     say(text.c_str());

@@ -1,6 +1,7 @@
 // The conformance suite has teeth: each allocator here has one fault, and must fail its case.
 #include <doctest/doctest.h>
 #include <memory>
+#include <regex>
 #include <string>
 import fixtures;
 import mm.bitmap;
@@ -52,6 +53,24 @@ struct OverrunsItsRegion : Sound {
     }
 };
 
+struct HandsOutBlocksTwice : Sound {
+    void* allocate(size_t size, size_t align) {
+        void* block = Sound::allocate(size, align);
+        if (size == 1 && align == 1 && last) return last;
+        return last = block;
+    }
+    void* last = nullptr;
+};
+
+/// A live byte stays between each two blocks, so they never merge.
+struct LosesMerges : Sound {
+    void* allocate(size_t size, size_t align) {
+        void* block = Sound::allocate(size, align);
+        if (block && size == 800) Sound::allocate(1, 1);
+        return block;
+    }
+};
+
 struct RoundsRunsUp : mm::bitmap::Frames {
     using Frames::Frames;
     mm::Physical allocate(size_t size, size_t align) {
@@ -65,7 +84,24 @@ bool fails(const char* name) {
     return fixtures::suite_failures(*subject).find(name) != std::string::npos;
 }
 
+/// Whether some failure's line matches the pattern.
+template <class Broken>
+bool says(const char* pattern) {
+    const auto subject = std::make_unique<mm::conformance::Subject<Broken>>();
+    return std::regex_search(fixtures::suite_failures(*subject), std::regex(pattern));
+}
+
 } // namespace
+
+TEST_CASE("a failure says which rule was broken, what was asked and what came back") {
+    CHECK(says<IgnoresAlignment>(
+        R"(must have the alignment that was asked for; last call: allocate\(1 bytes, alignment \d+\) gave 0x)"));
+    CHECK(says<WrapsWhenRounding>(
+        R"(not wrap .*allocate\((18446744073709551615|4294967295) bytes.* gave 0x)"));
+    CHECK(says<HandsOutBlocksTwice>(R"(must not overlap: .* bytes at 0x.*last call: allocate)"));
+    CHECK(says<LosesMerges>(
+        R"(free neighbours must merge: .* are \d+, \d+, \d+, not .*deallocate\(0x)"));
+}
 
 TEST_CASE("each broken allocator fails the case for its fault") {
     CHECK(fails<IgnoresAlignment>("aligns without overlap"));

@@ -38,6 +38,8 @@ std::string suite_failures(mm::AnyAllocator& allocator, uint32_t seed = 1) {
                                            .append(failure->file)
                                            .append(":")
                                            .append(std::to_string(failure->line))
+                                           .append(": ")
+                                           .append(failure->why.view())
                                            .append("\n");
                                });
     return failures;
