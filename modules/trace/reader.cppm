@@ -52,6 +52,9 @@ public:
     size_t line() const { return line_; }
     std::string_view error() const { return error_; }
 
+    /// How many lines have left their size out, and so repeat the one before.
+    size_t assumed_sizes() const { return assumed_sizes_; }
+
 private:
     static bool is_number(std::string_view word) {
         return std::all_of(word.begin(), word.end(), [](char letter) {
@@ -83,10 +86,14 @@ private:
         }
         if (letter != "f") {
             const std::string_view size_word = support::take_word(words);
-            if (size_word.empty()) return refuse("the size is missing");
-            const auto size = support::parse_digits(size_word);
-            if (!size) return refuse("a size must be a number below 4294967296");
-            result.size = *size;
+            if (size_word.empty()) {
+                if (!size_) return refuse("the size is missing, and there is none before it");
+                ++assumed_sizes_;
+            } else {
+                size_ = support::parse_digits(size_word);
+            }
+            if (!size_) return refuse("a size must be a number below 4294967296");
+            result.size = *size_;
         }
         if (!support::trim(words).empty()) return refuse("there is text after the operation");
         return result;
@@ -94,6 +101,8 @@ private:
 
     std::string_view rest_;
     std::string_view error_;
+    std::optional<uint32_t> size_; // the last one
+    size_t assumed_sizes_ = 0;
     size_t line_ = 0;
     unsigned header_lines_ = 4;
 };

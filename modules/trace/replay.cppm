@@ -15,6 +15,7 @@ struct Outcome {
     uint32_t worst_cost = 0; // of an allocation or a free; a realloc's cost is mostly its copy
     size_t line = 0;
     std::string_view error{};
+    size_t assumed_sizes = 0;
 
     support::Fixed mean_cost() const {
         return {operations == 0 ? 0 : support::divide(total_cost * 10 + operations / 2, operations),
@@ -84,6 +85,7 @@ public:
 
     /// Checks and frees the blocks that the trace left live, unless the heap has damaged one.
     const Outcome& finish() {
+        outcome_.assumed_sizes = reader_.assumed_sizes();
         for (uint32_t id = 0; id < slots_.size() && outcome_.error != damage; ++id) {
             const Slot slot = std::exchange(slots_[id], {});
             if (slot.is_live() && is_intact(slot.block, slot.size, id))
@@ -173,6 +175,7 @@ void describe(support::Writer out, const Outcome& outcome) {
     support::print(out, "result={} ops={} peak_live={}",
                    results[static_cast<size_t>(outcome.result)], outcome.operations,
                    outcome.peak_live);
+    if (outcome.assumed_sizes != 0) support::print(out, " assumed_sizes={}", outcome.assumed_sizes);
     if (outcome.result != Outcome::Result::ok) support::print(out, " line={}", outcome.line);
     if (outcome.result == Outcome::Result::error)
         support::print(out, " ({})", outcome.error);

@@ -52,7 +52,7 @@ def test_make_compare_writes_a_page_that_stands_alone(make, variants, tmp_path):
 
 
 def test_make_compare_refuses_a_bad_trace_before_it_builds(make, tmp_path):
-    (tmp_path / "bad.rep").write_text("a 0 1\na 1\n")
+    (tmp_path / "bad.rep").write_text("1\na 1\n")
     output = make(tmp_path / "out", "compare", f"TRACE={tmp_path}/bad.rep", succeeds=False)
     assert "bad.rep:2: the size is missing" in output
     assert not (tmp_path / "out").exists()

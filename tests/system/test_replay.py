@@ -25,6 +25,7 @@ GOOD = [
     (b"0\n0\n0\n0\nf -1\nr 5 8\nr 5 0\na 5 0\nf 5\na 5 4\na 6 0\nr 6 3\n", 8, 8),
     (b"99999999999999\n99999999999999\n-1\n0.5\n", 0, 0),
     (b"a 1048575 1\n", 1, 1),
+    (b"a 0 10\na 1\nr 0 30\nf 1\na 2\r\nr 3\n", 6, 90),
 ]
 
 # Text, then the line at fault and a word of the reason.
@@ -115,3 +116,10 @@ def test_replay_says_when_it_has_no_trace_or_no_room(boot, tmp_path):
     assert "no boot module" in boot("vmalloc", "replay", status=FAILURE).text
     paths = write_all(tmp_path, GOOD[-1:])
     assert "no room" in boot("vmalloc", "replay", modules=paths, memory="4M", status=FAILURE).text
+
+
+def test_omitted_sizes_are_counted_aloud(boot, tmp_path, capsys):
+    (tmp_path / "t.rep").write_text("a 0 10\na 1\nf 0\na 2\n")
+    assert numbers(boot("tlsf", "replay", modules=[tmp_path / "t.rep"]), "assumed_sizes") == [2]
+    assert rep.load(tmp_path / "t.rep").peak_live == 20
+    assert "assumed 2 missing sizes" in capsys.readouterr().err

@@ -49,7 +49,11 @@ def link_guest(source: Path, library: Path, output: Path, *flags: str) -> Path:
 
 def pack(trace: Trace, folder: str) -> tuple[Path, int]:
     """Writes the operations as the guests read them, and counts them."""
-    rows = [[*words, "0"] for words in map(str.split, trace.text.splitlines()) if len(words) > 1]
+    rows, size = [], "0"
+    for words in map(str.split, trace.text.splitlines()):
+        if len(words) > 1:
+            size = words[2] if len(words) > 2 else size
+            rows.append([*words[:2], "0" if words[0] == "f" else size])
     packed = Path(folder, "trace")
     packed.write_bytes(
         b"".join(struct.pack("<3I", ord(row[0]), int(row[1]), int(row[2])) for row in rows)

@@ -66,6 +66,18 @@ class Ledger:
         self.sizes: dict[int, int] = {}
         self.operations = self.ids = self.live = self.peak = 0
         self.frees = False
+        self.last_size: int | None = None
+        self.assumed_sizes = 0
+
+    def size(self, words: list[str]) -> int:
+        """A line with no size repeats the one before it."""
+        if len(words) > 2:
+            self.last_size = number(words, 2, "size", SIZE_LIMIT)
+        elif self.last_size is None:
+            raise ValueError("the size is missing, and there is none before it")
+        else:
+            self.assumed_sizes += 1
+        return self.last_size
 
     def apply(self, words: list[str]) -> None:
         kind = words[0]
@@ -77,7 +89,7 @@ class Ledger:
         if words == ["f", "-1"]:
             return
         block = number(words, 1, "id", ID_LIMIT)
-        size = 0 if kind == "f" else number(words, 2, "size", SIZE_LIMIT)
+        size = 0 if kind == "f" else self.size(words)
         was_live = block in self.sizes
         if kind == "a" and was_live:
             raise ValueError(f"id {block} is allocated while it is still live")
@@ -109,6 +121,8 @@ def load(path: Path) -> Trace:
             ledger.apply(words)
         except ValueError as error:
             raise ToolError(f"{path}:{line_number}: {error}") from error
+    if ledger.assumed_sizes:
+        note(f"{path}: assumed {ledger.assumed_sizes} missing sizes, each as the one before it")
     name = re.sub(r"(\.rep)?(\.xz|\.gz)?$", "", path.name)
     return Trace(name, text, ledger.operations, ledger.ids, ledger.peak, ledger.frees)
 
