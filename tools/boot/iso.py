@@ -1,6 +1,7 @@
 """Makes a hybrid GRUB ISO, which boots from BIOS or UEFI, as a CD or as a disk."""
 
 import argparse
+import os
 import re
 import shlex
 import shutil
@@ -58,13 +59,21 @@ def stage_entry(entry: Entry, folder: Path, where: str) -> str:
     folder.mkdir(parents=True)
     shutil.copyfile(entry.kernel, folder / "allotrope.elf")
     suffix = "2" if entry.multiboot == 2 else ""
-    option = "" if entry.script is None else " " + shlex.quote(f"run={entry.script}")
+    # GRUB cannot read a word of more than about 8 KiB, so a script is put together in a variable.
+    script = entry.script or ""
+    pieces = (script[start : start + 500] for start in range(0, len(script), 500))
+    setting = "set run=\n" + "".join(f'set run="$run"{shlex.quote(piece)}\n' for piece in pieces)
+    option = "" if entry.script is None else ' "run=$run"'
     lines = [f"multiboot{suffix} {where}/allotrope.elf{option}"]
     for index, module in enumerate(entry.modules):
         shutil.copyfile(module, folder / f"module{index}")
         lines.append(f"module{suffix} --nounzip {where}/module{index} {module_name(module)}")
     return (
-        "".join(f"if {line}; then\n" for line in lines) + "boot\n" + "fi\n" * len(lines) + GIVE_UP
+        setting
+        + "".join(f"if {line}; then\n" for line in lines)
+        + "boot\n"
+        + "fi\n" * len(lines)
+        + GIVE_UP
     )
 
 
@@ -82,7 +91,7 @@ def make_iso(output: Path, entries: Sequence[Entry]) -> Path:
                 commands = stage_entry(entry, root / f"boot/{index}", f"/boot/{index}")
                 menu += f"menuentry {shlex.quote(entry.title)} {{\n{commands}}}\n"
         (root / "boot/grub").mkdir()
-        (root / "boot/grub/grub.cfg").write_text(menu)
+        (root / "boot/grub/grub.cfg").write_bytes(os.fsencode(menu))
         draft = Path(scratch, "draft.iso")
         lean = [f"--install-modules={GRUB_MODULES}", "--fonts=", "--locales=", "--themes="]
         command = [str(packages.grub_mkrescue()), *lean, "-o", str(draft), str(root)]
