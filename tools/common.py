@@ -38,7 +38,13 @@ def cache_folder() -> Path:
 
 
 def find_llvm_tool(name: str) -> str | None:
-    return next(filter(None, (shutil.which(name + suffix) for suffix in LLVM_SUFFIXES)), None)
+    """Not one of the links that put ccache in a compiler's place."""
+    found = (
+        shutil.which(name + suffix, path=folder)
+        for suffix in LLVM_SUFFIXES
+        for folder in os.get_exec_path()
+    )
+    return next((path for path in found if path and Path(path).resolve().name != "ccache"), None)
 
 
 def llvm_tool(name: str) -> str:
