@@ -22,10 +22,10 @@ all: ## build O/allotrope.elf
 	$(call with,build) python -m tools.build.folders "$(O)"
 
 run: ## boot it through GRUB in this terminal; takes CMD="...", TRACE=FILE, MEM=SIZE, CPUS=N, UEFI=1, RECORD=FILE
-	$(call with,build iso qemu $(if $(UEFI),uefi)) python -m tools.boot.run "$(O)"
+	$(call with,build loader qemu $(if $(UEFI),uefi)) python -m tools.boot.run "$(O)"
 
 debug: ## like run, but stopped and waiting for gdb; takes GDB_PORT=N
-	$(call with,build iso qemu debug $(if $(UEFI),uefi)) python -m tools.boot.run "$(O)" --debug
+	$(call with,build loader qemu debug $(if $(UEFI),uefi)) python -m tools.boot.run "$(O)" --debug
 
 iso: ## make O/allotrope.iso, for BIOS and UEFI, CD and USB
 	$(call with,build iso) python -m tools.build.folders "$(O)" iso

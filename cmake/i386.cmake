@@ -16,4 +16,11 @@ string(JOIN " " CMAKE_CXX_FLAGS_INIT
        -ffreestanding -fno-exceptions -fno-rtti -fno-pic -fno-stack-protector
        -fno-asynchronous-unwind-tables -fno-threadsafe-statics
        -march=i486 -mno-sse -mno-mmx -mno-implicit-float)
+
+# Only a PC has the system's C++ headers for i386. The others are not written for Linux.
+list(APPEND CMAKE_TRY_COMPILE_PLATFORM_VARIABLES ALLOTROPE_USE_BARE_HEADERS)
+if(ALLOTROPE_USE_BARE_HEADERS OR NOT CMAKE_HOST_SYSTEM_PROCESSOR MATCHES "86|[Aa][Mm][Dd]64")
+    include("${CMAKE_CURRENT_LIST_DIR}/BareHeaders.cmake")
+    string(APPEND CMAKE_CXX_FLAGS_INIT " -U__linux__ ${ALLOTROPE_BARE_HEADERS}")
+endif()
 set(CMAKE_EXE_LINKER_FLAGS_INIT "-nostdlib -static -fuse-ld=lld")

@@ -27,6 +27,13 @@ def test_run_takes_a_script_a_trace_and_a_memory_size(make, built):
     assert "to=0x00FDFFFF type=ram" in output
 
 
+def test_run_takes_a_long_script_of_many_lines(make, built):
+    lines = "".join(f"alloc {size}\r\n\tfree @{size}\r\n" for size in range(1, 1500))
+    output = make(built, "run", f"CMD={lines}write f {'é$' * 400}'; cat f")
+    assert output.count("addr=0x") == 1499
+    assert "é$" * 400 + "'\n" in output
+
+
 def test_run_fails_with_the_kernel_and_adds_file_and_line(make, built):
     assert "a command failed" in make(built, "run", "CMD=bogus", succeeds=False)
     output = make(built, "run", "CMD=peek 0", succeeds=False)
@@ -39,6 +46,7 @@ def test_run_refuses_bad_input_before_it_boots(make, built, tmp_path):
     for argument, message in [
         (f"TRACE={tmp_path}/my trace.rep", "my trace.rep:2: id 1 is freed"),
         ("TRACE=missing.rep", "missing.rep: No such file"),
+        (f"CMD={'mem;' * 8001}", "CMD has 32004 bytes, and the limit is 32000"),
         ("MEM=lots", "MEM='lots' is not a size"),
     ]:
         output = make(built, "run", argument, succeeds=False)

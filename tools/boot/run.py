@@ -17,9 +17,25 @@ from tools.build.folders import build_kernel
 from tools.build.symbols import source_line
 from tools.common import ToolError, note, run_main
 from tools.configure.strict import load_strictly
+from tools.setup import packages
 from tools.traces import rep
 
 FRAME = re.compile(rb"  at (0x[0-9A-F]{8}) \S+")
+
+# The kernel keeps 32 KiB of command line and module names.
+SCRIPT_LIMIT = 32000
+
+
+def one_line(script: str) -> str:
+    """Lines become commands. A loader puts a backslash before each quote and backslash."""
+    line = re.sub(r"\s*[\r\n]\s*", ";", script.strip())
+    size = len(os.fsencode(line)) + len(re.findall(r"""['"\\]""", line))
+    if size > SCRIPT_LIMIT:
+        raise ToolError(
+            f"CMD has {size} bytes, and the limit is {SCRIPT_LIMIT} (quotes and backslashes count "
+            "twice). A long run of allocations can be a trace: TRACE=FILE CMD=replay"
+        )
+    return line
 
 
 @contextmanager
@@ -82,25 +98,29 @@ def main() -> int:
     arguments = parse_arguments()
     folder: Path = arguments.folder
     kernel = folder / "allotrope.elf"
+    script = one_line(arguments.cmd) if arguments.cmd else None
     trace = rep.load(Path(arguments.trace).expanduser()) if arguments.trace else None
     command = qemu.machine(arguments.mem or "128M", uefi=bool(arguments.uefi), serial="mon:stdio")
     if arguments.cpus:
         qemu.processors(arguments.cpus)
-    build_kernel(folder, ["iso"])
+    by_grub = packages.is_pc() or bool(arguments.uefi)
+    build_kernel(folder, ["iso"] if by_grub else [])
     recording = rep.writable(arguments.record) if arguments.record else None
     options = load_strictly(folder / ".config").syms
     if recording and not options["RECORD"].tri_value:
         raise ToolError("RECORD= needs a kernel with CONFIG_RECORD, such as the preset lab")
 
     with tempfile.TemporaryDirectory() as scratch:
-        image = folder / "allotrope.iso"
-        if trace or arguments.cmd:
-            modules = [trace.unpack_into(Path(scratch))] if trace else []
-            script = arguments.cmd and arguments.cmd.replace("\n", ";")
-            image = make_iso(
-                Path(scratch, "run.iso"), [Entry("Allotrope", kernel, script, modules)]
-            )
-        command += ["-cdrom", str(image), "-boot", "d"]
+        modules = [trace.unpack_into(Path(scratch))] if trace else []
+        if by_grub:
+            image = folder / "allotrope.iso"
+            if modules or script is not None:
+                entry = Entry("Allotrope", kernel, script, modules)
+                image = make_iso(Path(scratch, "run.iso"), [entry])
+            command += ["-cdrom", str(image), "-boot", "d"]
+        else:
+            note("GRUB for the PC is not packaged for this machine, so QEMU loads the kernel.")
+            command += qemu.direct_boot(kernel, script, modules)
         # UEFI firmware takes a minute to start when instructions are counted.
         counting = bool(trace or options["COMPARE"].tri_value) and not arguments.uefi
         if counting:

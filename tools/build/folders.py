@@ -14,6 +14,7 @@ from tools.build.processors import PROCESSORS
 from tools.common import ROOT, ToolError, decode_text, run_main, write_if_changed
 from tools.configure.strict import load_strictly
 from tools.configure.targets import ensure_config, generate
+from tools.setup import packages
 
 
 def run(command: Sequence[str | Path], *, quiet: bool) -> None:
@@ -41,6 +42,8 @@ def build(folder: Path, options: Sequence[str], targets: Sequence[str], *, quiet
     if parent := next((up for up in folder.resolve().parents[:2] if up.name == "variants"), None):
         launcher = [sys.executable, "-SI", ROOT / "tools/build/reuse.py", parent / "compiled"]
         options = [*options, f"-DCMAKE_CXX_COMPILER_LAUNCHER={';'.join(map(str, launcher))}"]
+    if not packages.is_pc() and any(option.endswith("/i386.cmake") for option in options):
+        options = [*options, "-DALLOTROPE_USE_BARE_HEADERS=ON"]
     stamp = folder / "generated/cmake-options"
     wanted = "\n".join([str(ROOT), *options])
     if not ((folder / "build.ninja").exists() and stamp.exists() and stamp.read_text() == wanted):

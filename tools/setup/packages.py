@@ -82,6 +82,11 @@ def has_libcxx() -> object:
     return in_place or beside_clang("../include/c++/v1/__config")()
 
 
+def is_pc() -> bool:
+    """Debian has g++-multilib for i386, and GRUB for the PC, only on x86."""
+    return platform.machine().lower() in ("x86_64", "amd64", "i386", "i686")
+
+
 VENV = Need("python3-venv", "a private place for the Python tools", lambda: find_spec("ensurepip"))
 
 NEEDS = {
@@ -91,11 +96,6 @@ NEEDS = {
         Need("clang-tools-19", "finds the order of C++ modules", beside_clang("clang-scan-deps")),
         Need("lld-19", "the linker", beside_clang("ld.lld")),
         Need("llvm-19", "symbol tables and archives", beside_clang("llvm-nm")),
-        Need(
-            "g++-multilib",
-            "the 32-bit C++ headers",
-            file("/usr/include/x86_64-linux-gnu/c++/*/32", "/usr/include/c++/*/x86_64-*/32"),
-        ),
     ],
     "cross": [
         Need("libc++-19-dev", "C++ headers for any processor", has_libcxx, unpack_as="libc++"),
@@ -155,6 +155,7 @@ NEEDS = {
     "compare": [],
     "test": [
         Need("relacy-dev", "the model checker", file("/usr/include/relacy/relacy.hpp")),
+        Need("ccache", "a launcher that the build must turn off", command("ccache")),
         Need("xz-utils", "a threaded program to run on our malloc", command("xz")),
         Need("qemu-user", "runs the 32-bit host tests", command("qemu-i386")),
         Need("git", "the tests fetch the project as a user would", command("git")),
@@ -164,6 +165,14 @@ NEEDS = {
         Need("clang-tidy-19", "finds bugs", beside_clang("clang-tidy")),
     ],
 }
+
+MULTILIB = Need(
+    "g++-multilib",
+    "the 32-bit C++ headers",
+    file("/usr/include/x86_64-linux-gnu/c++/*/32", "/usr/include/c++/*/x86_64-*/32"),
+)
+NEEDS["build"] += [MULTILIB] if is_pc() else NEEDS["cross"]
+NEEDS["loader"] = NEEDS["iso"] if is_pc() else []
 
 
 def unmet(needs: list[Need]) -> list[Need]:
