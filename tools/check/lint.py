@@ -76,6 +76,9 @@ def tidy(variants: Path) -> bool:
             str(file),
         ]
         homes[file] = {"directory": str(ROOT), "file": str(file), "arguments": arguments}
+    # A test builds this one into a kernel. It imports no more than the other does.
+    guest, like = ROOT / "tests/programs/ordinary/ordinary.cpp", ROOT / "kernel/commands/bug.cpp"
+    homes[guest] = json.loads(json.dumps(homes[like]).replace(str(like), str(guest)))
     files = sources(".c", ".cpp", ".cppm")
     if strays := [str(file) for file in files if file not in homes]:
         raise ToolError(f"no build that lint makes compiles {', '.join(strays)}")
