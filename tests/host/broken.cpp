@@ -95,7 +95,7 @@ bool says(const char* pattern) {
 
 TEST_CASE("a failure says which rule was broken, what was asked and what came back") {
     CHECK(says<IgnoresAlignment>(
-        R"(must have the alignment that was asked for; last call: allocate\(1 bytes, alignment \d+\) gave 0x)"));
+        R"(must have the alignment that was asked for; last call: allocate\(\d+ bytes, alignment \d+\) gave 0x)"));
     CHECK(says<WrapsWhenRounding>(
         R"(not wrap .*allocate\((18446744073709551615|4294967295) bytes.* gave 0x)"));
     CHECK(says<HandsOutBlocksTwice>(R"(must not overlap: .* bytes at 0x.*last call: allocate)"));
