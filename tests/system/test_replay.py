@@ -24,8 +24,8 @@ GOOD = [
     (b"\xef\xbb\xbf20000\r\n1\r\n1\r\n1\r\n\r\na\t7 \t10\r\n\r\n f 7\r\n", 2, 10),
     (b"0\n0\n0\n0\nf -1\nr 5 8\nr 5 0\na 5 0\nf 5\na 5 4\na 6 0\nr 6 3\n", 8, 8),
     (b"99999999999999\n99999999999999\n-1\n0.5\n", 0, 0),
-    (b"a 1048575 1\n", 1, 1),
     (b"a 0 10\na 1\nr 0 30\nf 1\na 2\r\nr 3\n", 6, 90),
+    (b"a 1048575 1\n", 1, 1),
 ]
 
 # Text, then the line at fault and a word of the reason.
