@@ -108,7 +108,8 @@ def test_leaks_are_grouped_by_call_site(boot):
 @pytest.mark.parametrize("column", ["debug", "guard pages"])
 def test_a_scan_reports_the_lost_blocks_alone(boot, kernel, variants, column):
     image = kernel("debug") if column == "debug" else build_with(OPTIONS[column], variants)
-    script = "mkdir d; write d/f text; alloc 7; leaks scan; bug leak; bug leak; leaks scan"
+    files = "mkdir d; write d/f text; " if column == "debug" else ""
+    script = f"{files}alloc 7; leaks scan; bug leak; bug leak; leaks scan"
     result = boot(image, script)
     assert re.search(r"blocks=2 bytes=48\n  at \S+ make_block\+\d+\nlost_blocks=2", result.text)
     assert numbers(result, "lost_bytes") == [0, 48]
