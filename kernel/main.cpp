@@ -20,7 +20,8 @@ extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32
     mm::set_pause_handler(memory::PatientLock::pause);
     memory::protect_kernel();
 
-    const auto error = boot::read_multiboot(boot_info, magic, information, memory::read_physical);
+    const auto error = boot::read_multiboot(boot_info, magic, information, memory::read_physical,
+                                            config::framebuffer);
     if (!error.empty()) panic::now("{}", error);
 #if ALLOTROPE_SMP
     smp::find_processors(boot_info);

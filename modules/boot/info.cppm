@@ -47,8 +47,9 @@ struct Info {
 using PhysicalReader = void (*)(uint32_t address, mm::Region into);
 
 /// Fills a fresh `info` from the registers that a Multiboot 1 or 2 loader passes, and reserves the
-/// modules' memory. Returns what is wrong, or nothing.
-std::string_view read_multiboot(Info& info, uint32_t magic, uint32_t address,
-                                PhysicalReader reader);
+/// modules' memory. Returns what is wrong, or nothing. A kernel that wants no framebuffer is
+/// smaller.
+std::string_view read_multiboot(Info& info, uint32_t magic, uint32_t address, PhysicalReader reader,
+                                bool wants_framebuffer = true);
 
 } // namespace boot

@@ -26,14 +26,31 @@ public:
                 error_ = "a boot module lies outside RAM";
             info_.memory.reserve(module.range, "module");
         }
-        // For a screen that has no framebuffer, UEFI reports one at address 0.
-        if (const auto& screen = info_.framebuffer)
-            if (screen->address < 0xA0000 ||
-                info_.memory.touches_memory(
-                    {screen->address, screen->address + uint64_t{screen->pitch} * screen->height}))
-                info_.framebuffer.reset();
         if (info_.memory.overflowed()) error_ = "the memory map has too many entries";
         return error_;
+    }
+
+    /// After parse(), for it must not overlap memory: UEFI reports one at address 0 for a screen
+    /// that has none.
+    void find_framebuffer() {
+        const auto [at, colours] = screen_;
+        if (at == 0) return;
+        const Framebuffer found{
+            read<uint64_t>(at),     read(at + 8),
+            read(at + 12),          read(at + 16),
+            read<uint8_t>(at + 20), read<std::array<Framebuffer::Channel, 3>>(colours)};
+        const bool direct_colour = read<uint8_t>(at + 21) == 1;
+        const uint64_t size = uint64_t{found.pitch} * found.height;
+        const auto fits = [](Framebuffer::Channel channel) {
+            return channel.bits <= 8 && channel.position <= 24;
+        };
+        if (direct_colour && found.bits_per_pixel >= 15 && found.bits_per_pixel <= 32 &&
+            found.width >= 160 && found.height >= 100 && found.address >= 0xA0000 &&
+            found.address < four_gib && size < four_gib - found.address &&
+            uint64_t{found.width} * ((found.bits_per_pixel + 7) / 8) <= found.pitch &&
+            !info_.memory.touches_memory({found.address, found.address + size}) &&
+            std::all_of(found.red_green_blue.begin(), found.red_green_blue.end(), fits))
+            info_.framebuffer = found;
     }
 
 private:
@@ -59,7 +76,7 @@ private:
         }
         if (has(6)) map_version_1(read(at + 48), read(at + 44));
         // GRUB aligns the colour fields to 112, two bytes later than the specification has them.
-        if (has(12)) framebuffer(at + 88, at + 112);
+        if (has(12)) screen_ = {at + 88, at + 112};
     }
 
     void map_version_1(uint32_t map, uint32_t length) {
@@ -86,7 +103,7 @@ private:
             if (type == 3 && size >= 16) add_module(tag + 8, size > 16 ? tag + 16 : 0);
             if (type == 4 && size >= 16) basic_memory(tag + 8);
             if (type == 6 && size >= 16) map_version_2(tag, size);
-            if (type == 8 && size >= 38) framebuffer(tag + 8, tag + 32);
+            if (type == 8 && size >= 38) screen_ = {tag + 8, tag + 32};
             if (((type == 14 && info_.acpi_root == 0) || type == 15) && size >= 28)
                 info_.acpi_root = tag + 8;
             offset += mm::align_up(size, 8);
@@ -108,24 +125,6 @@ private:
 
     void map_entry(uint32_t at) {
         info_.memory.add(read<uint64_t>(at), read<uint64_t>(at + 8), read(at + 16));
-    }
-
-    void framebuffer(uint32_t at, uint32_t colours) {
-        const Framebuffer found{
-            read<uint64_t>(at),     read(at + 8),
-            read(at + 12),          read(at + 16),
-            read<uint8_t>(at + 20), read<std::array<Framebuffer::Channel, 3>>(colours)};
-        const bool direct_colour = read<uint8_t>(at + 21) == 1;
-        const uint64_t size = uint64_t{found.pitch} * found.height;
-        const auto fits = [](Framebuffer::Channel channel) {
-            return channel.bits <= 8 && channel.position <= 24;
-        };
-        if (direct_colour && found.bits_per_pixel >= 15 && found.bits_per_pixel <= 32 &&
-            found.width >= 160 && found.height >= 100 && found.address < four_gib &&
-            size < four_gib - found.address &&
-            uint64_t{found.width} * ((found.bits_per_pixel + 7) / 8) <= found.pitch &&
-            std::all_of(found.red_green_blue.begin(), found.red_green_blue.end(), fits))
-            info_.framebuffer = found;
     }
 
     void append_text(char letter) {
@@ -182,15 +181,21 @@ private:
     Info& info_;
     PhysicalReader reader_;
     std::string_view error_;
+    struct {
+        uint32_t mode = 0, colours = 0;
+    } screen_; // where the loader describes it
     uint32_t lower_kib_ = 0;
     uint32_t upper_kib_ = 0;
 };
 
 } // namespace
 
-std::string_view read_multiboot(Info& info, uint32_t magic, uint32_t address,
-                                PhysicalReader reader) {
-    return Parser(info, reader).parse(magic, address);
+std::string_view read_multiboot(Info& info, uint32_t magic, uint32_t address, PhysicalReader reader,
+                                bool wants_framebuffer) {
+    Parser parser(info, reader);
+    const std::string_view error = parser.parse(magic, address);
+    if (wants_framebuffer) parser.find_framebuffer();
+    return error;
 }
 
 } // namespace boot

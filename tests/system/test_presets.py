@@ -174,3 +174,8 @@ def test_the_minimal_kernel_keeps_the_whole_c_interface(kernel):
         symbols(kernel("minimal"))
     )
     assert "cmov" not in output_of(llvm_tool("llvm-objdump"), "-d", kernel("minimal"))
+
+
+def test_the_minimal_kernel_is_under_12_kib(kernel):
+    sizes = output_of(llvm_tool("llvm-size"), kernel("minimal")).splitlines()[1].split()
+    assert int(sizes[0]) + int(sizes[1]) < 12 * 1024
