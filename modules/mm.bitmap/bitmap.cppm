@@ -96,7 +96,8 @@ private:
             holes = ~taken_.word(word);
         }
         __builtin_assume(holes != 0);
-        if ((taken_.word(word) |= holes & (0 - holes)) == full) vacant_.clear(word);
+        const support::Word filled = taken_.word(word) |= holes & (0 - holes);
+        if (filled == full) vacant_.clear(word);
         next_ = word * support::word_bits + std::countr_zero(holes);
         --free_;
         return span_.address(next_);

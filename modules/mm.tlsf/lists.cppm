@@ -125,8 +125,8 @@ private:
     }
 
     [[gnu::always_inline]] void mark_empty(size_t index) {
-        if ((columns_[index / width] -= uint32_t{1} << index % width) == 0)
-            rows_ -= size_t{1} << index / width;
+        const uint32_t others = columns_[index / width] -= uint32_t{1} << index % width;
+        if (others == 0) rows_ -= size_t{1} << index / width;
     }
 
     /// The first list whose first block has at least `size` bytes.

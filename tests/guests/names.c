@@ -41,6 +41,7 @@ void kernel_main(void) {
     void* aligned = 0;
     char* block = calloc(3, 5);
     CHECK(block && (uintptr_t)block % 16 == 0 && block[14] == 0 && !calloc(SIZE_MAX / 2, 3));
+    /* NOLINTNEXTLINE(bugprone-suspicious-realloc-usage): a failure ends the test */
     block = realloc(block, 3 << 20);
     CHECK(block && lent > 768 && block[14] == 0);
     free(block);

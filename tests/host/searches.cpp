@@ -63,7 +63,8 @@ TEST_CASE("Ranges picks the first fit, through frees, partial frees and extensio
             const size_t freed = step % 8 == 3 ? std::min(pages, length) : length;
             ranges.release_part(base + (first + length - freed) * page_size, freed);
             std::fill(end - freed, end, 0);
-            if ((length -= freed) == 0) blocks.erase(near);
+            length -= freed;
+            if (length == 0) blocks.erase(near);
         }
     }
     CHECK(ranges.check());

@@ -49,6 +49,7 @@ static void memory_goes_back(void) {
     CHECK(large && resident_mib() < before + 20 && large[12345678] == 0);
     memset(large, 7, 200 << 20);
     void* pin = malloc(2 << 20);
+    /* NOLINTNEXTLINE(bugprone-suspicious-realloc-usage): a failure ends the test */
     large = realloc(large, 300 << 20);
     CHECK(large && large[0] == 7 && large[100 << 20] == 7 && large[(200 << 20) - 1] == 7);
     free(large);

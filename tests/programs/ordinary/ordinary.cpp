@@ -16,7 +16,7 @@ struct Owner {
     Owner() : value(new int(opaque(7))) {}
     Owner(const Owner&) = delete;
     Owner& operator=(const Owner&) = delete;
-    virtual ~Owner() { delete value; }
+    ~Owner() { delete value; }
     int* value;
 };
 
