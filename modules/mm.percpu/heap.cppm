@@ -127,6 +127,7 @@ private:
             Link* link = loaded;
             if (!link) return nullptr;
             loaded = link->next;
+            __builtin_prefetch(loaded, 1); // the next pop reads it, and it may have gone cold
             ++room;
             link->mark = 0;
             return link;

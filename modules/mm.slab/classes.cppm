@@ -35,6 +35,7 @@ public:
     [[gnu::always_inline]] Block* pop(size_t index) {
         Block* block = heads_[index];
         heads_[index] = block->next;
+        __builtin_prefetch(block->next, 1); // the next pop reads it
         block->tag() -= Block::parked_flag;
         refund(index);
         return block;
