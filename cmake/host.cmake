@@ -19,4 +19,9 @@ elseif(ALLOTROPE_HOST STREQUAL "threads")
     set(CMAKE_CXX_FLAGS_INIT "-O1 -gline-tables-only -fsanitize=thread")
 else()
     set(CMAKE_CXX_FLAGS_INIT "-O2 -fPIC")
+    if(CMAKE_HOST_SYSTEM_PROCESSOR STREQUAL "x86_64")
+        # Intel's Skylake family decodes a jump anew each time if it touches such a boundary, and
+        # a heap's usual path is mostly jumps.
+        string(APPEND CMAKE_CXX_FLAGS_INIT " -mbranches-within-32B-boundaries")
+    endif()
 endif()
