@@ -24,10 +24,23 @@ extern "C++" void take_reports();
 
 struct MappedPages {
     static constexpr bool keeps_a_ledger = false;
-    static constexpr mm::Appetite appetite{.step = mm::mib, .reserve = 16 * mm::mib};
+    static constexpr size_t huge_page = 2 * mm::mib;
+    static constexpr mm::Appetite appetite{.step = huge_page, .reserve = 16 * mm::mib};
 
     static bool has_lent(uintptr_t /*address*/) { return true; }
-    static mm::Region take(size_t size) { return map(0, size); }
+
+    /// Blocks of all sizes lie mixed, which is hard on the TLB, so the heap grows by huge pages.
+    /// Not at first, for most programs are small; nor for a large block, which may be sparse.
+    static mm::Region take(size_t size) {
+        static constinit bool is_first_step = true;
+        const mm::Region pages = map(0, size);
+        if (pages.size() == huge_page && !std::exchange(is_first_step, false)) {
+            const KeepErrno keep;
+            madvise(pages.data(), pages.size(), MADV_HUGEPAGE);
+        }
+        return pages;
+    }
+
     static mm::Region extend(uintptr_t end, size_t size) { return map(end, size); }
 
     /// The donor must stay mapped, or another thread might get its addresses before it is given
