@@ -45,7 +45,9 @@ public:
     /// Lengthens the area whose guard is at `end`, if the addresses after it are free.
     bool extend(Virtual end, size_t size) {
         const size_t count = pages_for(size);
+        pause_if_many(count);
         if (!ranges_.extend(end, count)) return false;
+        pause_if_many(count);
         if (tables_->populate(end, count, paging::Rights::write)) return true;
         release_part(end, count);
         return false;
@@ -67,7 +69,8 @@ public:
         if (reserved == 0) return 0;
         // Unmapping may pause, so the addresses are not free until it is done.
         tables_->unmap(area, reserved - 1);
-        ranges_.release_part(area, reserved);
+        pause_if_many(reserved);
+        free_addresses(area, reserved);
         return reserved - 1;
     }
 
@@ -88,17 +91,25 @@ public:
 
 private:
     void release_part(Virtual first, size_t count) {
+        pause_if_many(count);
         const Virtual end = first + count * page_size;
         const Virtual from = ranges_.starts_block(first) ? first : first + page_size;
         const Virtual to = is_guard(end) ? end + page_size : end;
-        ranges_.release_part(from, (to - from) / page_size);
+        free_addresses(from, (to - from) / page_size);
+    }
+
+    void free_addresses(Virtual first, size_t count) {
+        ranges_.release_part(first, count);
+        pause_if_many(count);
     }
 
     template <class Map>
     Virtual make(size_t size, size_t align, Map map_pages) {
         if (!is_sensible(size, align)) return {};
         const size_t count = pages_for(size);
+        pause_if_many(count);
         const Virtual first = ranges_.allocate((count + 1) * page_size, align);
+        pause_if_many(count);
         if (!first || map_pages(first, count)) return first;
         ranges_.release(first);
         return {};

@@ -33,6 +33,11 @@ private:
     unsigned steps_ = 0;
 };
 
+/// For either side of a step that fills a bit for each of `pages`, and cannot be cut in two.
+inline void pause_if_many(size_t pages) {
+    if (pages > 1024) pause();
+}
+
 /// memcpy with pauses. The ranges may overlap if `to` is the lower.
 inline void copy(void* to, const void* from, size_t size) {
     const size_t step = std::min<size_t>(16 * kib, address_of(from) - address_of(to));

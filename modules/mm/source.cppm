@@ -3,6 +3,7 @@ export module mm:source;
 import support;
 import :address;
 import :concepts;
+import :pause;
 
 export namespace mm {
 
@@ -127,7 +128,10 @@ private:
 
     void mark(Region run, bool lent) {
         const size_t first = (address_of(run.data()) - base_) / page_size;
-        lent_.fill(first, first + run.size() / page_size, lent);
+        const size_t count = run.size() / page_size;
+        pause_if_many(count);
+        lent_.fill(first, first + count, lent);
+        pause_if_many(count);
     }
 
     Pages* pages_;

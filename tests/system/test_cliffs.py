@@ -66,5 +66,7 @@ def test_ten_times_the_large_blocks_cost_about_the_same_each(boot, preset):
 
 @pytest.mark.parametrize("preset", ["fast", "tlsf", "lab"])
 def test_long_work_lets_interrupts_in(boot, preset):
-    [longest] = ticks(boot, preset, "strain latency 30M", "worst_ticks")
-    assert 0 < longest < 10000
+    script = "strain latency 30M; strain latency 320M"
+    small, large = ticks(boot, preset, script, "worst_ticks", memory="1G")
+    assert 0 < small < 10000
+    assert 0 < large < 10000
