@@ -1,10 +1,9 @@
 """Sharing compiled files between build folders."""
 
 import subprocess
-import sys
 
 from helpers import output_of
-from tools.common import ROOT
+from tools.build.folders import sharing
 
 PROJECT = """
 cmake_minimum_required(VERSION 3.28)
@@ -29,9 +28,8 @@ def test_a_file_is_compiled_again_only_when_something_that_it_reads_differs(clan
 
     def result_and_files_compiled(name, extra):
         before = len(list(store.glob("*.0")))
-        launcher = f"{sys.executable};{ROOT}/tools/build/reuse.py;{store}"
-        options = [f"-DCMAKE_CXX_COMPILER={clang}", f"-DCMAKE_CXX_COMPILER_LAUNCHER={launcher}"]
         folder = tmp_path / name
+        options = [f"-DCMAKE_CXX_COMPILER={clang}", *sharing(folder, store)]
         output_of("cmake", "-GNinja", "-S", source, "-B", folder, f"-DEXTRA={extra}", *options)
         output_of("ninja", "-C", folder)
         status = subprocess.run([folder / "small"], check=False).returncode
@@ -44,3 +42,11 @@ def test_a_file_is_compiled_again_only_when_something_that_it_reads_differs(clan
     assert result_and_files_compiled("second", 10) == (12, 2)
     (source / "value.cppm").write_text(module.replace("= BASE", "= 2 * BASE"))
     assert result_and_files_compiled("first", 0) == (4, 2)
+
+    assert len(list(store.glob("*.scan"))) == 1
+
+    (source / "value.cppm").write_text("export module value;\nexport constexpr int value = 7;")
+    (source / "main.cpp").write_text("int main() { return 3; }")
+    assert result_and_files_compiled("first", 0) == (3, 2)
+    (source / "main.cpp").write_text("import value;\nint main() { return value; }")
+    assert result_and_files_compiled("first", 0) == (7, 1)

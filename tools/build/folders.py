@@ -3,6 +3,7 @@
 import argparse
 import fcntl
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tools.build.processors import PROCESSORS
-from tools.common import ROOT, ToolError, decode_text, run_main, write_if_changed
+from tools.common import ROOT, ToolError, decode_text, llvm_tool, run_main, write_if_changed
 from tools.configure.strict import load_strictly
 from tools.configure.targets import ensure_config, generate
 from tools.setup import packages
@@ -38,10 +39,23 @@ def owning(folder: Path) -> Iterator[None]:
         yield
 
 
+def sharing(folder: Path, store: Path) -> list[str]:
+    """The options with which CMake takes from `store` what another folder has scanned or compiled."""
+    scanner = Path(llvm_tool("clang++")).resolve().with_name("clang-scan-deps")
+    words = (shlex.quote(str(path)) for path in (store, scanner, ROOT / "tools/build/scan.sh"))
+    script = folder.resolve() / "generated/scan"
+    write_if_changed(script, "#!/bin/sh\nstore={} scanner={}\n. {}\n".format(*words))
+    script.chmod(0o755)
+    launcher = [sys.executable, "-SI", ROOT / "tools/build/reuse.py", store]
+    return [
+        f"-DCMAKE_CXX_COMPILER_LAUNCHER={';'.join(map(str, launcher))}",
+        f"-DCMAKE_CXX_COMPILER_CLANG_SCAN_DEPS={script}",
+    ]
+
+
 def build(folder: Path, options: Sequence[str], targets: Sequence[str], *, quiet: bool) -> None:
     if parent := next((up for up in folder.resolve().parents[:2] if up.name == "variants"), None):
-        launcher = [sys.executable, "-SI", ROOT / "tools/build/reuse.py", parent / "compiled"]
-        options = [*options, f"-DCMAKE_CXX_COMPILER_LAUNCHER={';'.join(map(str, launcher))}"]
+        options = [*options, *sharing(folder, parent / "compiled")]
     if not packages.is_pc() and any(option.endswith("/i386.cmake") for option in options):
         options = [*options, "-DALLOTROPE_USE_BARE_HEADERS=ON"]
     stamp = folder / "generated/cmake-options"
