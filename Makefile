@@ -15,8 +15,8 @@ export PYTHONDONTWRITEBYTECODE := 1
 with = @sh tools/setup/python.sh && bin=$$(python3 -m tools.setup.install $(1)) && PATH="$$bin:$$PATH"
 
 .NOTPARALLEL:
-.PHONY: all iso iso-all lib malloc run debug menuconfig defconfig olddefconfig savedefconfig test lint format \
-        compare bench bench-baseline record new-allocator fuzz setup clean help
+.PHONY: all iso iso-all lib malloc run debug menuconfig defconfig olddefconfig savedefconfig test test-long \
+        lint format compare bench bench-baseline record new-allocator fuzz setup clean help
 
 all: ## build O/allotrope.elf
 	$(call with,build) python -m tools.build.folders "$(O)"
@@ -67,8 +67,11 @@ bench-baseline: ## accept the present instruction counts as those that make test
 fuzz: ## fuzz every strategy and parser; takes TIME=SECONDS for each, NAME=TARGET for one
 	$(call with,build host) python -m tools.check.fuzz "$(O)"
 
-test: ## run every test; TESTS="-k boot" picks some
-	$(call with,all) python -m pytest tests --build-folder="$(O)" $(TESTS)
+test: ## run the tests, but for the long ones; TESTS="-k boot" picks from all
+	$(call with,all) python -m pytest tests --build-folder="$(O)" $(if $(findstring -k,$(TESTS)),,-m "not long") $(TESTS)
+
+test-long: ## run the rest: sweeps over configurations and traces, and builds of edited trees
+	$(call with,all) python -m pytest tests --build-folder="$(O)" -m long $(TESTS)
 
 lint: ## check layout, C++ and Python
 	$(call with,all) python -m tools.check.lint "$(O)"

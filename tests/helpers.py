@@ -3,7 +3,17 @@
 import shutil
 import subprocess
 
+import pytest
+
 from tools.common import ROOT, llvm_tool
+
+
+def long_but(values, *quick):
+    """Parameters of which `make test` tries only some, and `make test-long` the rest."""
+    assert set(quick) <= set(values)
+    return [
+        each if each in quick else pytest.param(each, marks=pytest.mark.long) for each in values
+    ]
 
 
 def numbers(result, key):

@@ -151,6 +151,7 @@ def test_new_allocator_refuses_a_name_that_cannot_work(make, tmp_path, name):
     assert set((ROOT / "modules").iterdir()) == before
 
 
+@pytest.mark.long
 def test_a_new_allocator_appears_everywhere_with_no_other_edit(make, boot, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     folder = tmp_path / "out"

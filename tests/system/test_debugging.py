@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from helpers import copy_checkout, numbers
+from helpers import copy_checkout, long_but, numbers
 from tools.boot import qemu
 from tools.boot.qemu import FAILURE, PANIC
 from tools.build.debug_options import OPTIONS, build_with
@@ -13,6 +13,13 @@ from tools.build.folders import preset_lines
 from tools.check.fuzz import build_fuzzer, fuzz, list_targets
 from tools.common import ROOT
 from tools.traces import rep
+
+TRACES = [path.name.removesuffix(".rep.xz") for path in rep.shipped()]
+
+
+@pytest.fixture
+def image(kernel, variants, column):
+    return kernel("debug") if column == "debug" else build_with(OPTIONS[column], variants)
 
 
 def documented_table():
@@ -31,9 +38,8 @@ def documented_table():
     }
 
 
-@pytest.mark.parametrize("column", [*OPTIONS, "debug"])
-def test_the_manuals_table_of_bugs_is_true(machine, kernel, variants, column):
-    image = kernel("debug") if column == "debug" else build_with(OPTIONS[column], variants)
+@pytest.mark.parametrize("column", long_but([*OPTIONS, "debug"], "debug"))
+def test_the_manuals_table_of_bugs_is_true(machine, image, column):
     kinds = qemu.run_to_end(machine(image, "bug"), 60).text.split("the kinds are")[1].split()
     found = {}
     for kind in kinds:
@@ -43,14 +49,9 @@ def test_the_manuals_table_of_bugs_is_true(machine, kernel, variants, column):
     assert found == documented_table()[column]
 
 
-@pytest.mark.parametrize("column", ["sanitizers", "guard pages"])
-def test_a_report_names_the_block_and_three_pieces_of_code(boot, variants, column):
-    result = boot(
-        build_with(OPTIONS[column], variants),
-        "bug use-after-free-read",
-        loader="grub",
-        status=PANIC,
-    )
+@pytest.mark.parametrize("column", long_but(["debug", "sanitizers", "guard pages"], "debug"))
+def test_a_report_names_the_block_and_three_pieces_of_code(boot, image):
+    result = boot(image, "bug use-after-free-read", loader="grub", status=PANIC)
     [report] = result.rows("misuse")
     assert (report["size"], report["offset"]) == ("24", "8")
     assert int(report["address"], 16) == int(report["block"], 16) + 8
@@ -74,7 +75,7 @@ def test_the_sanitizer_knows_areas_and_moved_blocks(boot, script, expected):
     assert (report["misuse"], report["size"], report["offset"]) == expected
 
 
-@pytest.mark.parametrize("name", [path.name.removesuffix(".rep.xz") for path in rep.shipped()])
+@pytest.mark.parametrize("name", long_but(TRACES, "linux-spawn"))
 def test_debug_replays_each_trace_in_silence(boot, shipped_trace, name):
     trace, file = shipped_trace(name)
     result = boot("debug", "replay; check; leaks; leaks scan", modules=[file])
@@ -82,12 +83,14 @@ def test_debug_replays_each_trace_in_silence(boot, shipped_trace, name):
     assert numbers(result, "live_blocks") == numbers(result, "lost_blocks") == [0]
 
 
+@pytest.mark.long
 def test_guard_pages_replay_a_trace_in_silence(boot, variants, shipped_trace):
     image = build_with(OPTIONS["guard pages"], variants)
     result = boot(image, "replay; check", modules=[shipped_trace("linux-spawn")[1]])
     assert result.values("result") == ["ok", "ok"]
 
 
+@pytest.mark.long
 def test_the_kernel_can_log_and_carry_on_over_another_heap(boot, kernel):
     options = ["DEBUG_HEAP=y", "DEBUG_UBSAN=y", "MISUSE_CONTINUE=y", "SELFTEST=n"]
     image = kernel("fast", *(f"CONFIG_{option}" for option in options))
@@ -105,9 +108,8 @@ def test_leaks_are_grouped_by_call_site(boot):
     assert numbers(result, "live_bytes") == [48, 55]
 
 
-@pytest.mark.parametrize("column", ["debug", "guard pages"])
-def test_a_scan_reports_the_lost_blocks_alone(boot, kernel, variants, column):
-    image = kernel("debug") if column == "debug" else build_with(OPTIONS[column], variants)
+@pytest.mark.parametrize("column", long_but(["debug", "guard pages"], "debug"))
+def test_a_scan_reports_the_lost_blocks_alone(boot, image, column):
     files = "mkdir d; write d/f text; " if column == "debug" else ""
     script = f"{files}alloc 7; leaks scan; bug leak; bug leak; leaks scan"
     result = boot(image, script)
@@ -126,6 +128,7 @@ def test_an_overflow_of_a_local_array_names_its_function(boot):
     assert re.search(r"\nallocated\n  at \S+ local_overflow\+", result.text)
 
 
+@pytest.mark.long
 def test_a_users_ordinary_code_links_and_is_watched(make, boot, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     shutil.copytree(ROOT / "tests/programs/ordinary", checkout / "modules/ordinary")
@@ -174,6 +177,7 @@ def test_no_failure_point_leaks_or_breaks(boot):
     assert min(points["files", "frames"], points["space", "frames"]) > 50
 
 
+@pytest.mark.long
 def test_a_short_seeded_pass_of_every_fuzzer(variants, tmp_path):
     fuzzer = build_fuzzer(variants)
     targets = list_targets(fuzzer)

@@ -5,11 +5,11 @@ import subprocess
 
 import pytest
 
-from helpers import output_of
+from helpers import long_but, output_of
 from tools.build.folders import build_host
 
 
-@pytest.mark.parametrize("kind", ["sanitized", "32"])
+@pytest.mark.parametrize("kind", long_but(["sanitized", "32"], "sanitized"))
 def test_the_host_tests_pass(variants, kind):
     folder = variants / f"host-{kind}"
     build_host(folder, kind, ["host_tests"])

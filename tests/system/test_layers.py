@@ -106,6 +106,7 @@ def test_what_breaks_a_rule_does_not_compile(kernel, statement, error):
     assert (error or "") in result.stderr
 
 
+@pytest.mark.long
 def test_a_new_layout_is_one_file_and_one_menu_entry(make, boot, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     memory = checkout / "modules/memory"

@@ -61,7 +61,9 @@ def test_the_librarys_options_reach_their_hooks(boot, kernel, tmp_path):
     assert seen == [[2], [6], [1], [0]]
 
 
-@pytest.mark.parametrize(("route", "bits"), [("install", 64), ("fetch", 32)])
+@pytest.mark.parametrize(
+    ("route", "bits"), [pytest.param("install", 64, marks=pytest.mark.long), ("fetch", 32)]
+)
 def test_a_cmake_project_imports_the_modules_without_python(tmp_path, route, bits):
     source = copy_checkout(tmp_path / "allotrope")
     shutil.rmtree(source / "tools")

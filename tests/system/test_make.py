@@ -106,6 +106,7 @@ def test_every_change_reaches_the_image_and_no_change_rebuilds_nothing(make, boo
     assert set(checkout.rglob("*")) == files
 
 
+@pytest.mark.long
 def test_plain_cmake_builds_the_kernel_and_writes_compile_commands(boot, tmp_path):
     (tmp_path / ".config").write_text((ROOT / "configs/minimal_defconfig").read_text())
     output_of(

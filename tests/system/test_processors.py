@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from helpers import output_of
+from helpers import long_but, output_of
 from tools.boot.boards import make_command, run_on_board
 from tools.build.library import build_library
 from tools.build.processors import PROCESSORS
@@ -67,7 +67,7 @@ def test_regions_handles_and_pages_work_together(library, preset, arch):
     assert result.values("misuse") == ["double-free", "invalid-free"]
 
 
-@each_processor
+@pytest.mark.parametrize("arch", long_but(PROCESSORS, "i386", "cortex-m"))
 def test_a_report_leads_addr2line_to_the_callers(library, tmp_path, arch):
     archive = library("debug", arch=arch)
     assert symbols(archive, "--undefined-only") <= HOST_FUNCTIONS
@@ -87,7 +87,7 @@ def test_the_heap_answers_to_other_names_and_grows_by_the_hosts_pages(library):
     run_guest("cortex-m", archive, "names.c")
 
 
-@pytest.mark.parametrize("arch", ["riscv64", "cortex-m"])
+@pytest.mark.parametrize("arch", long_but(["riscv64", "cortex-m"], "riscv64"))
 def test_per_cpu_caches_work_through_the_hosts_hooks(library, arch):
     result = run_guest(arch, library("fast", "CONFIG_LIBRARY_PERCPU=y", arch=arch), "percpu.c")
     assert result.values("misuse") == ["double-free"]
@@ -109,6 +109,7 @@ def test_tiny_fits_a_small_part_and_links_with_hard_float(library, tmp_path):
     output_of(*make_command(examples, "cortex-m", archive.parent), flags)
 
 
+@pytest.mark.long
 def test_arch_and_its_flags_take_effect_in_one_folder(library, make):
     library("fast", arch="riscv32")
     folder = library("fast").parent.parent.with_name("switching")

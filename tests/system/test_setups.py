@@ -2,10 +2,13 @@
 
 import os
 
+import pytest
+
 from helpers import copy_checkout, output_of
 from tools.common import ROOT
 
 
+@pytest.mark.long
 def test_with_ccache_an_edit_to_a_module_reaches_the_kernel(user_environment, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     environment = user_environment | {
@@ -25,6 +28,7 @@ def test_with_ccache_an_edit_to_a_module_reaches_the_kernel(user_environment, tm
     assert b"edited" in build()[1]
 
 
+@pytest.mark.long
 def test_an_arm_host_needs_neither_multilib_nor_grub(user_environment, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import platform\nplatform.machine = lambda: 'aarch64'\n"
