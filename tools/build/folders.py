@@ -40,7 +40,7 @@ def owning(folder: Path) -> Iterator[None]:
 
 
 def sharing(folder: Path, store: Path) -> list[str]:
-    """The options with which CMake takes from `store` what another folder has scanned or compiled."""
+    """CMake's options for taking from `store` what another folder has scanned or compiled."""
     scanner = Path(llvm_tool("clang++")).resolve().with_name("clang-scan-deps")
     words = (shlex.quote(str(path)) for path in (store, scanner, ROOT / "tools/build/scan.sh"))
     script = folder.resolve() / "generated/scan"
