@@ -54,11 +54,10 @@ void reach_from_areas([[maybe_unused]] Scan& scan) {
     const CheckedHeap& heap = mm::layer<CheckedHeap>(mm::configured::heap.open(lock));
     size_t count = 0;
     heap.for_each_live([&](const Record& /*record*/) { ++count; });
-    const size_t room = (count + 1) * sizeof(uintptr_t);
+    const size_t room = std::max<size_t>(count, 1) * sizeof(uintptr_t);
     void* scratch = memory::take_scratch(room);
     if (!scratch) return call.fail("the scan needs {} bytes of free memory", room);
     const std::span live(static_cast<Record**>(scratch), count);
-    __builtin_memset(scratch, 0, room);
     heap.for_each_live([next = live.data()](Record& record) mutable { *next++ = &record; });
 
     Scan scan(live);
