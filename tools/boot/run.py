@@ -102,9 +102,10 @@ def main() -> int:
     trace = rep.load(Path(arguments.trace).expanduser()) if arguments.trace else None
     command = qemu.machine(arguments.mem or "128M", uefi=bool(arguments.uefi), serial="mon:stdio")
     if arguments.cpus:
-        qemu.processors(arguments.cpus)
+        qemu.processors(arguments.cpus)  # refuses a bad number before the build
     by_grub = packages.is_pc() or bool(arguments.uefi)
-    build_kernel(folder, ["iso"] if by_grub else [])
+    is_plain = trace is None and script is None
+    build_kernel(folder, ["iso"] if by_grub and is_plain else [])
     recording = rep.writable(arguments.record) if arguments.record else None
     options = load_strictly(folder / ".config").syms
     if recording and not options["RECORD"].tri_value:
@@ -114,7 +115,7 @@ def main() -> int:
         modules = [trace.unpack_into(Path(scratch))] if trace else []
         if by_grub:
             image = folder / "allotrope.iso"
-            if modules or script is not None:
+            if not is_plain:
                 entry = Entry("Allotrope", kernel, script, modules)
                 image = make_iso(Path(scratch, "run.iso"), [entry])
             command += ["-cdrom", str(image), "-boot", "d"]
