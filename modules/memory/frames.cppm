@@ -71,7 +71,7 @@ void init_frames(boot::MemoryMap& map) {
 #if CACHES_FRAMES
     auto* states = reserve_low<std::byte>(map, frame_count, "frame-states");
     std::fill_n(states, frame_count, std::byte{0});
-    frame_caches.attach({{}, frame_count}, states);
+    frame_caches.attach({{{}, frame_count}, states});
 #endif
     const Lock lock;
     Frames& frames = guarded::frames.open(lock);

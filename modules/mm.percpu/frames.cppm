@@ -12,8 +12,17 @@ import :processors;
 
 export namespace mm::percpu {
 
-/// `Shared` is a Guarded<Inner>.
-template <FreesRuns Inner, Host H, auto& Shared>
+/// The bytes of frames that lie in one span. They start as zero.
+struct SpanStates {
+    inline bool holds(Physical frame) const { return span.holds(frame, 1); }
+    inline std::byte& of(Physical frame) const { return bytes[span.index(frame)]; }
+
+    PageSpan<Physical> span;
+    std::byte* bytes = nullptr;
+};
+
+/// `Shared` is a Guarded<Inner>. `States` is used with no lock.
+template <FreesRuns Inner, Host H, auto& Shared, class States = SpanStates>
 class Frames {
     using Lock = H::Lock;
 
@@ -22,11 +31,7 @@ public:
     static constexpr std::string_view name = Inner::name;
     static constexpr size_t alignment = page_size;
 
-    /// `storage` has a byte of zero for each frame of the span.
-    void attach(PageSpan<Physical> span, std::byte* storage) {
-        span_ = span;
-        states_ = storage;
-    }
+    void attach(States states) { states_ = states; }
 
     [[gnu::always_inline]] Physical allocate(size_t size, size_t align) {
         Physical frame;
@@ -75,30 +80,28 @@ private:
         return size - 1 < page_size && align == page_size;
     }
 
-    std::byte& state_of(Physical frame) const { return states_[span_.index(frame)]; }
-
     bool is_lent_single(Physical frame, size_t size) const {
-        return size - 1 < page_size && span_.holds(frame, 1) && state_of(frame) == lent;
+        return size - 1 < page_size && states_.holds(frame) && states_.of(frame) == lent;
     }
 
     [[gnu::always_inline]] bool pop(Cache& cache, Physical& frame) {
         if (cache.count == 0) return false;
         frame = cache.frames[--cache.count];
-        state_of(frame) = lent;
+        states_.of(frame) = lent;
         return true;
     }
 
     [[gnu::always_inline]] bool push(Cache& cache, Physical frame) {
         if (cache.count == cache.capacity) return false;
         cache.frames[cache.count++] = frame;
-        state_of(frame) = cached;
+        states_.of(frame) = cached;
         return true;
     }
 
     void shrink(const Lock& held, Cache& cache, size_t count) const {
         while (cache.count > count) {
             const Physical frame = cache.frames[--cache.count];
-            state_of(frame) = unknown;
+            states_.of(frame) = unknown;
             Shared.open(held).deallocate(frame, page_size);
         }
     }
@@ -134,18 +137,16 @@ private:
             push(*cache, first);
             return;
         }
-        if (first && span_.holds(first, pages_for(size))) {
-            const std::span states(&state_of(first), pages_for(size));
-            if (std::count(states.begin(), states.end(), cached) != 0)
+        for (size_t at = 0; first && at < size && states_.holds(first + at); at += page_size) {
+            if (states_.of(first + at) == cached)
                 return report(Misuse::double_free, first.value, name);
-            std::fill(states.begin(), states.end(), unknown);
+            states_.of(first + at) = unknown;
         }
         Shared.open(lock).deallocate(first, size);
     }
 
     mutable Processors<H, Cache> caches_;
-    PageSpan<Physical> span_;
-    std::byte* states_ = nullptr;
+    States states_;
 };
 
 } // namespace mm::percpu

@@ -153,7 +153,7 @@ TEST_CASE("each frame has one owner, whichever thread frees it") {
     std::construct_at(&shared<Inner>.unguarded(), first, count, words.data())
         ->add_region(first, count * page_size);
     mm::percpu::Frames<Inner, Host, shared<Inner>> frames;
-    frames.attach({first, count}, states.data());
+    frames.attach({{first, count}, states.data()});
     std::array<std::atomic<uintptr_t>, 80> places{};
     std::atomic<unsigned> clashes = 0;
     on_threads(4, [&](size_t number) {
