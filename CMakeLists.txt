@@ -8,11 +8,6 @@ project(Allotrope VERSION 0.1.0 LANGUAGES CXX)
 include(cmake/NoCompilerCache.cmake)
 include(cmake/Modules.cmake)
 
-# One run of the compiler for each module, where Clang 19 would make two.
-if(PROJECT_IS_TOP_LEVEL AND CMAKE_CXX_COMPILER_VERSION MATCHES "^19\\.")
-    add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-fexperimental-modules-reduced-bmi>)
-endif()
-
 if(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_HOST STREQUAL "malloc")
     include(cmake/Malloc.cmake)
 elseif(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_ARCH)
