@@ -20,6 +20,7 @@ public:
             state_ = allotrope_lock();
         else if constexpr (config::library_freertos_names)
             if (vTaskSuspendAll) vTaskSuspendAll();
+        if constexpr (config::library_percpu) latest = this;
     }
     inline ~Lock() {
         if constexpr (config::library_lock_hooks)
@@ -30,7 +31,11 @@ public:
     Lock(const Lock&) = delete;
     Lock& operator=(const Lock&) = delete;
 
+    /// With per-CPU caches: the lock that is held, for code that the heap calls back.
+    static inline const Lock& holder() { return *latest; }
+
 private:
+    static inline constinit const Lock* latest = nullptr;
     unsigned long state_ = 0;
 };
 

@@ -5,11 +5,14 @@ import library;
 import mm.kmalloc;
 import mm.linked;
 import mm.pages;
+#if ALLOTROPE_PERCPU
+import mm.percpu;
+#endif
 
 namespace {
 
 using mm::configured::heap, mm::configured::Lock, mm::configured::Strategy;
-using Pool = mm::pages::Pool<mm::linked::ChosenFrames>;
+using Pool = mm::pages::Pool<mm::linked::ChosenFrames, config::library_percpu>;
 
 constinit mm::Guarded<Pool, Lock> pool;
 constinit size_t borrowed = 0;
@@ -18,9 +21,32 @@ constinit size_t borrowed = 0;
 constexpr Pool& pool_of_heap = pool.unguarded();
 constexpr Strategy& borrower = mm::layer<Strategy>(heap.unguarded());
 
+#if ALLOTROPE_PERCPU
+struct Processors : library::Processors {
+    using Lock = library::Lock;
+};
+
+struct States {
+    static bool holds(mm::Physical page) { return pool_of_heap.byte_of(page) != nullptr; }
+    static std::byte& of(mm::Physical page) { return *pool_of_heap.byte_of(page); }
+};
+
+constinit mm::percpu::Frames<Pool, Processors, pool, States> caches;
+constexpr auto* front = &caches;
+
+void drain_caches() { caches.drain(Lock::holder()); }
+#else
+constexpr auto& front = pool;
+
+void drain_caches() {}
+#endif
+
+/// Returns to the pool all that can go back. The lock is held.
 template <class Heap>
 void give_back(Heap& strategy, Pool& pages) {
+    drain_caches();
     if constexpr (mm::Yielding<Heap> && mm::Reclaiming<Pool>) {
+        if (borrowed == 0) return;
         strategy.yield_pages([&](mm::Region free) { return pages.lent_part(free); },
                              [&](mm::Region run) {
                                  borrowed -= run.size();
@@ -74,23 +100,23 @@ int kpage_add_region(void* base, size_t size) {
 void* kpage_alloc(size_t count) {
     if (count - 1 >= mm::largest_size / mm::page_size) return nullptr;
     const size_t size = count * mm::page_size;
-    if (const mm::Physical first = pool->allocate(size, mm::page_size))
+    if (const mm::Physical first = front->allocate(size, mm::page_size))
         return mm::pointer_to(first.value);
     kmalloc_trim();
     const Lock lock;
-    if (borrowed != 0) give_back(mm::layer<Strategy>(heap.open(lock)), pool.open(lock));
+    give_back(mm::layer<Strategy>(heap.open(lock)), pool.open(lock));
     return mm::pointer_to(pool.open(lock).allocate(size, mm::page_size).value);
 }
 
 void kpage_free(void* first, size_t count) {
     const size_t size = std::min(count, mm::largest_size / mm::page_size) * mm::page_size;
-    if (size != 0) pool->deallocate({mm::address_of(first)}, size);
+    if (size != 0) front->deallocate({mm::address_of(first)}, size);
 }
 
 void kpage_stats(mm::Stats* into) {
     kmalloc_trim();
     const Lock lock;
-    if (borrowed != 0) give_back(mm::layer<Strategy>(heap.open(lock)), pool.open(lock));
+    give_back(mm::layer<Strategy>(heap.open(lock)), pool.open(lock));
     *into = pool.open(lock).stats();
 }
 }

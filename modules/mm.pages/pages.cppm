@@ -14,7 +14,8 @@ export import mm;
 
 export namespace mm::pages {
 
-template <FrameAllocator Frames>
+/// With `WithBytes` the books also have a byte for each page, for a cache in front of the pool.
+template <FrameAllocator Frames, bool WithBytes = false>
 class Pool {
 public:
     using Address = Physical;
@@ -71,6 +72,15 @@ public:
         return total;
     }
 
+    /// Null if no span has the page. It needs no lock: the oldest span that has the page answers.
+    std::byte* byte_of(Physical page) const
+        requires WithBytes
+    {
+        const Span* span = load_shared<Order::acquire>(oldest_); // we then see the span's books
+        while (span && !span->pages.holds(page, 1)) span = load_shared<Order::acquire>(span->newer);
+        return span ? span->bytes + span->pages.index(page) : nullptr;
+    }
+
     // The rest is for a heap that grows from this pool. deallocate() refuses its pages.
 
     Region lend(size_t size) {
@@ -112,6 +122,8 @@ private:
         support::Bits withheld; // books, or lent
         Frames frames;
         Span* next;
+        Span* newer = nullptr;
+        std::byte* bytes = nullptr;
     };
 
     static constexpr size_t granule = 1024; // pages
@@ -140,7 +152,8 @@ private:
         const size_t page = address_of(region.data()) / page_size;
         const size_t first = align_down(page, granule);
         const size_t count = align_up(page + region.size() / page_size, granule) - first;
-        const size_t words = 2 * support::words_for(count) + Frames::words_needed(count);
+        const size_t maps = 2 * support::words_for(count) + Frames::words_needed(count);
+        const size_t words = maps + (WithBytes ? count / sizeof(support::Word) : 0);
         const size_t size = align_up(sizeof(Span) + words * sizeof(support::Word), alignof(Span));
         if (!spare_.data()) spare_ = first_books_;
         if (size > spare_.size()) {
@@ -152,10 +165,18 @@ private:
         auto* storage = pointer_to<support::Word>(at + sizeof(Span));
         std::fill_n(storage, words, 0);
         const PageSpan<Physical> range{{first * page_size}, count};
-        return spans_ = std::construct_at(pointer_to<Span>(at), range, storage, spans_);
+        spans_ = std::construct_at(pointer_to<Span>(at), range, storage, spans_);
+        if constexpr (WithBytes) {
+            spans_->bytes = pointer_to<std::byte>(address_of(storage + maps));
+            Span** end = &oldest_;
+            while (*end) end = &(*end)->newer;
+            store_shared<Order::release>(*end, spans_);
+        }
+        return spans_;
     }
 
     Span* spans_ = nullptr;
+    Span* oldest_ = nullptr;
     Region spare_;
     alignas(Span) std::array<std::byte, page_size> first_books_{}; // so a small pool loses no page
 };

@@ -90,7 +90,7 @@ def test_the_heap_answers_to_other_names_and_grows_by_the_hosts_pages(library):
 @pytest.mark.parametrize("arch", long_but(["riscv64", "cortex-m"], "riscv64"))
 def test_per_cpu_caches_work_through_the_hosts_hooks(library, arch):
     result = run_guest(arch, library("fast", "CONFIG_LIBRARY_PERCPU=y", arch=arch), "percpu.c")
-    assert result.values("misuse") == ["double-free"]
+    assert result.values("misuse") == ["double-free"] * 2
 
 
 def test_a_prefix_keeps_our_names_from_the_hosts(library):
