@@ -15,7 +15,7 @@ using mm::configured::heap, mm::configured::Lock, mm::configured::Strategy;
 using Pool = mm::pages::Pool<mm::linked::ChosenFrames, config::library_percpu>;
 
 constinit mm::Guarded<Pool, Lock> pool;
-constinit size_t borrowed = 0;
+[[maybe_unused]] constinit size_t borrowed = 0;
 
 /// The heap borrows from inside the critical section, and the program's lock does not nest.
 constexpr Pool& pool_of_heap = pool.unguarded();
