@@ -28,6 +28,7 @@ def test_lab_compares_every_heap_in_a_fresh_arena(boot, shipped_trace):
     assert result.rows("heap")[0] == result.rows("heap")[1]
 
 
+@pytest.mark.long
 def test_make_compare_writes_a_page_that_stands_alone(make, variants, tmp_path):
     trace = tmp_path / "<script>$x_1$ & 'y'.rep.gz"
     trace.write_bytes(gzip.compress(SMALL_TRACE.encode()))
@@ -58,6 +59,7 @@ def test_make_compare_refuses_a_bad_trace_before_it_builds(make, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.long
 def test_a_slow_heap_is_stopped_and_a_full_one_says_where(variants, tmp_path):
     def run(heap, text, timeout):
         (tmp_path / "t.rep").write_text(text)

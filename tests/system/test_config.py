@@ -7,7 +7,6 @@ import pexpect
 import pyte
 import pytest
 
-from helpers import long_but
 from tools.build.folders import build_variant, preset_lines
 from tools.common import ROOT, ToolError, presets
 from tools.configure.strict import load_menu, load_strictly
@@ -91,7 +90,8 @@ def random_config(seed, path):
     return next(member.name for member in menu.named_choices["HEAP"].syms if member.tri_value)
 
 
-@pytest.mark.parametrize("seed", long_but([1, 2, 3, 4], 1))
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
 def test_a_random_config_builds_and_passes_selftest(boot, variants, tmp_path, seed):
     heap = random_config(seed, tmp_path / "config")
     image = build_variant(variants / f"random-{seed}", (tmp_path / "config").read_text())

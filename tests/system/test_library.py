@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from helpers import copy_checkout, numbers, output_of
+from helpers import copy_checkout, long_but, numbers, output_of
 from tools.common import ROOT, llvm_tool
 from tools.measure.counts import BASELINE, guarded_counts
 from tools.measure.library_cost import link_guest
@@ -22,7 +22,12 @@ INTERFACE = {
 }
 
 
-@pytest.mark.parametrize("preset", ["bump", "minimal", "firstfit", "tlsf", "fast", "debug", "lab"])
+@pytest.mark.parametrize(
+    "preset",
+    long_but(
+        ["bump", "minimal", "firstfit", "tlsf", "fast", "debug", "lab"], "tlsf", "fast", "debug"
+    ),
+)
 def test_a_c_kernel_built_by_gcc_links_the_library_and_boots(
     kernel, tmp_path, user_environment, preset
 ):
@@ -61,9 +66,8 @@ def test_the_librarys_options_reach_their_hooks(boot, kernel, tmp_path):
     assert seen == [[2], [6], [1], [0]]
 
 
-@pytest.mark.parametrize(
-    ("route", "bits"), [pytest.param("install", 64, marks=pytest.mark.long), ("fetch", 32)]
-)
+@pytest.mark.parametrize(("route", "bits"), [("install", 64), ("fetch", 32)])
+@pytest.mark.long
 def test_a_cmake_project_imports_the_modules_without_python(tmp_path, route, bits):
     source = copy_checkout(tmp_path / "allotrope")
     shutil.rmtree(source / "tools")

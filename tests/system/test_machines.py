@@ -5,7 +5,7 @@ import re
 import pexpect
 import pytest
 
-from helpers import numbers
+from helpers import long_but, numbers
 from tools.boot import qemu
 from tools.boot.qemu import PANIC
 from tools.common import presets
@@ -61,7 +61,7 @@ def test_the_other_classics_boot_on_a_small_486(boot, preset, loader):
     assert result.values("result") == ["ok"]
 
 
-@pytest.mark.parametrize("preset", ["bump", "pagebump", "firstfit"])
+@pytest.mark.parametrize("preset", long_but(["bump", "pagebump", "firstfit"], "firstfit"))
 def test_the_other_classics_boot_under_uefi(boot, two_modules, preset):
     result = boot(preset, "alloc 64; selftest; replay second", loader="uefi", modules=two_modules)
     assert result.values("result") == ["ok", "ok"]
@@ -81,6 +81,7 @@ def test_every_free_frame_is_written_and_comes_back(boot, two_modules, loader, m
     assert result.values("result") == ["ok", "ok"]
 
 
+@pytest.mark.long
 def test_a_machine_that_is_too_small_says_so(boot, kernel):
     image = kernel("minimal", "CONFIG_HEAP_ARRAY_SIZE=4194304")
     assert "too little memory" in boot(image, None, memory="4M", status=PANIC).text

@@ -79,6 +79,7 @@ def test_debug_waits_for_gdb(built, user_environment):
         terminal.expect("heap=freelist")
 
 
+@pytest.mark.long
 def test_every_change_reaches_the_image_and_no_change_rebuilds_nothing(make, boot, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     files = set(checkout.rglob("*"))

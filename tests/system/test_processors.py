@@ -58,7 +58,7 @@ def test_the_conformance_suite_passes_through_the_c_interface(library, arch):
     [
         *(("fast", arch) for arch in PROCESSORS),
         ("tiny", "cortex-m"),
-        ("lab", "i386"),
+        pytest.param("lab", "i386", marks=pytest.mark.long),
         ("firstfit", "i386"),
     ],
 )
@@ -67,7 +67,7 @@ def test_regions_handles_and_pages_work_together(library, preset, arch):
     assert result.values("misuse") == ["double-free", "invalid-free"]
 
 
-@pytest.mark.parametrize("arch", long_but(PROCESSORS, "i386", "cortex-m"))
+@pytest.mark.parametrize("arch", long_but(PROCESSORS, "i386"))
 def test_a_report_leads_addr2line_to_the_callers(library, tmp_path, arch):
     archive = library("debug", arch=arch)
     assert symbols(archive, "--undefined-only") <= HOST_FUNCTIONS

@@ -5,7 +5,7 @@ import lzma
 
 import pytest
 
-from helpers import numbers
+from helpers import long_but, numbers
 from tools.boot.qemu import FAILURE
 from tools.common import ToolError
 from tools.traces import rep
@@ -50,7 +50,7 @@ def write_all(folder, cases):
     return paths
 
 
-@pytest.mark.parametrize("preset", ["firstfit", "vmalloc", "tlsf", "fast"])
+@pytest.mark.parametrize("preset", long_but(["firstfit", "vmalloc", "tlsf", "fast"], "fast"))
 def test_every_kernel_trace_replays_under_grub(boot, shipped_trace, preset):
     modules = [shipped_trace(name)[1] for name in KERNEL_TRACES]
     script = "mem;" + "".join(f"replay {module.name};" for module in modules) + "mem"
