@@ -68,6 +68,15 @@ def test_threads_can_be_cancelled_and_can_fork(record):
     assert "status" not in said
 
 
+def test_malloc_is_no_cancellation_point(record):
+    said, lines = record(
+        "pthread_t thread; pthread_create(&thread, 0, run, 0); pthread_join(thread, 0); return 0;",
+        before="void *run(void *no) { pthread_cancel(pthread_self()); work(5000); pause(); }",
+    )
+    assert "status" not in said
+    assert sum(line.startswith("a ") and line.endswith(" 100") for line in lines) == 5000
+
+
 def test_every_allocating_function_is_seen_and_keeps_its_errors(record):
     said, lines = record(
         """void *block = 0; pvalloc(1); valloc(2); memalign(64, 3); aligned_alloc(64, 64);
