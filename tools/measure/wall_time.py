@@ -16,7 +16,7 @@ from tools.measure.counts import KERNEL_TRACES, Unpacked
 from tools.measure.table import Grid
 
 WALL_TIME_RUNS = 11
-THREADED_RUNS = 5
+THREADED_RUNS = 11
 PEERS = {
     "glibc": "",
     "mimalloc": "libmimalloc.so",
