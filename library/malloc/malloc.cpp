@@ -29,6 +29,19 @@ constexpr size_t usual = 16; // alignof(max_align_t)
     return block ? block : fail(ENOMEM);
 }
 
+[[gnu::noinline, maybe_unused]] void* allocate_apart(size_t size) { return allocate(size); }
+
+/// With caches, the usual call is spared the care of errno and of a size of 0.
+template <auto& Caches = front>
+[[gnu::always_inline]] inline void* allocate_quickly(size_t size) {
+    if constexpr (Caches.has_caches) {
+        void* block = Caches.take_cached(size);
+        return block ? block : allocate_apart(size);
+    } else {
+        return allocate(size);
+    }
+}
+
 [[gnu::always_inline]] inline void release(void* block) {
     if (block) call_heap([=](auto& heap) { heap.deallocate(block); });
 }
@@ -110,7 +123,7 @@ void process::take_reports() { mm::set_misuse_handler(on_misuse); }
 
 extern "C" {
 
-void* malloc(size_t size) noexcept { return allocate(size); }
+void* malloc(size_t size) noexcept { return allocate_quickly(size); }
 void* realloc(void* block, size_t size) noexcept { return reallocate(block, size); }
 void* reallocarray(void* block, size_t count, size_t size) noexcept {
     return reallocate(block, product(count, size));

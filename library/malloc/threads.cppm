@@ -24,6 +24,7 @@ struct Threads {
     /// A cache belongs to a thread, which is never in two places.
     struct Pin {
         static inline size_t number() { return own_number; }
+        static inline void*& bookmark() { return own_bookmark; }
     };
 
     class Lock {
@@ -80,9 +81,11 @@ private:
         const Lock lock;
         if (own_number < count) taken[own_number] = false;
         own_number = count;
+        own_bookmark = nullptr;
     }
 
     static inline constinit thread_local size_t own_number = newcomer;
+    static inline constinit thread_local void* own_bookmark = nullptr;
     static inline constinit std::array<bool, count> taken{};
     static inline constinit pthread_mutex_t mutex = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
 };

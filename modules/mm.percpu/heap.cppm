@@ -35,12 +35,18 @@ public:
     [[gnu::always_inline]] void* allocate(size_t size, size_t align) {
         if (size - 1 >= L.largest || align > alignment || !is_sensible(1, align)) [[unlikely]]
             return allocate_uncached(size, align);
+        void* block = take_cached(size);
+        return block ? block : reload(Sizes::for_request(size));
+    }
+
+    /// The usual path alone, which makes no call: null unless this processor has a block ready.
+    [[gnu::always_inline]] void* take_cached(size_t size) {
+        if (size - 1 >= L.largest) [[unlikely]]
+            return nullptr;
         const size_t index = Sizes::for_request(size);
         void* block = nullptr;
-        if (caches_.try_own([&](Cache& cache) { return (block = cache[index].pop()) != nullptr; }))
-            [[likely]]
-            return block;
-        return reload(index);
+        caches_.try_own([&](Cache& cache) { return (block = cache[index].pop()) != nullptr; });
+        return block;
     }
 
     [[gnu::always_inline]] void deallocate(void* block) {
@@ -125,7 +131,8 @@ private:
 
         [[gnu::always_inline]] void* pop() {
             Link* link = loaded;
-            if (!link) return nullptr;
+            if (!link) [[unlikely]]
+                return nullptr;
             loaded = link->next;
             __builtin_prefetch(loaded, 1); // the next pop reads it, and it may have gone cold
             ++room;
@@ -134,7 +141,8 @@ private:
         }
 
         [[gnu::always_inline]] bool push(void* block) {
-            if (room == 0) return false;
+            if (room == 0) [[unlikely]]
+                return false;
             loaded = linked(block, loaded);
             --room;
             return true;

@@ -46,6 +46,13 @@ private:
     uint32_t word_ = 0;
 };
 
+/// A host that serves one set of caches may keep a word for each processor, which is null at first
+/// and whenever its number changes. That saves working out where the processor's copy is.
+template <class H>
+concept KeepsBookmark = requires(const H::Pin pin) {
+    { pin.bookmark() } -> std::same_as<void*&>;
+};
+
 /// A model checker supplies a Flag of its own.
 template <class H>
 struct FlagOf {
@@ -67,14 +74,16 @@ public:
     template <class Action>
     [[gnu::always_inline]] bool try_own(Action action) {
         const typename H::Pin pin;
-        const size_t number = pin.number();
-        if (number >= H::count) [[unlikely]]
+        Slot* const found = slot_of(pin);
+        if (!found) [[unlikely]]
             return false;
-        Slot& slot = slots_[number];
+        Slot& slot = *found;
         slot.busy.template store<Order::relaxed>(true); // the fence orders it
         H::fence_self();
         // Acquire: we see all that the last holder did to the copy before it cleared `wanted`.
-        const bool done = !slot.wanted.template load<Order::acquire>() && action(slot.local);
+        bool done = false;
+        if (!slot.wanted.template load<Order::acquire>()) [[likely]]
+            done = action(slot.local);
         // Release: a holder that sees us idle sees all that we did to the copy.
         slot.busy.template store<Order::release>(false);
         return done;
@@ -86,6 +95,7 @@ public:
         const size_t number = pin.number();
         if (number >= H::count) return nullptr;
         in_use_ = std::max(in_use_, number + 1);
+        if constexpr (KeepsBookmark<H>) pin.bookmark() = &slots_[number];
         return &slots_[number].local;
     }
 
@@ -122,6 +132,12 @@ private:
         FlagOf<H>::Type wanted;
         Local local{};
     };
+
+    [[gnu::always_inline]] Slot* slot_of(const H::Pin& pin) {
+        if constexpr (KeepsBookmark<H>) return static_cast<Slot*>(pin.bookmark());
+        const size_t number = pin.number();
+        return number < H::count ? &slots_[number] : nullptr;
+    }
 
     std::span<Slot> in_use() { return std::span(slots_).first(in_use_); }
 
