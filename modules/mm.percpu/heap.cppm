@@ -35,17 +35,18 @@ public:
     [[gnu::always_inline]] void* allocate(size_t size, size_t align) {
         if (size - 1 >= L.largest || align > alignment || !is_sensible(1, align)) [[unlikely]]
             return allocate_uncached(size, align);
-        void* block = take_cached(size);
-        return block ? block : reload(Sizes::for_request(size));
+        const size_t index = Sizes::for_request(size);
+        void* block = nullptr;
+        if (pop_own(index, block)) [[likely]]
+            return block;
+        return reload(index);
     }
 
     /// The usual path alone, which makes no call: null unless this processor has a block ready.
     [[gnu::always_inline]] void* take_cached(size_t size) {
-        if (size - 1 >= L.largest) [[unlikely]]
-            return nullptr;
-        const size_t index = Sizes::for_request(size);
         void* block = nullptr;
-        caches_.try_own([&](Cache& cache) { return (block = cache[index].pop()) != nullptr; });
+        if (size - 1 < L.largest) [[likely]]
+            pop_own(Sizes::for_request(size), block);
         return block;
     }
 
@@ -187,6 +188,11 @@ private:
             return Shared.unguarded().peek_size(block);
         else
             return block ? Shared->size_of(block) : 0;
+    }
+
+    [[gnu::always_inline]] bool pop_own(size_t index, void*& block) {
+        return caches_.try_own(
+            [&](Cache& cache) { return (block = cache[index].pop()) != nullptr; });
     }
 
     /// Reports a block that is not live, also if it is in a cache.

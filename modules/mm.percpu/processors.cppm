@@ -74,19 +74,14 @@ public:
     template <class Action>
     [[gnu::always_inline]] bool try_own(Action action) {
         const typename H::Pin pin;
-        Slot* const found = slot_of(pin);
-        if (!found) [[unlikely]]
-            return false;
-        Slot& slot = *found;
-        slot.busy.template store<Order::relaxed>(true); // the fence orders it
-        H::fence_self();
-        // Acquire: we see all that the last holder did to the copy before it cleared `wanted`.
-        bool done = false;
-        if (!slot.wanted.template load<Order::acquire>()) [[likely]]
-            done = action(slot.local);
-        // Release: a holder that sees us idle sees all that we did to the copy.
-        slot.busy.template store<Order::release>(false);
-        return done;
+        if constexpr (KeepsBookmark<H>) {
+            return pin.bookmark() && use(*static_cast<Slot*>(pin.bookmark()), action);
+        } else {
+            const size_t number = pin.number();
+            if (number >= H::count) [[unlikely]]
+                return false;
+            return use(slots_[number], action);
+        }
     }
 
     /// This processor's copy, or null. The lock keeps others out, so no flag is needed. A copy that
@@ -133,10 +128,17 @@ private:
         Local local{};
     };
 
-    [[gnu::always_inline]] Slot* slot_of(const H::Pin& pin) {
-        if constexpr (KeepsBookmark<H>) return static_cast<Slot*>(pin.bookmark());
-        const size_t number = pin.number();
-        return number < H::count ? &slots_[number] : nullptr;
+    template <class Action>
+    [[gnu::always_inline]] static bool use(Slot& slot, Action action) {
+        slot.busy.template store<Order::relaxed>(true); // the fence orders it
+        H::fence_self();
+        // Acquire: we see all that the last holder did to the copy before it cleared `wanted`.
+        bool done = false;
+        if (!slot.wanted.template load<Order::acquire>()) [[likely]]
+            done = action(slot.local);
+        // Release: a holder that sees us idle sees all that we did to the copy.
+        slot.busy.template store<Order::release>(false);
+        return done;
     }
 
     std::span<Slot> in_use() { return std::span(slots_).first(in_use_); }
