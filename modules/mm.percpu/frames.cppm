@@ -42,9 +42,12 @@ public:
     }
 
     [[gnu::always_inline]] void deallocate(Physical first, size_t size = page_size) {
-        if (!is_lent_single(first, size) ||
-            !caches_.try_own([&](Cache& cache) { return push(cache, first); })) [[unlikely]]
-            deallocate_slowly(first, size);
+        if (is_lent_single(first, size)) [[likely]] {
+            std::byte& state = states_.of(first);
+            if (caches_.try_own([&](Cache& cache) { return push(cache, first, state); })) [[likely]]
+                return;
+        }
+        deallocate_slowly(first, size);
     }
 
     void trim() {
@@ -91,10 +94,10 @@ private:
         return true;
     }
 
-    [[gnu::always_inline]] bool push(Cache& cache, Physical frame) {
+    [[gnu::always_inline]] static bool push(Cache& cache, Physical frame, std::byte& state) {
         if (cache.count == cache.capacity) return false;
         cache.frames[cache.count++] = frame;
-        states_.of(frame) = cached;
+        state = cached;
         return true;
     }
 
@@ -120,7 +123,7 @@ private:
         Physical frame;
         if (Cache* cache = is_single(size, align) ? own(lock, pin) : nullptr) {
             while (cache->count < batch && (frame = shared.allocate(page_size, page_size)))
-                push(*cache, frame);
+                push(*cache, frame, states_.of(frame));
             if (pop(*cache, frame)) return frame;
         }
         frame = shared.allocate(size, align);
@@ -134,7 +137,7 @@ private:
         const typename H::Pin pin;
         if (Cache* cache = is_lent_single(first, size) ? own(lock, pin) : nullptr) {
             shrink(lock, *cache, batch);
-            push(*cache, first);
+            push(*cache, first, states_.of(first));
             return;
         }
         for (size_t at = 0; first && at < size && states_.holds(first + at); at += page_size) {
