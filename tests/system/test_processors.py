@@ -111,17 +111,17 @@ def test_tiny_fits_a_small_part_and_links_with_hard_float(library, tmp_path):
 
 @pytest.mark.long
 def test_arch_and_its_flags_take_effect_in_one_folder(library, make):
-    library("fast", arch="riscv32")
+    library("fast", arch="riscv64")
     folder = library("fast").parent.parent.with_name("switching")
     make(folder, "fast_defconfig")
 
     def header(*arguments):
-        make(folder, "lib", *arguments)
+        assert "ignoring" not in make(folder, "lib", *arguments)
         return output_of(llvm_tool("llvm-readelf"), "-h", folder / "liballotrope.a")
 
     assert "80386" in header()
-    assert "RVC" in header("ARCH=riscv32")
-    assert "RVC" not in header("ARCH=riscv32", "ARCH_FLAGS=-march=rv32ima")
+    assert "RVC" in header("ARCH=riscv64")
+    assert "RVC" not in header("ARCH=riscv64", "ARCH_FLAGS=-march=rv64imafd")
     assert "80386" in header()
 
 

@@ -48,6 +48,9 @@ class Packer:
             "--plugin-opt=emit-llvm",
             "--unresolved-symbols=ignore-all",
         ]
+        # The linker does not see -march, and would warn that it cannot follow RISC-V's float ABIs.
+        if self.flags[0].startswith("--target=riscv"):
+            link.append("-mllvm=-mattr=+d")
         self.run("ld.lld", *link, *roots, *self.bitcode, "-o", f"{name}.bc")
         quietly = "-Wno-unused-command-line-argument"
         self.run("clang", *self.flags, quietly, "-c", f"{name}.bc", "-o", f"{name}.o")
