@@ -21,7 +21,8 @@ constinit mm::Guarded<Pool, Lock> pool;
 constexpr Pool& pool_of_heap = pool.unguarded();
 constexpr Strategy& borrower = mm::layer<Strategy>(heap.unguarded());
 
-#if ALLOTROPE_PERCPU
+// Frames that never go back would be lost whenever a cache is drained.
+#if ALLOTROPE_PERCPU && !ALLOTROPE_FRAMES_BUMP
 struct Processors : library::Processors {
     using Lock = library::Lock;
 };

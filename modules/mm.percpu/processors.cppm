@@ -132,8 +132,8 @@ private:
     [[gnu::always_inline]] static bool use(Slot& slot, Action action) {
         slot.busy.template store<Order::relaxed>(true); // the fence orders it
         H::fence_self();
-        // Acquire: we see all that the last holder did to the copy before it cleared `wanted`.
         bool done = false;
+        // Acquire: we see all that the last holder did to the copy before it cleared `wanted`.
         if (!slot.wanted.template load<Order::acquire>()) [[likely]]
             done = action(slot.local);
         // Release: a holder that sees us idle sees all that we did to the copy.

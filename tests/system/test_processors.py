@@ -93,6 +93,12 @@ def test_per_cpu_caches_work_through_the_hosts_hooks(library, arch):
     assert result.values("misuse") == ["double-free"] * 2
 
 
+@pytest.mark.long
+def test_frames_that_never_go_back_get_no_caches(library):
+    archive = library("pagebump", "CONFIG_LIBRARY_PERCPU=y")
+    assert "allotrope_pin" not in symbols(archive, "--undefined-only")
+
+
 def test_a_prefix_keeps_our_names_from_the_hosts(library):
     archive = library("fast", 'CONFIG_LIBRARY_PREFIX="my_"', arch="riscv64")
     assert all(name.startswith("my_k") for name in symbols(archive, "--defined-only"))
