@@ -1,0 +1,7 @@
+ENTRY(_start)
+PHDRS { code PT_LOAD; data PT_LOAD; }
+SECTIONS {
+    . = 0x80000000;
+    INCLUDE sections.ld
+    ram_end = 0x80000000 + 64M;
+}

@@ -1,0 +1,1 @@
+allotrope_strategy(HEAP FILES taught.cppm)
