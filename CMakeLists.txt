@@ -5,7 +5,7 @@
 cmake_minimum_required(VERSION 3.28)
 project(Allotrope VERSION 0.1.0 LANGUAGES CXX)
 
-include(cmake/NoCompilerCache.cmake)
+include(cmake/Launcher.cmake)
 include(cmake/Modules.cmake)
 
 if(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_HOST STREQUAL "malloc")

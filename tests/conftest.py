@@ -10,6 +10,7 @@ import pytest
 
 from tools.boot import qemu
 from tools.boot.iso import Entry, make_iso
+from tools.build import store
 from tools.build.folders import build_variant, preset_lines
 from tools.build.library import library_variant
 from tools.common import ROOT, llvm_tool
@@ -36,6 +37,13 @@ def variants(request):
 @pytest.fixture(scope="session")
 def clang():
     return llvm_tool("clang++")
+
+
+@pytest.fixture(scope="session")
+def launcher(tmp_path_factory):
+    """The program in tools/build/reuse."""
+    folder = tmp_path_factory.mktemp("launcher")
+    return store.launcher(folder, store.open_store() or folder)
 
 
 def variant(variants, preset, lines):

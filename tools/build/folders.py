@@ -3,7 +3,6 @@
 import argparse
 import fcntl
 import os
-import shlex
 import shutil
 import subprocess
 import sys
@@ -12,7 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tools.build.processors import PROCESSORS
-from tools.common import ROOT, ToolError, decode_text, llvm_tool, run_main, write_if_changed
+from tools.build.store import clear_store, launcher, open_store
+from tools.common import ROOT, ToolError, decode_text, run_main, write_if_changed
 from tools.configure.strict import load_strictly
 from tools.configure.targets import ensure_config, generate
 from tools.setup import packages
@@ -40,22 +40,14 @@ def owning(folder: Path) -> Iterator[None]:
 
 
 def sharing(folder: Path, store: Path) -> list[str]:
-    """CMake's options for taking from `store` what another folder has scanned or compiled."""
-    scanner = Path(llvm_tool("clang++")).resolve().with_name("clang-scan-deps")
-    words = (shlex.quote(str(path)) for path in (store, scanner, ROOT / "tools/build/scan.sh"))
-    script = folder.resolve() / "generated/scan"
-    write_if_changed(script, "#!/bin/sh\nstore={} scanner={}\n. {}\n".format(*words))
-    script.chmod(0o755)
-    launcher = [sys.executable, "-SI", ROOT / "tools/build/reuse.py", store]
-    return [
-        f"-DCMAKE_CXX_COMPILER_LAUNCHER={';'.join(map(str, launcher))}",
-        f"-DCMAKE_CXX_COMPILER_CLANG_SCAN_DEPS={script}",
-    ]
+    """CMake's options for taking from `store` what any folder has compiled."""
+    program = launcher(folder.resolve() / "generated", store)
+    return [f"-DALLOTROPE_REUSE={program}", f"-DALLOTROPE_STORE={store}"] if program else []
 
 
 def build(folder: Path, options: Sequence[str], targets: Sequence[str], *, quiet: bool) -> None:
-    if parent := next((up for up in folder.resolve().parents[:2] if up.name == "variants"), None):
-        options = [*options, *sharing(folder, parent / "compiled")]
+    if store := open_store():
+        options = [*options, *sharing(folder, store)]
     if not packages.is_pc() and any(option.endswith("/i386.cmake") for option in options):
         options = [*options, "-DALLOTROPE_USE_BARE_HEADERS=ON"]
     stamp = folder / "generated/cmake-options"
@@ -126,6 +118,10 @@ def clean(folder: Path) -> None:
         (folder / name).unlink(missing_ok=True)
     for inner in ["variants", "lib-malloc", *(f"lib-{arch}" for arch in PROCESSORS)]:
         shutil.rmtree(folder / inner, ignore_errors=True)
+    for pattern in ("generated/reuse-*", "CMakeFiles/*.dir/*.seal"):
+        for path in folder.glob(pattern):
+            path.unlink()
+    clear_store()
 
 
 def main() -> None:
