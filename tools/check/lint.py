@@ -11,6 +11,8 @@ from tools.build.archive import header_with
 from tools.build.folders import build_host, build_variant, preset_lines
 from tools.build.library import build_library
 from tools.build.malloc import malloc_variant
+from tools.build.store import LAUNCHER_FLAGS, LAUNCHER_SOURCES
+from tools.check import plugin
 from tools.common import ROOT, ToolError, llvm_tool, note, presets, run_main, write_if_changed
 
 FOLDERS = ("arch", "bench", "examples", "include", "kernel", "library", "modules", "tests", "tools")
@@ -59,6 +61,18 @@ def build_everything(variants: Path) -> dict[Path, object]:
     return homes
 
 
+def commands_for_tools() -> dict[Path, object]:
+    """For the C++ that Python builds, with no CMake."""
+    launcher = [llvm_tool("clang++"), *LAUNCHER_FLAGS, '-DREUSE_VERSION=""']
+    commands = {file: launcher for file in LAUNCHER_SOURCES.glob("*.cpp")}
+    commands |= {file: [*launcher, "-xc++-header"] for file in LAUNCHER_SOURCES.glob("*.h")}
+    commands[plugin.SOURCE] = plugin.compiler_command()
+    return {
+        file: {"directory": str(ROOT), "file": str(file), "arguments": [*words, "-c", str(file)]}
+        for file, words in commands.items()
+    }
+
+
 def tidy(variants: Path) -> bool:
     homes = build_everything(variants)
     prefixed = variants / "lint"
@@ -79,16 +93,18 @@ def tidy(variants: Path) -> bool:
     # A test builds this one into a kernel. It imports no more than the other does.
     guest, like = ROOT / "tests/programs/ordinary/ordinary.cpp", ROOT / "kernel/commands/bug.cpp"
     homes[guest] = json.loads(json.dumps(homes[like]).replace(str(like), str(guest)))
-    files = sources(".c", ".cpp", ".cppm")
+    homes |= commands_for_tools()
+    files = sorted({*sources(".c", ".cpp", ".cppm"), *LAUNCHER_SOURCES.glob("*.h")})
     if strays := [str(file) for file in files if file not in homes]:
         raise ToolError(f"no build that lint makes compiles {', '.join(strays)}")
     database = variants / "lint"
     write_if_changed(database / "compile_commands.json", json.dumps(list(homes.values())))
-    tool = llvm_tool("clang-tidy")
+    options = plugin.plugin_options(database)
+    if not options:
+        files.remove(plugin.SOURCE)
+    tool = [llvm_tool("clang-tidy"), "--quiet", *options, "-p", str(database)]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return all(
-            list(pool.map(lambda file: passes(tool, "--quiet", "-p", database, file), files))
-        )
+        return all(list(pool.map(lambda file: passes(*tool, file), files)))
 
 
 def main() -> None:

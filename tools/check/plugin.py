@@ -1,0 +1,55 @@
+"""Builds own_code.cpp, the plugin that keeps clang-tidy out of imported modules."""
+
+import subprocess
+from pathlib import Path
+
+from tools.build.store import digest, made_once, open_store
+from tools.common import ROOT, ToolError, llvm_tool, note
+from tools.setup import packages
+
+SOURCE = ROOT / "tools/check/own_code.cpp"
+
+
+def headers() -> Path:
+    return Path(llvm_tool("clang-tidy")).resolve().parent.parent / "include"
+
+
+NEEDS = [
+    packages.Need(
+        "libclang-19-dev",
+        "headers for the plugin that makes lint quick",
+        lambda: (headers() / "clang/AST/ASTContext.h").exists(),
+    ),
+    packages.Need(
+        "llvm-19-dev",
+        "more headers for that plugin",
+        lambda: (headers() / "llvm/Support/Registry.h").exists(),
+    ),
+]
+
+
+def compiler_command() -> list[str]:
+    return [llvm_tool("clang++"), "-std=c++20", "-fno-rtti", "-isystem", str(headers())]
+
+
+def compile_plugin(output: Path) -> bytes:
+    options = ["-shared", "-fPIC", "-fuse-ld=lld", str(SOURCE), "-o", str(output)]
+    if subprocess.run([*compiler_command(), *options], check=False).returncode != 0:
+        raise ToolError(f"{SOURCE} does not build; the reason is above")
+    return output.read_bytes()
+
+
+def plugin_options(folder: Path) -> list[str]:
+    """For clang-tidy. Without the plugin it finds the same, in ten times as long."""
+    plugin = folder / "own_code.so"
+    folder.mkdir(parents=True, exist_ok=True)
+    tool = Path(llvm_tool("clang-tidy")).resolve()
+    key = digest(SOURCE.read_bytes(), str(tool), str(tool.stat().st_mtime_ns))
+    try:
+        packages.install(NEEDS)
+        contents = made_once(open_store() or folder, key, lambda: compile_plugin(plugin))
+    except ToolError as error:
+        note(f"clang-tidy will be slow: {error}")
+        return []
+    plugin.write_bytes(contents or b"")
+    return [f"--load={plugin}"]
