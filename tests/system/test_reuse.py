@@ -144,6 +144,13 @@ def test_an_option_that_a_file_does_not_use_costs_only_its_front_end(project):
     assert "return value + more" in rows
 
 
+def test_nothing_keeps_the_projects_own_modules_from_being_shared(kernel, library):
+    for product in (kernel("debug"), library("fast", arch="riscv64")):
+        modules = list(product.parent.glob("CMakeFiles/*.dir/*.pcm"))
+        assert len(modules) > 30
+        assert [path.name for path in modules if not Path(f"{path}.seal").exists()] == []
+
+
 def test_imports_that_come_and_go_are_seen(project):
     (project.source / "main.cpp").write_text("int main() { return 3; }")
     assert project.build("first")[0] == 3

@@ -86,7 +86,8 @@ inline std::optional<Text> key_of(const Job& job) {
     const std::optional<Text> scanned = read_file(job.object + ".ddi.d");
     const std::optional<Text> text = scanned ? text_named_by(*scanned) : std::nullopt;
     if (!text || text->empty()) return std::nullopt;
-    if (contains(*text, "__DATE__") || contains(*text, "__TIME")) return std::nullopt;
+    for (const char* macro : {"__DATE__", "__TIME__", "__TIMESTAMP__"})
+        if (contains(*text, macro)) return std::nullopt;
     // Tokens that are pasted together might spell an option's name.
     const bool may_paste = contains(*text, "ALLOTROPE_") && contains(*text, "##");
 
