@@ -14,13 +14,7 @@ from tools.measure.arena import Run, heaps
 from tools.measure.counts import BASELINE, KERNEL_TRACES, QUICK_PRESETS, Unpacked
 from tools.measure.library_cost import Cost
 from tools.measure.table import show
-from tools.measure.wall_time import (
-    THREADED_RUNS,
-    WALL_TIME_RUNS,
-    scaling,
-    threaded_times,
-    wall_times,
-)
+from tools.measure.wall_time import RUNS, scaling, threaded_times, wall_times
 from tools.traces import rep
 
 
@@ -91,7 +85,7 @@ def debugging(variants: Path, unpacked: Unpacked) -> None:
 
 
 def wall(variants: Path, unpacked: Unpacked) -> None:
-    title = f"This machine: nanoseconds a call, median of {WALL_TIME_RUNS} runs"
+    title = f"This machine: nanoseconds a call, median of {RUNS} runs"
     print_grid(title, wall_times(variants, unpacked), ",.2f", with_mean=True)
 
 
@@ -103,9 +97,7 @@ def smp(variants: Path, unpacked: Unpacked) -> None:
 
 def threads(variants: Path, unpacked: Unpacked) -> None:
     times, memory = threaded_times(variants, unpacked)
-    print_grid(
-        f"Thread-safe mallocs: nanoseconds a call, median of {THREADED_RUNS} runs", times, ",.2f"
-    )
+    print_grid(f"Thread-safe mallocs: nanoseconds a call, median of {RUNS} runs", times, ",.2f")
     print_grid("Peak resident MiB in the same runs", memory, ",.1f")
 
 

@@ -15,8 +15,7 @@ from tools.common import ToolError
 from tools.measure.counts import KERNEL_TRACES, Unpacked
 from tools.measure.table import Grid
 
-WALL_TIME_RUNS = 11
-THREADED_RUNS = 11
+RUNS = 11  # of each measurement, whose median is reported
 PEERS = {
     "glibc": "",
     "mimalloc": "libmimalloc.so",
@@ -32,7 +31,7 @@ def wall_times(variants: Path, unpacked: Unpacked) -> Grid:
     command += [str(file) for _, file in unpacked.values()]
     samples = defaultdict(list)
     # Times depend on where a process happens to be loaded, so each repetition is a new process.
-    for _ in range(WALL_TIME_RUNS):
+    for _ in range(RUNS):
         output = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
         for each in output["benchmarks"]:
             if each.get("error_occurred"):
@@ -55,7 +54,7 @@ def threaded_times(variants: Path, unpacked: Unpacked) -> tuple[Grid, Grid]:
         for name in KERNEL_TRACES
     } | {"producer and consumer": ["handover"], "server-like churn": ["churn"]}
     samples = defaultdict(list)
-    for _, load, malloc in product(range(THREADED_RUNS), loads, mallocs):
+    for _, load, malloc in product(range(RUNS), loads, mallocs):
         environment = os.environ | {"LD_PRELOAD": mallocs[malloc]}
         result = subprocess.run(
             [program, *loads[load]], env=environment, capture_output=True, text=True, check=False
