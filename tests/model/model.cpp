@@ -62,6 +62,15 @@ struct Host {
     static void relax() { rl::yield(1, $); }
 };
 
+/// As the malloc library's threads, it remembers where its copy is.
+struct Bookmarking : Host {
+    static inline std::array<void*, count> bookmarks{};
+
+    struct Pin : Host::Pin {
+        static void*& bookmark() { return bookmarks[number()]; }
+    };
+};
+
 /// A number whose every use Relacy checks for a race.
 struct Counter {
     Counter() { value($) = 0; }
@@ -75,8 +84,12 @@ struct Counter {
 };
 
 /// One thread counts in its own copy while the other collects from all. Nothing may get lost.
-struct Draining : rl::test_suite<Draining, 2> {
-    void before() { Host::mutex = &mutex; }
+template <class H>
+struct Draining : rl::test_suite<Draining<H>, 2> {
+    void before() {
+        Host::mutex = &mutex;
+        Bookmarking::bookmarks = {};
+    }
 
     void thread(unsigned index) {
         const auto add = [](Counter& counter) {
@@ -102,7 +115,7 @@ struct Draining : rl::test_suite<Draining, 2> {
     }
 
     rl::mutex mutex;
-    mm::percpu::Processors<Host, Counter> copies;
+    mm::percpu::Processors<H, Counter> copies;
     int total = 0;
 };
 
@@ -168,5 +181,9 @@ bool holds(unsigned switches) {
 
 int main(int count, char** arguments) {
     if (count > 1) left_out = arguments[1];
-    return holds<Draining>(4) && holds<HandingOver>(2) ? 0 : 1;
+    // The bookmark's run is always made, so that it too is seen to need each part.
+    const bool is_plain_sound = holds<Draining<Host>>(4);
+    const bool is_bookmark_sound = holds<Draining<Bookmarking>>(4);
+    if (is_plain_sound != is_bookmark_sound) return 2;
+    return is_plain_sound && holds<HandingOver>(2) ? 0 : 1;
 }

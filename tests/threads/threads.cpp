@@ -45,6 +45,15 @@ struct Host {
     static void relax() { std::this_thread::yield(); }
 };
 
+thread_local void* own_bookmark = nullptr;
+
+/// As the malloc library's threads, it remembers where its cache is.
+struct Bookmarking : Host {
+    struct Pin : Host::Pin {
+        static void*& bookmark() { return own_bookmark; }
+    };
+};
+
 template <class Work>
 void on_threads(size_t count, Work work) {
     std::vector<std::jthread> threads;
@@ -59,9 +68,10 @@ alignas(page_size) std::array<std::byte, 16 * mm::mib> arena;
 template <class Inner>
 constinit mm::Guarded<Inner, Host::Lock> shared;
 
-template <class Inner>
-struct Subject : mm::percpu::Heap<Inner, Host, shared<Inner>> {
+template <class Inner, class H = Host>
+struct Subject : mm::percpu::Heap<Inner, H, shared<Inner>> {
     explicit Subject(size_t size) {
+        own_bookmark = nullptr;
         std::construct_at(&shared<Inner>);
         this->add_region(std::span(arena).first(size));
         double_frees = 0;
@@ -72,9 +82,9 @@ using Slab = mm::slab::Heap<>;
 
 } // namespace
 
-TEST_CASE_TEMPLATE("threads hand blocks over, run out and drain, and nothing is lost", Inner, Slab,
-                   mm::freelist::Heap<>) {
-    Subject<Inner> heap(160 * kib);
+TEST_CASE_TEMPLATE("threads hand blocks over, run out and drain, and nothing is lost", Heap,
+                   Subject<Slab>, Subject<mm::freelist::Heap<>>, Subject<Slab, Bookmarking>) {
+    Heap heap(160 * kib);
     const mm::Stats before = heap.stats();
     std::array<std::atomic<size_t*>, 96> places{};
     std::atomic<unsigned> damaged = 0;
@@ -101,8 +111,9 @@ TEST_CASE_TEMPLATE("threads hand blocks over, run out and drain, and nothing is 
     CHECK(heap.check());
 }
 
-TEST_CASE("when one thread only allocates and another only frees, caches and locking are bounded") {
-    Subject<Slab> heap(arena.size());
+TEST_CASE_TEMPLATE("when one thread only allocates and one only frees, caches and locks are bounded",
+                   H, Host, Bookmarking) {
+    Subject<Slab, H> heap(arena.size());
     std::vector<void*> blocks(100000);
     acquisitions = 0;
     on_threads(2, [&](size_t number) {
