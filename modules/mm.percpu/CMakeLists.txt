@@ -1,2 +1,3 @@
 allotrope_sources(public WHEN PERCPU
-                  FILES percpu.cppm classes.cppm frames.cppm heap.cppm processors.cppm)
+                  FILES percpu.cppm classes.cppm depot.cppm frames.cppm heap.cppm limits.cppm
+                        processors.cppm shelf.cppm)

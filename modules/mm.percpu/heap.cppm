@@ -1,23 +1,33 @@
 // A heap for many processors, after Bonwick and Adams's magazines.
 //
-//     each processor, each class:   loaded -> block -> block          the usual call pushes or pops
-//                                   spare  -> a full batch
-//     under the lock, each class:   depot  -> batch -> batch          and behind that, the heap
+// Each processor has a shelf for each size, with two lists of free blocks: `loaded` and `spare`.
+// The usual call pops or pushes `loaded`, with no lock. When that is empty or full, it changes
+// places with `spare`. Only when both are does a whole batch come from the depot or go to it, and
+// behind the depot is the heap. With batches of three:
 //
-// A block is freed to the processor that frees it, wherever it came from. When `loaded` is full or
-// empty it changes places with `spare`, and only when both are does a whole batch go to the depot
-// or come from it. So a processor takes the lock at most once for a batch of calls, even if it only
-// ever allocates, or only frees.
+//                               loaded    spare    depot    takes the lock
+//     free a, b and c           c b a
+//     free d, e and f           f e d     c b a
+//     free g                    g         f e d    c b a    yes
+//     allocate: g                         f e d    c b a
+//     allocate: f, e and d                         c b a
+//     allocate: c               b a                         yes
+//
+// So a processor takes the lock at most once for a batch of calls, even if it only ever allocates,
+// or only frees. A block is freed to the processor that frees it, wherever it came from.
 //
 // To the heap, a cached block is live. Its second word has a mark instead; freeing a marked block
 // drains every cache first, so that the heap sees a double free for what it is.
 //
-// Cost: at most two batches a class on each processor, and the depot; sizes round up by an eighth.
+// Cost: at most two batches a size on each processor, and the depot; sizes round up by an eighth.
 // Do not choose it for one processor, or in front of checks that must see every call.
 export module mm.percpu:heap;
 import mm;
 import :classes;
+import :depot;
+import :limits;
 import :processors;
+import :shelf;
 
 export namespace mm::percpu {
 
@@ -26,6 +36,7 @@ template <Sized Inner, Host H, auto& Shared, Limits L = Limits{}>
 class Heap {
     using Lock = H::Lock;
     using Sizes = Classes<Inner::alignment, header_size_of<Inner>() % Inner::alignment, L>;
+    using Cache = std::array<Shelf, Sizes::count>;
 
 public:
     using Address = void*;
@@ -33,27 +44,27 @@ public:
     static constexpr size_t alignment = Inner::alignment;
 
     [[gnu::always_inline]] void* allocate(size_t size, size_t align) {
-        if (size - 1 >= L.largest || align > alignment || !is_sensible(1, align)) [[unlikely]]
+        if (!Sizes::serves(size) || align > alignment || !is_sensible(1, align)) [[unlikely]]
             return allocate_uncached(size, align);
         const size_t index = Sizes::for_request(size);
-        void* block = nullptr;
-        if (pop_own(index, block)) [[likely]]
-            return block;
-        return reload(index);
+        void* block = pop_own(index);
+        return block ? block : reload(index);
     }
 
     /// The usual path alone, which makes no call: null unless this processor has a block ready.
     [[gnu::always_inline]] void* take_cached(size_t size) {
-        void* block = nullptr;
-        if (size - 1 < L.largest) [[likely]]
-            pop_own(Sizes::for_request(size), block);
-        return block;
+        if (!Sizes::serves(size)) [[unlikely]]
+            return nullptr;
+        return pop_own(Sizes::for_request(size));
     }
 
     [[gnu::always_inline]] void deallocate(void* block) {
         const size_t usable = peek(block);
-        if (!Peekable<Inner> && usable == 0) return; // it is null, or has been reported
-        if (!Sizes::is_cached(usable) || is_marked(block)) [[unlikely]]
+        if (usable == 0) [[unlikely]] {
+            if constexpr (Peekable<Inner>) deallocate_uncached(block); // a peek reports nothing
+            return;
+        }
+        if (!may_cache(block, usable)) [[unlikely]]
             return deallocate_uncached(block);
         const size_t index = Sizes::for_block(usable);
         if (!caches_.try_own([&](Cache& cache) { return cache[index].push(block); })) [[unlikely]]
@@ -64,10 +75,11 @@ public:
     void* reallocate(void* block, size_t size) {
         const size_t usable = peek(block);
         if (!Peekable<Inner> && usable == 0) return nullptr;
-        if (Sizes::is_cached(usable) && !is_marked(block)) {
+        if (may_cache(block, usable)) {
             if (size <= usable && size >= usable / 2) return block;
-            if (size > usable && size <= L.largest / 8)
+            if (size > usable && size <= L.largest_copied) {
                 if (void* moved = move_block(*this, block, usable, size)) return moved;
+            }
         }
         const Lock lock;
         if (size_under(lock, block) == 0) return nullptr;
@@ -75,8 +87,8 @@ public:
     }
 
     size_t size_of(const void* block) const {
-        if (const size_t usable = peek(block); Sizes::is_cached(usable) && !is_marked(block))
-            return usable;
+        const size_t usable = peek(block);
+        if (may_cache(block, usable)) return usable;
         const Lock lock;
         return size_under(lock, block);
     }
@@ -108,115 +120,121 @@ public:
 
     /// Frees every processor's blocks, and the depot's, to the heap.
     [[gnu::noinline]] void drain(const Lock& held) const {
-        caches_.for_each(held, [&](Cache& cache) { condemn(cache); });
-        for (size_t index = 0; index < Sizes::count; ++index)
-            while (depot_[index]) condemn(withdraw(index));
-        free_condemned(held);
+        caches_.for_each(held, [&](Cache& cache) { empty(cache); });
+        depot_.clear(leavers_);
+        free_leavers(held);
+    }
+
+    /// Frees this processor's blocks to the heap.
+    void drain_own(const Lock& held) {
+        const typename H::Pin pin;
+        if (Cache* cache = caches_.own(held, pin)) empty(*cache);
+        free_leavers(held);
     }
 
     /// For fork, which must find every cache at rest.
     auto& processors() { return caches_; }
 
 private:
-    struct [[gnu::may_alias]] Link {
-        Link* next;
-        uintptr_t mark;
-        Link* next_batch; // in the first block of a batch
-    };
+    // When `loaded` is empty.
 
-    struct Shelf {
-        Link* loaded = nullptr;
-        size_t room = 0;     // for more blocks on `loaded`
-        size_t capacity = 0; // 0 until the shelf is first used under the lock
-        Link* spare = nullptr;
+    [[gnu::always_inline]] void* pop_own(size_t index) {
+        void* block = nullptr;
+        caches_.try_own([&](Cache& cache) {
+            block = cache[index].pop();
+            return block != nullptr;
+        });
+        return block;
+    }
 
-        [[gnu::always_inline]] void* pop() {
-            Link* link = loaded;
-            if (!link) [[unlikely]]
-                return nullptr;
-            loaded = link->next;
-            __builtin_prefetch(loaded, 1); // the next pop reads it, and it may have gone cold
-            ++room;
-            link->mark = 0;
-            return link;
+    [[gnu::noinline]] void* reload(size_t index) {
+        if (caches_.try_own([&](Cache& cache) { return cache[index].prepare_pop(); })) {
+            if (void* block = pop_own(index)) return block;
         }
-
-        [[gnu::always_inline]] bool push(void* block) {
-            if (room == 0) [[unlikely]]
-                return false;
-            loaded = linked(block, loaded);
-            --room;
-            return true;
+        const Lock lock;
+        const typename H::Pin pin;
+        if (Cache* cache = caches_.own(lock, pin)) {
+            Shelf& shelf = (*cache)[index];
+            if (!shelf.prepare_pop()) restock(lock, shelf, index);
+            if (void* block = shelf.pop()) return block;
         }
+        const size_t size = Sizes::size_of(index);
+        return or_drained(lock, [=](Inner& heap) { return heap.allocate(size, alignment); });
+    }
 
-        /// These two say whether a pop, or a push, can now succeed.
-        bool swap_in() {
-            if (loaded || !spare) return loaded != nullptr;
-            loaded = std::exchange(spare, nullptr);
-            room = 0;
-            return true;
+    /// Fills an empty shelf from the depot, or else from the heap.
+    void restock(const Lock& held, Shelf& shelf, size_t index) {
+        if (Link* batch = depot_.withdraw(index)) return shelf.load(batch, Sizes::batch_of(index));
+        shelf.restart(next_batch(shelf, index), leavers_);
+        Inner& heap = Shared.open(held);
+        Pace<blocks_between_pauses> pace;
+        for (size_t left = shelf.batch(); left != 0; --left) {
+            void* block = heap.allocate(Sizes::size_of(index), alignment);
+            if (!block) return;
+            // An interrupt may have filled the shelf during a pause.
+            if (!shelf.push(block)) return heap.deallocate(block);
+            pace.step();
         }
-
-        bool swap_out() {
-            if (room != 0 || spare || capacity == 0) return room != 0;
-            spare = std::exchange(loaded, nullptr);
-            room = capacity;
-            return true;
-        }
-    };
-
-    using Cache = std::array<Shelf, Sizes::count>;
-
-    static constexpr uintptr_t cached_mark = 0x6DB7C5E3; // in a live block it only costs a drain
-
-    static bool is_marked(const void* block) {
-        return static_cast<const Link*>(block)->mark == cached_mark;
-    }
-    static bool looks_cached(const void* block, size_t usable) {
-        return Sizes::is_cached(usable) && is_marked(block);
     }
 
-    [[gnu::always_inline]] static Link* linked(void* block, Link* next) {
-        auto* link = static_cast<Link*>(block);
-        link->next = next;
-        link->mark = cached_mark;
-        return link;
-    }
+    // When `loaded` is full.
 
-    [[gnu::always_inline]] static size_t peek(const void* block) {
-        if constexpr (Peekable<Inner>)
-            return Shared.unguarded().peek_size(block);
-        else
-            return block ? Shared->size_of(block) : 0;
-    }
-
-    [[gnu::always_inline]] bool pop_own(size_t index, void*& block) {
-        return caches_.try_own(
-            [&](Cache& cache) { return (block = cache[index].pop()) != nullptr; });
-    }
-
-    /// Reports a block that is not live, also if it is in a cache.
-    size_t size_under(const Lock& held, const void* block) const {
-        const size_t usable = Shared.open(held).size_of(block);
-        if (!looks_cached(block, usable)) return usable;
-        drain(held);
-        return Shared.open(held).size_of(block);
-    }
-
-    template <class Attempt>
-    void* or_drained(const Lock& held, Attempt attempt) {
-        if (void* block = attempt(Shared.open(held))) return block;
-        drain(held);
-        return attempt(Shared.open(held));
-    }
-
-    Shelf* own_shelf(const Lock& held, const H::Pin& pin, size_t index) {
-        Cache* cache = caches_.own(held, pin);
-        if (!cache) return nullptr;
+    [[gnu::noinline]] void unload(void* block, size_t index) {
+        const auto push = [&](Cache& cache) {
+            return cache[index].prepare_push() && cache[index].push(block);
+        };
+        if (caches_.try_own(push)) return;
+        const Lock lock;
+        const typename H::Pin pin;
+        Cache* cache = caches_.own(lock, pin);
+        if (!cache) return Shared.open(lock).deallocate(block);
         Shelf& shelf = (*cache)[index];
-        if (shelf.capacity == 0) shelf.room = shelf.capacity = Sizes::batch_of(index);
-        return &shelf;
+        if (!shelf.prepare_push()) make_room(shelf, index);
+        shelf.push(block);
+        free_leavers(lock);
     }
+
+    /// Only full batches go to the depot. A size that it does not want starts small again.
+    void make_room(Shelf& shelf, size_t index) {
+        if (!depot_.wants(index))
+            shelf.restart(first_batch(index), leavers_);
+        else if (shelf.batch() < Sizes::batch_of(index))
+            shelf.restart(next_batch(shelf, index), leavers_);
+        else
+            depot_.deposit(index, shelf.unload(), leavers_);
+    }
+
+    static size_t first_batch(size_t index) {
+        return std::max<size_t>(Sizes::batch_of(index) / L.slow_start, 1);
+    }
+
+    static size_t next_batch(const Shelf& shelf, size_t index) {
+        return std::clamp<size_t>(2 * shelf.batch(), first_batch(index), Sizes::batch_of(index));
+    }
+
+    // Giving blocks back to the heap.
+
+    static constexpr unsigned blocks_between_pauses = 8;
+
+    void empty(Cache& cache) const {
+        for (Shelf& shelf : cache) shelf.restart(0, leavers_);
+    }
+
+    /// Freeing may pause, so blocks first go on a list that any holder of the lock can work off.
+    void free_leavers(const Lock& held) const {
+        Inner& heap = Shared.open(held);
+        for (Pace<blocks_between_pauses> pace; !leavers_.is_empty(); pace.step()) {
+            Link* link = leavers_.pop();
+            leavers_.push(link->next);
+            link->mark = 0;
+            heap.deallocate(link);
+            if constexpr (L.flush_interval != 0) {
+                if (++freed_ % L.flush_interval == 0) mm::flush(heap);
+            }
+        }
+    }
+
+    // Blocks that pass the caches by.
 
     [[gnu::noinline]] void* allocate_uncached(size_t size, size_t align) {
         if (!is_sensible(size, align)) return nullptr;
@@ -230,85 +248,44 @@ private:
         if (size_under(lock, block) != 0) Shared.open(lock).deallocate(block);
     }
 
-    [[gnu::noinline]] void* reload(size_t index) {
-        const size_t size = Sizes::size_of(index);
-        void* block = nullptr;
-        const auto pop = [&](Shelf& shelf) {
-            return shelf.swap_in() && (block = shelf.pop()) != nullptr;
-        };
-        if (caches_.try_own([&](Cache& cache) { return pop(cache[index]); })) return block;
-        const Lock lock;
-        const typename H::Pin pin;
-        if (Shelf* shelf = own_shelf(lock, pin, index)) {
-            if (!shelf->loaded && !shelf->spare && depot_[index]) shelf->spare = withdraw(index);
-            if (pop(*shelf)) return block;
-            // The heap may pause, and an interrupt then use this shelf, so push() has the last
-            // word.
-            Pace<8> pace;
-            for (size_t left = shelf->capacity; left != 0; --left, pace.step()) {
-                void* fresh = Shared.open(lock).allocate(size, alignment);
-                if (!fresh) break;
-                if (left == 1 || !shelf->push(fresh)) return fresh;
-            }
-            if (pop(*shelf)) return block;
-        }
-        return or_drained(lock, [=](Inner& heap) { return heap.allocate(size, alignment); });
+    /// The caches may have what the heap lacks.
+    template <class Attempt>
+    void* or_drained(const Lock& held, Attempt attempt) {
+        if (void* block = attempt(Shared.open(held))) return block;
+        drain(held);
+        return attempt(Shared.open(held));
     }
 
-    [[gnu::noinline]] void unload(void* block, size_t index) {
-        const auto push = [&](Shelf& shelf) { return shelf.swap_out() && shelf.push(block); };
-        if (caches_.try_own([&](Cache& cache) { return push(cache[index]); })) return;
-        const Lock lock;
-        const typename H::Pin pin;
-        Shelf* shelf = own_shelf(lock, pin, index);
-        if (!shelf) return Shared.open(lock).deallocate(block);
-        if (push(*shelf)) return;
-        deposit(std::exchange(shelf->spare, nullptr), index);
-        push(*shelf);
-        free_condemned(lock);
+    // Telling a live block from a cached one.
+
+    [[gnu::always_inline]] static size_t peek(const void* block) {
+        if constexpr (Peekable<Inner>)
+            return Shared.unguarded().peek_size(block);
+        else
+            return block ? Shared->size_of(block) : 0;
     }
 
-    /// A full depot gives up the batches of one class after another.
-    void deposit(Link* batch, size_t index) {
-        batch->next_batch = std::exchange(depot_[index], batch);
-        if (++deposited_ <= L.depot_batches) return;
-        while (!depot_[hand_]) hand_ = hand_ + 1 == Sizes::count ? 0 : hand_ + 1;
-        condemn(withdraw(hand_));
+    static bool is_marked(const void* block) {
+        return static_cast<const Link*>(block)->mark == Link::cached_mark;
     }
 
-    Link* withdraw(size_t index) const {
-        --deposited_;
-        return std::exchange(depot_[index], depot_[index]->next_batch);
+    static bool may_cache(const void* block, size_t usable) {
+        return Sizes::is_cached(usable) && !is_marked(block);
     }
 
-    /// Freeing may pause, so batches first go on a list that any holder of the lock can work off.
-    void condemn(Link* batch) const {
-        if (batch) batch->next_batch = std::exchange(condemned_, batch);
-    }
-
-    void condemn(Cache& cache) const {
-        for (Shelf& shelf : cache) {
-            condemn(shelf.loaded);
-            condemn(shelf.spare);
-            shelf = {.room = shelf.capacity, .capacity = shelf.capacity};
-        }
-    }
-
-    void free_condemned(const Lock& held) const {
-        for (Pace<8> pace; condemned_; pace.step()) {
-            Link* link = std::exchange(condemned_, condemned_->next_batch);
-            condemn(link->next);
-            link->mark = 0;
-            Shared.open(held).deallocate(link);
-        }
+    /// Reports a block that is not live, also if it is in a cache.
+    size_t size_under(const Lock& held, const void* block) const {
+        const size_t usable = Shared.open(held).size_of(block);
+        if (!Sizes::is_cached(usable) || !is_marked(block)) return usable;
+        drain(held);
+        return Shared.open(held).size_of(block);
     }
 
     // Draining changes nothing that a caller can see.
     mutable Processors<H, Cache> caches_;
-    mutable std::array<Link*, Sizes::count> depot_{};
-    mutable size_t deposited_ = 0;
-    mutable Link* condemned_ = nullptr;
-    size_t hand_ = 0;
+    mutable Depot<Sizes, L> depot_;
+    mutable Batches leavers_;
+    mutable size_t freed_ = 0;
 };
 
 } // namespace mm::percpu

@@ -68,8 +68,8 @@ alignas(page_size) std::array<std::byte, 16 * mm::mib> arena;
 template <class Inner>
 constinit mm::Guarded<Inner, Host::Lock> shared;
 
-template <class Inner, class H = Host>
-struct Subject : mm::percpu::Heap<Inner, H, shared<Inner>> {
+template <class Inner, class H = Host, mm::percpu::Limits L = mm::percpu::Limits{}>
+struct Subject : mm::percpu::Heap<Inner, H, shared<Inner>, L> {
     explicit Subject(size_t size) {
         own_bookmark = nullptr;
         std::construct_at(&shared<Inner>);
@@ -80,10 +80,17 @@ struct Subject : mm::percpu::Heap<Inner, H, shared<Inner>> {
 
 using Slab = mm::slab::Heap<>;
 
+constexpr mm::percpu::Limits thrifty{
+    .depot_bytes = 64 * kib, .follows_demand = true, .slow_start = 16, .flush_interval = 64};
+using Thrifty = Subject<Slab, Bookmarking, thrifty>;
+
+/// With no block live, these are the bytes in the caches and the depot.
+size_t taken_from_heap() { return shared<Slab>->stats().used; }
+
 } // namespace
 
 TEST_CASE_TEMPLATE("threads hand blocks over, run out and drain, and nothing is lost", Heap,
-                   Subject<Slab>, Subject<mm::freelist::Heap<>>, Subject<Slab, Bookmarking>) {
+                   Subject<Slab>, Subject<mm::freelist::Heap<>>, Thrifty) {
     Heap heap(160 * kib);
     const mm::Stats before = heap.stats();
     std::array<std::atomic<size_t*>, 96> places{};
@@ -111,8 +118,9 @@ TEST_CASE_TEMPLATE("threads hand blocks over, run out and drain, and nothing is 
     CHECK(heap.check());
 }
 
-TEST_CASE_TEMPLATE("when one thread only allocates and one only frees, caches and locks are bounded",
-                   H, Host, Bookmarking) {
+TEST_CASE_TEMPLATE(
+    "when one thread only allocates and one only frees, caches and locks are bounded", H, Host,
+    Bookmarking) {
     Subject<Slab, H> heap(arena.size());
     std::vector<void*> blocks(100000);
     acquisitions = 0;
@@ -127,6 +135,42 @@ TEST_CASE_TEMPLATE("when one thread only allocates and one only frees, caches an
     CHECK(acquisitions < 2 * blocks.size() / 30);
     CHECK(shared<Slab>->stats().used < mm::mib);
     CHECK(heap.stats().used == 0);
+}
+
+TEST_CASE("no size that is allocated past the caches piles up in them") {
+    Thrifty heap(arena.size());
+    for (int turn = 0; turn < 2000; ++turn) {
+        heap.deallocate(heap.allocate(8 * kib + 8, 8));
+        heap.deallocate(heap.allocate(1000, 64));
+        heap.deallocate(heap.reallocate(heap.allocate(24, 8), 5000));
+    }
+    CHECK(taken_from_heap() < 40 * kib);
+}
+
+TEST_CASE("batches start small and grow with use, and shrink when far more is freed than reused") {
+    Thrifty heap(arena.size());
+    std::vector<void*> blocks(20000);
+    heap.deallocate(heap.allocate(100, 8));
+    CHECK(taken_from_heap() < 300);
+    acquisitions = 0;
+    for (void*& block : blocks) block = heap.allocate(100, 8);
+    CHECK(acquisitions < blocks.size() / 30);
+    for (void* block : blocks) heap.deallocate(block);
+    CHECK(taken_from_heap() < 600);
+}
+
+TEST_CASE("the depot keeps to its bytes") {
+    Thrifty heap(arena.size());
+    std::vector<void*> blocks(500);
+    for (void*& block : blocks) block = heap.allocate(1024, 8);
+    const size_t usable = heap.size_of(blocks[0]);
+    size_t most_cached = 0;
+    for (size_t live = blocks.size(); live != 0; --live) {
+        most_cached = std::max(most_cached, taken_from_heap() - live * usable);
+        heap.deallocate(blocks[live - 1]);
+    }
+    CHECK(most_cached > 64 * kib);
+    CHECK(most_cached < 64 * kib + 3 * 8 * kib);
 }
 
 TEST_CASE("a request drains other threads' caches before it fails") {
