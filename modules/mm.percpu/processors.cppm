@@ -12,6 +12,9 @@
 // it free by making the other dear: if fence_all() interrupts every processor, then fence_self()
 // need only hold the compiler back.
 //
+// A host whose fence_all() can fail returns a bool from it. After a failure the holder cannot tell
+// who is busy, so it leaves all copies alone but its own.
+//
 // An owner never waits while it is busy, so the holder's wait always ends.
 export module mm.percpu:processors;
 import mm;
@@ -98,34 +101,47 @@ public:
     template <class Visit>
     void for_each(const Lock& held, Visit visit) {
         claim_all(held);
-        for (Slot& slot : in_use()) visit(slot.local);
+        for (Slot& slot : in_use())
+            if (is_claimed(slot)) visit(slot.local);
         release_all(held);
     }
 
     void claim_all(const Lock& /*held*/) {
         for (Slot& slot : in_use()) slot.wanted.template store<Order::relaxed>(true);
-        H::fence_all();
+        if constexpr (fence_can_fail)
+            is_fenced_ = H::fence_all();
+        else
+            H::fence_all();
         for (const Slot& slot : in_use())
-            while (slot.busy.template load<Order::acquire>()) H::relax();
+            while (is_claimed(slot) && slot.busy.template load<Order::acquire>()) H::relax();
     }
 
     void release_all(const Lock& /*held*/) {
         for (Slot& slot : in_use()) slot.wanted.template store<Order::release>(false);
     }
 
-    /// After fork, the child has the flags of threads that it does not have.
+    /// For the child of a fork, between claim_all() and release_all(). It has the flags of threads
+    /// that it does not have, and a copy that could not be claimed may be half changed.
     void forget_owners() {
-        for (Slot& slot : slots_)
+        for (Slot& slot : in_use()) {
             if (slot.busy.template load<Order::relaxed>())
                 slot.busy.template store<Order::relaxed>(false);
+            if (!is_claimed(slot)) slot.local = {};
+        }
+    }
+
+    /// True in a signal handler that has interrupted this processor's use of its copy.
+    bool is_interrupted(const H::Pin& pin) const {
+        const size_t number = pin.number();
+        return number < H::count && slots_[number].busy.template load<Order::relaxed>();
     }
 
 private:
     /// Some processors fetch their lines of 64 bytes in pairs.
     struct alignas(128) Slot {
+        Local local{};
         FlagOf<H>::Type busy;
         FlagOf<H>::Type wanted;
-        Local local{};
     };
 
     template <class Action>
@@ -141,10 +157,19 @@ private:
         return done;
     }
 
+    static constexpr bool fence_can_fail = std::same_as<decltype(H::fence_all()), bool>;
+
+    bool is_claimed(const Slot& slot) const {
+        if (!fence_can_fail || is_fenced_) return true;
+        const typename H::Pin pin;
+        return static_cast<size_t>(&slot - slots_.data()) == pin.number();
+    }
+
     std::span<Slot> in_use() { return std::span(slots_).first(in_use_); }
 
     std::array<Slot, H::count> slots_{};
     size_t in_use_ = 0;
+    bool is_fenced_ = false; // whether the last fence_all() succeeded
 };
 
 } // namespace mm::percpu

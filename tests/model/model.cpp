@@ -71,6 +71,12 @@ struct Bookmarking : Host {
     };
 };
 
+/// A process that may not call membarrier: neither side has a fence.
+struct Unfenced : Bookmarking {
+    static void fence_self() {}
+    static bool fence_all() { return false; }
+};
+
 /// A number whose every use Relacy checks for a race.
 struct Counter {
     Counter() { value($) = 0; }
@@ -102,6 +108,7 @@ struct Draining : rl::test_suite<Draining<H>, 2> {
             const Host::Lock lock;
             add(*copies.own(lock, {}));
         }
+        if (std::same_as<H, Unfenced>) collect(); // no other thread can
     }
 
     void collect() {
@@ -185,5 +192,5 @@ int main(int count, char** arguments) {
     const bool is_plain_sound = holds<Draining<Host>>(4);
     const bool is_bookmark_sound = holds<Draining<Bookmarking>>(4);
     if (is_plain_sound != is_bookmark_sound) return 2;
-    return is_plain_sound && holds<HandingOver>(2) ? 0 : 1;
+    return is_plain_sound && holds<Draining<Unfenced>>(4) && holds<HandingOver>(2) ? 0 : 1;
 }
