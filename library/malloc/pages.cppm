@@ -1,101 +1,129 @@
-// Pages from Linux. No call here changes errno: free must not, and malloc sets its own.
-module;
-#include <cerrno>
-#include <sys/mman.h>
-#include <unistd.h>
+// The heap's source of pages. A page is in one of three states:
+//
+//             take                       give_back                 too many, or unused too long
+//     cold ---------> lent to the heap <-----------> warm -----------------------------------> cold
+//                                         take
+//
+// A warm page is free but still resident, so taking it again costs no system call and no fault. The
+// lowest are taken first, so the highest are those that can best be spared.
 export module process:pages;
 import mm;
+import :huge;
+import :policy;
+import :runs;
+import :space;
+import :system;
 
 export namespace process {
 
-class KeepErrno {
-public:
-    KeepErrno() : saved_(errno) {}
-    ~KeepErrno() { errno = saved_; }
-    KeepErrno(const KeepErrno&) = delete;
-    KeepErrno& operator=(const KeepErrno&) = delete;
-
-private:
-    int saved_;
-};
-
-/// Sends misuse reports to the standard error stream. malloc.cpp has it.
+/// Sends misuse reports to the standard error stream. api/reports.cpp has it.
 extern "C++" void take_reports();
 
-struct MappedPages {
+class Pages {
+public:
     static constexpr bool keeps_a_ledger = false;
-    static constexpr size_t huge_page = 2 * mm::mib;
-    static constexpr mm::Appetite appetite{.step = huge_page, .reserve = 16 * mm::mib};
+    static constexpr mm::Appetite appetite = policy::appetite;
 
     static bool has_lent(uintptr_t /*address*/) { return true; }
 
-    /// Blocks of all sizes lie mixed, which is hard on the TLB, so the heap grows by huge pages.
-    /// Not at first, for most programs are small; nor for a large block, which may be sparse.
-    static mm::Region take(size_t size) {
-        static constinit bool is_first_step = true;
-        const mm::Region pages = map(0, size);
-        if (pages.size() == huge_page && !std::exchange(is_first_step, false)) {
-            const KeepErrno keep;
-            madvise(pages.data(), pages.size(), MADV_HUGEPAGE);
-        }
+    mm::Region take(size_t size) {
+        size = mm::align_up(size, mm::page_size);
+        const mm::Region pages = warm_.longest() >= size ? take_warm(size) : take_cold(size);
+        lent_ += pages.size();
         return pages;
     }
 
-    static mm::Region extend(uintptr_t end, size_t size) { return map(end, size); }
-
-    /// The donor must stay mapped, or another thread might get its addresses before it is given
-    /// back. Linux can do that from 5.7 on, for a range that is one mapping.
-    static mm::Region take(size_t size, mm::Donor donor) {
-        const KeepErrno keep;
-        const mm::Region pages = take(size);
-        if (pages.empty()) return {};
-        void* from = mm::pointer_to(donor.first);
-        constexpr int flags = MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP;
-        if (mremap(from, donor.size, donor.size, flags, &pages[donor.offset]) != MAP_FAILED)
-            return pages;
-        // A failed mremap may have unmapped its destination.
-        munmap(pages.data(), pages.size());
-        const mm::Region fresh = take(size);
-        if (!fresh.empty()) __builtin_memcpy(&fresh[donor.offset], from, donor.size);
-        return fresh;
+    void give_back(mm::Region pages) {
+        lent_ -= pages.size();
+        warm_.add(pages);
+        if (warm_.bytes() > most_warm_) cool_to(most_warm_);
     }
 
-    /// A process may have only so many mappings. Past that, the memory goes and the addresses stay.
-    static void give_back(mm::Region pages) {
-        const KeepErrno keep;
-        if (munmap(pages.data(), pages.size()) != 0)
-            madvise(pages.data(), pages.size(), MADV_DONTNEED);
-    }
-
-    /// Linux clears a large block's pages when they are next touched, if ever.
-    static void clear(void* block, size_t size) {
-        const KeepErrno keep;
-        const mm::Region whole{static_cast<std::byte*>(block), size};
-        const mm::Region pages =
-            size < mm::mib ? mm::Region{} : mm::aligned_part(whole, mm::page_size);
-        if (pages.empty() || madvise(pages.data(), pages.size(), MADV_DONTNEED) != 0) {
-            __builtin_memset(block, 0, size);
-            return;
+    /// Discards the highest warm pages until at most `bytes` are left.
+    void cool_to(size_t bytes) {
+        while (warm_.bytes() > bytes) {
+            const mm::Region run = warm_.highest();
+            const size_t excess = mm::align_up(warm_.bytes() - bytes, appetite.step);
+            const mm::Region pages = warm_.remove(run.last(std::min(excess, run.size())));
+            huge_pages_.forget(space_.put(pages));
+            cooled_ += pages.size();
         }
-        __builtin_memset(block, 0, pages.data() - whole.data());
-        __builtin_memset(pages.data() + pages.size(), 0,
-                         whole.data() + size - pages.data() - pages.size());
+        unused_ = std::min(unused_, warm_.bytes());
     }
+
+    /// Ends a period, and discards as many pages as stayed warm throughout it.
+    void age() {
+        if (ages_) cool_to(warm_.bytes() - unused_);
+        unused_ = warm_.bytes();
+    }
+
+    /// Keeps up to `bytes` warm from now on, however old they grow.
+    void keep_warm(size_t bytes) {
+        most_warm_ = bytes;
+        ages_ = false;
+        cool_to(bytes);
+    }
+
+    /// For when Linux has refused `size` bytes of addresses.
+    void make_room(size_t size) {
+        cool_to(0);
+        huge_pages_.forget_all();
+        space_.make_room(size);
+    }
+
+    size_t lent() const { return lent_; }
+    size_t warm() const { return warm_.bytes(); }
+    size_t cooled() const { return cooled_; } // since the start
 
 private:
-    /// At `address`, unless that is 0.
-    static mm::Region map(uintptr_t address, size_t size) {
-        const KeepErrno keep;
-        take_reports();
-        size = mm::align_up(size, mm::page_size);
-        void* first = mmap(mm::pointer_to(address), size, PROT_READ | PROT_WRITE,
-                           MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-        if (first == MAP_FAILED) return {};
-        if (address == 0 || mm::address_of(first) == address)
-            return {static_cast<std::byte*>(first), size};
-        munmap(first, size);
-        return {};
+    mm::Region take_warm(size_t size) {
+        const mm::Region pages = warm_.remove(warm_.first_fit(size).first(size));
+        unused_ = std::min(unused_, warm_.bytes());
+        return pages;
     }
+
+    mm::Region take_cold(size_t size) {
+        const mm::Region run = find_cold(size);
+        if (run.empty()) return {};
+        const mm::Region chunk = chunk_entered(run, size);
+        if (chunk.empty() || !huge_pages_.consider(chunk, size))
+            return space_.take(run.first(size));
+        warm_.add(space_.take(between(begin_of(run), end_of(chunk))));
+        return warm_.longest() >= size ? take_warm(size) : mm::Region{};
+    }
+
+    /// The whole chunk of a run that a request at its front would be the first to touch.
+    static mm::Region chunk_entered(mm::Region run, size_t size) {
+        const uintptr_t begin = mm::align_up(begin_of(run), system::huge_page);
+        const uintptr_t end = begin + system::huge_page;
+        if (begin >= begin_of(run) + size || end > end_of(run)) return {};
+        return between(begin, end);
+    }
+
+    mm::Region find_cold(size_t size) {
+        mm::Region run = space_.find(size);
+        if (!run.empty()) return run;
+        take_reports();
+        run = space_.grow(size);
+        if (!run.empty()) return run;
+        // Warm and cold runs that touch may together be long enough.
+        cool_to(0);
+        run = space_.find(size);
+        if (!run.empty()) return run;
+        make_room(size);
+        return space_.grow(size);
+    }
+
+    AddressSpace space_;
+    HugePages huge_pages_;
+    Runs warm_;
+    size_t most_warm_ = policy::most_warm;
+    bool ages_ = true;
+    size_t unused_ = 0; // the fewest warm bytes in this period
+    size_t lent_ = 0;
+    size_t cooled_ = 0;
 };
+
+static_assert(mm::TakesBack<Pages>);
 
 } // namespace process

@@ -1,16 +1,34 @@
-// liballotrope-malloc.so: a Linux process as the host of mm.kmalloc.
+// liballotrope-malloc.so: a Linux process as the host of mm.kmalloc. The folder api/ has what
+// lies above the heap. Each file needs only those before it:
+//
+//     policy.cppm     the tuned numbers
+//     system.cppm     the calls to Linux
+//     runs.cppm       a set of free runs of pages
+//     space.cppm      mapping and unmapping the heap's addresses
+//     huge.cppm       where huge pages pay
+//     pages.cppm      the heap's source of pages
+//     threads.cppm    the threads' numbers, and the lock
+//     mappings.cppm   blocks with a mapping of their own
+//     sparse.cppm     clearing and copying blocks that are mostly untouched
 export module process;
+export import :huge;
+export import :mappings;
 export import :pages;
+export import :policy;
+export import :runs;
+export import :space;
+export import :sparse;
+export import :system;
 export import :threads;
 import mm;
 
 export namespace process {
 
 struct Host {
-    using Lock = Threads::Lock;
+    using Lock = process::Lock;
     using PatientLock = Lock;
     using Processors = Threads;
-    using Source = MappedPages;
+    using Source = Pages;
     static inline constinit mm::Guarded<Source, Lock> source;
 
     template <class Heap>

@@ -1,0 +1,119 @@
+"""liballotrope-malloc.so where it meets Linux and glibc. The cases are in tests/programs/malloc."""
+
+import os
+import re
+import subprocess
+from functools import cache
+
+import pytest
+
+from helpers import output_of
+from tools.build.folders import preset_lines
+from tools.build.malloc import malloc_variant
+from tools.common import ROOT
+
+SOURCES = sorted((ROOT / "tests/programs/malloc").glob("*.c"))
+K, M = 1 << 10, 1 << 20
+BY_MALLOC, BY_CALLOC, BY_REALLOC = range(3)
+
+# These hold for every heap that frees, the debug heap too.
+ANY_HEAP = [
+    ("random_calls_keep_their_bytes", 14),
+    ("a_block_of_several_mappings_grows", 2 * M),
+    ("a_block_of_several_mappings_grows", 20 * M),
+    ("holes_are_no_mappings", 13000, 4000),
+]
+
+UNCHECKED_HEAP = [
+    ("random_calls_keep_their_bytes", 23),
+    ("each_call_fails_in_turn", 1),
+    ("each_call_fails_in_turn", 1000000),
+    ("holes_are_no_mappings", 300 * K, 2000),
+    ("holes_are_no_mappings", 5 * M, 1000),
+    ("holes_are_no_mappings", 20 * M, 600),
+    ("a_block_grows_under_a_limit", 1024 * M, 600 * M, 700 * M),
+    ("a_block_grows_under_a_limit", 128 * M, 60 * M, 80 * M),
+    ("a_block_grows_under_a_limit", 2048 * M, 900 * M, 1100 * M, 40),
+    ("freed_addresses_serve_the_programs_own_mmap", 100 * K),
+    ("freed_addresses_serve_the_programs_own_mmap", 3 * M),
+    ("holes_serve_requests_at_the_limit", 100 * K, 100 * K),
+    ("holes_serve_requests_at_the_limit", 100 * K, 90 * M),
+    ("holes_serve_requests_at_the_limit", 2 * M, 5 * M),
+    ("one_live_block_costs_little", 32776),
+    ("one_live_block_costs_little", 1024, 64),
+    ("one_live_block_costs_little", 20000, 4096),
+    ("one_live_block_costs_little", 9000, 0, 100),
+    ("untouched_buffers_cost_little", 512 * K, BY_MALLOC),
+    ("untouched_buffers_cost_little", 40 * K, BY_MALLOC),
+    ("untouched_buffers_cost_little", 200 * K, BY_CALLOC),
+    ("untouched_buffers_cost_little", 2 * M, BY_REALLOC),
+    ("dense_blocks_get_huge_pages_on_an_old_linux",),
+    ("a_cache_that_is_little_used_is_small",),
+    ("unused_memory_ages", 1),
+    ("unused_memory_ages", 5),
+    ("a_buffer_in_steady_use_stays_resident",),
+    ("a_creeping_block_seldom_moves",),
+    ("threads_that_never_allocate_leave_their_caches",),
+    ("threads_that_allocate_only_as_they_end_leave_their_caches",),
+    ("a_thread_that_found_no_cache_gets_one_later",),
+    ("a_thread_that_only_frees_has_a_cache",),
+    ("nothing_stands_in_for_membarrier",),
+]
+
+# First fit would take minutes to walk so many holes.
+QUICK_HEAP = [
+    ("freed_memory_goes_back", 1100, 1100, 1),
+    ("freed_memory_goes_back", 100, 400, 1),
+    ("freed_memory_goes_back", 16, 4000, 4),
+    ("freed_memory_goes_back", 20 * K, 200 * K, 2),
+]
+
+CASES = {
+    "smp": ANY_HEAP + UNCHECKED_HEAP + QUICK_HEAP,
+    "debug": ANY_HEAP,
+    "tlsf": ANY_HEAP + UNCHECKED_HEAP + QUICK_HEAP,
+    "vmalloc": ANY_HEAP + UNCHECKED_HEAP,
+}
+
+
+@pytest.fixture(scope="session")
+def run_case(variants, tmp_path_factory):
+    program = tmp_path_factory.mktemp("malloc") / "cases"
+    output_of("gcc", "-g", "-fno-builtin", "-pthread", "-rdynamic", *SOURCES, "-o", program)
+    library = cache(lambda preset: malloc_variant(variants / preset, preset_lines(preset)))
+
+    def run(preset, name, *numbers):
+        result = subprocess.run(
+            [program, name, *(str(int(number)) for number in numbers)],
+            capture_output=True,
+            text=True,
+            env=os.environ | {"LD_PRELOAD": str(library(preset))},
+            check=False,
+        )
+        assert result.returncode == 0, result.stderr
+        assert result.stdout.endswith("result=ok\n")
+        return result
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("preset", "case"),
+    [
+        pytest.param(
+            preset,
+            case,
+            id="-".join(map(str, (preset, *case))),
+            marks=[] if preset in ("smp", "debug") else pytest.mark.long,
+        )
+        for preset, cases in CASES.items()
+        for case in cases
+    ],
+)
+def test_a_case_holds(run_case, preset, case):
+    assert run_case(preset, *case).stderr == ""
+
+
+def test_every_case_is_run():
+    written = {name for file in SOURCES for name in re.findall(r"CASE\((\w+)\)", file.read_text())}
+    assert written == {case[0] for case in CASES["smp"]}
