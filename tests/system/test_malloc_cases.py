@@ -22,6 +22,8 @@ ANY_HEAP = [
     ("a_block_of_several_mappings_grows", 2 * M),
     ("a_block_of_several_mappings_grows", 20 * M),
     ("holes_are_no_mappings", 13000, 4000),
+    ("handlers_allocate_and_take_their_own_lock", 0),
+    ("a_signal_handler_forks", 64, False),
 ]
 
 UNCHECKED_HEAP = [
@@ -53,6 +55,10 @@ UNCHECKED_HEAP = [
     ("unused_memory_ages", 5),
     ("a_buffer_in_steady_use_stays_resident",),
     ("a_creeping_block_seldom_moves",),
+    ("handlers_allocate_and_take_their_own_lock", 2, 20 * M),
+    ("a_signal_handler_forks", 100 * K, False),
+    ("a_signal_handler_forks", 64, True),
+    ("a_signal_handler_forks", 20 * M, True),
     ("threads_that_never_allocate_leave_their_caches",),
     ("threads_that_allocate_only_as_they_end_leave_their_caches",),
     ("a_thread_that_found_no_cache_gets_one_later",),

@@ -1,4 +1,10 @@
 // A fork copies one thread, so no other may be in the heap or in its own cache at that moment.
+//
+// Other fork handlers may allocate, or wait for a thread that does. So ours must take the lock
+// after all of them and give it up before, which is the turn of the handlers that were registered
+// first. The program's libraries start before this one, so it steps into the registration itself.
+#include <cerrno>
+#include <dlfcn.h>
 #include <new>
 #include <pthread.h>
 import mm.kmalloc;
@@ -54,9 +60,29 @@ private:
     static inline constinit thread_local unsigned unprepared_ = 0; // forks now under way
 };
 
-[[gnu::constructor]] void start() {
-    using Fork = AroundFork<mm::configured::front>;
-    pthread_atfork(Fork::prepare, Fork::resume_in_parent, Fork::resume_in_child);
+using Handler = void (*)();
+using Registrar = int (*)(Handler prepare, Handler in_parent, Handler in_child, void* library);
+
+/// glibc's own function. Our handlers are registered before anyone can use it.
+Registrar registrar() {
+    static constinit pthread_once_t once = PTHREAD_ONCE_INIT;
+    static constinit Registrar next = nullptr;
+    pthread_once(&once, [] {
+        using Fork = AroundFork<mm::configured::front>;
+        next = reinterpret_cast<Registrar>(dlsym(RTLD_NEXT, "__register_atfork"));
+        if (next) next(Fork::prepare, Fork::resume_in_parent, Fork::resume_in_child, nullptr);
+    });
+    return next;
 }
 
+[[gnu::constructor]] void start() { registrar(); }
+
 } // namespace
+
+/// What pthread_atfork calls.
+// NOLINTNEXTLINE(bugprone-reserved-identifier, readability-identifier-naming)
+extern "C" int __register_atfork(Handler prepare, Handler in_parent, Handler in_child,
+                                 void* library) {
+    const Registrar next = registrar();
+    return next ? next(prepare, in_parent, in_child, library) : ENOMEM;
+}
