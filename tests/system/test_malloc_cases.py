@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 from functools import cache
+from xml.etree import ElementTree
 
 import pytest
 
@@ -24,6 +25,9 @@ ANY_HEAP = [
     ("holes_are_no_mappings", 13000, 4000),
     ("handlers_allocate_and_take_their_own_lock", 0),
     ("a_signal_handler_forks", 64, False),
+    ("mallinfo_counts_live_blocks",),
+    ("threads_watch_at_once",),
+    ("malloc_trim_says_whether_it_gave_back",),
 ]
 
 UNCHECKED_HEAP = [
@@ -64,6 +68,8 @@ UNCHECKED_HEAP = [
     ("a_thread_that_found_no_cache_gets_one_later",),
     ("a_thread_that_only_frees_has_a_cache",),
     ("nothing_stands_in_for_membarrier",),
+    ("mallinfo_counts_mappings",),
+    ("mallopt_takes_effect",),
 ]
 
 # First fit would take minutes to walk so many holes.
@@ -122,4 +128,18 @@ def test_a_case_holds(run_case, preset, case):
 
 def test_every_case_is_run():
     written = {name for file in SOURCES for name in re.findall(r"CASE\((\w+)\)", file.read_text())}
-    assert written == {case[0] for case in CASES["smp"]}
+    assert written == {case[0] for case in CASES["smp"]} | {"print_statistics"}
+
+
+def test_the_printed_statistics_have_glibcs_form_and_our_figures(run_case):
+    result = run_case("smp", "print_statistics")
+    in_heap, in_all = map(int, re.findall(r"^in use bytes     = +(\d+)$", result.stderr, re.M))
+    assert 3 * M <= in_heap < 4 * M
+    assert in_all == in_heap + 50 * M
+    report = ElementTree.fromstring(result.stdout.removesuffix("result=ok\n"))
+    assert report.find("total[@type='mmap']").attrib == {
+        "type": "mmap",
+        "count": "1",
+        "size": str(50 * M),
+    }
+    assert int(report.find("system[@type='current']").get("size")) >= in_heap
