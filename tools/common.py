@@ -1,6 +1,5 @@
 """What every tool shares. It needs only the standard library."""
 
-import codecs
 import os
 import shutil
 import sys
@@ -12,6 +11,8 @@ ROOT = Path(__file__).resolve().parent.parent
 
 # In order of preference, as in cmake/Clang.cmake.
 LLVM_SUFFIXES = ("-19", "-20", "-21", "-22", "")
+
+BYTE_ORDER_MARK = "\ufeff"
 
 
 class ToolError(Exception):
@@ -54,11 +55,38 @@ def llvm_tool(name: str) -> str:
     return path
 
 
-def decode_text(raw: bytes) -> str:
-    """Reads UTF-8, or UTF-16 with a byte-order mark, and makes every line end in a newline."""
-    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = raw.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
+def wide_encoding(raw: bytes) -> str | None:
+    """UTF-32 or UTF-16, known by a byte-order mark or by the zeros in a first letter of ASCII."""
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        first = raw[: len(BYTE_ORDER_MARK.encode(encoding))].decode(encoding, errors="replace")
+        if first == BYTE_ORDER_MARK or "\0" < first < "\x80":
+            return encoding
+    return None
+
+
+def decode_text(raw: bytes, name: Path | str = "the file") -> str:
+    """Reads text as any editor saves it, and makes every line end in a newline.
+
+    All that our formats give a meaning is ASCII, so one code page will do for all the others.
+    """
+    if encoding := wide_encoding(raw):
+        text = raw.decode(encoding, errors="replace")
+    else:
+        try:
+            text = raw.decode("utf-8")
+        except UnicodeDecodeError:
+            text = raw.removeprefix(BYTE_ORDER_MARK.encode()).decode("cp1252", errors="replace")
+    # A line that a shell appended to a wide file would pass for more of its last comment.
+    if "\0" in text or (encoding and b"CONFIG_" in raw):
+        raise ToolError(f"{name} is not text, or mixes encodings; save all of it as UTF-8")
+    # Files that were joined have a mark each, and DOS ends a file with Ctrl-Z.
+    text = text.replace(BYTE_ORDER_MARK, "").removesuffix("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path) -> str:
+    """For a file that a user may have written."""
+    return decode_text(path.read_bytes(), path)
 
 
 def write_if_changed(path: Path, text: str) -> None:

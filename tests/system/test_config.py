@@ -10,6 +10,7 @@ import pytest
 from tools.build.folders import build_variant, preset_lines
 from tools.common import ROOT, ToolError, presets
 from tools.configure.strict import load_menu, load_strictly
+from tools.traces import rep
 
 
 def values(path):
@@ -40,15 +41,81 @@ def test_a_config_that_cannot_be_met_names_file_line_and_reason(tmp_path, text, 
         load_strictly(tmp_path / "mine")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_a_config_from_windows_means_the_same(tmp_path, encoding):
+WIDE = [f"utf-{bits}{order}" for bits in (16, 32) for order in ("", "-le", "-be")]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "mac-roman", *WIDE])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_a_config_from_any_editor_means_the_same(tmp_path, encoding, newline):
     (tmp_path / "clean").write_text(
         "CONFIG_HEAP_BUMP=y\n# CONFIG_REPLAY is not set\nCONFIG_STACK_SIZE=9000\n"
     )
-    messy = "CONFIG_HEAP_BUMP = y \r\n\r\n\t#CONFIG_REPLAY  is not set \r\n CONFIG_STACK_SIZE=9000"
-    (tmp_path / "messy").write_bytes(messy.encode(encoding))
+    messy = "CONFIG_HEAP_BUMP = y \n# für\n\n\t#CONFIG_REPLAY  is not set \n CONFIG_STACK_SIZE=9000"
+    (tmp_path / "messy").write_bytes(messy.replace("\n", newline).encode(encoding))
     assert values(tmp_path / "messy") == values(tmp_path / "clean")
     assert values(tmp_path / "clean")["HEAP_BUMP"] == "y"
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        "CONFIG_SMP=y\n".encode("utf-8-sig") + "# CONFIG_REPLAY is not set\n".encode("utf-8-sig"),
+        "#\xa0CONFIG_REPLAY is not set\n".encode("cp1252"),
+        "# 表\nCONFIG_REPLAY=n\n".encode("shift-jis"),
+        b"CONFIG_REPLAY=n\r\n\x1a",
+    ],
+)
+def test_no_line_hides_behind_a_mark_or_a_code_page(tmp_path, raw):
+    (tmp_path / "mine").write_bytes(raw)
+    assert values(tmp_path / "mine")["REPLAY"] == "n"
+
+
+@pytest.mark.parametrize(
+    ("raw", "message"),
+    [
+        (b"# mine" + "CONFIG_SMP=y\r\n".encode("utf-16"), " is not text, or mixes encodings"),
+        ("# mine".encode("utf-16") + b"\nCONFIG_SMP=y\n", " is not text, or mixes encodings"),
+        (b"\x7fELF\x01\x01\x01\0\0", " is not text"),
+        ("CONFIG_LIBRARY_PREFIX=\u201cmy_\u201d".encode("cp1252"), ":1: .*left double quotation"),
+        ("\u200bCONFIG_SMP=y".encode(), ":1: .*U.200B zero width space"),
+    ],
+)
+def test_a_config_that_cannot_be_read_names_the_cause(tmp_path, raw, message):
+    (tmp_path / "mine").write_bytes(raw)
+    with pytest.raises(ToolError, match="mine" + message):
+        load_strictly(tmp_path / "mine")
+
+
+@pytest.mark.parametrize("target", ["olddefconfig", "tlsf_defconfig"])
+def test_a_utf16_config_is_replaced_and_kept(make, tmp_path, target):
+    raw = "CONFIG_HEAP_TLSF=y\r\n".encode("utf-16")
+    for name in (".config", "defconfig"):
+        (tmp_path / name).write_bytes(raw)
+    make(tmp_path, target, "savedefconfig")
+    assert "\nCONFIG_HEAP_TLSF=y\n" in (tmp_path / ".config").read_text()
+    assert (tmp_path / "defconfig").read_text() == "CONFIG_HEAP_TLSF=y\n"
+    assert (tmp_path / ".config.old").read_bytes() == raw
+
+
+def test_a_preset_replaces_a_config_that_cannot_be_read_through_its_link(make, tmp_path):
+    (tmp_path / "mine").write_bytes(b"\0\0\xff")
+    (tmp_path / ".config").symlink_to("mine")
+    make(tmp_path, "tlsf_defconfig")
+    assert values(tmp_path / "mine")["HEAP_TLSF"] == "y"
+    assert (tmp_path / ".config.old").read_bytes() == b"\0\0\xff"
+
+
+def test_the_menus_own_load_reads_utf16(tmp_path):
+    (tmp_path / "mine").write_bytes("CONFIG_SMP=y\r\n".encode("utf-16"))
+    menu = load_menu()
+    menu.load_config(str(tmp_path / "mine"))
+    assert menu.syms["SMP"].str_value == "y"
+
+
+@pytest.mark.parametrize("encoding", WIDE)
+def test_a_trace_from_any_editor_means_the_same(tmp_path, encoding):
+    (tmp_path / "t.rep").write_bytes("a 0 100\r\nf 0\r\n".encode(encoding))
+    assert rep.load(tmp_path / "t.rep").text == "a 0 100\nf 0\n"
 
 
 def test_every_option_has_help_and_a_prompt():
@@ -101,6 +168,7 @@ def test_a_random_config_builds_and_passes_selftest(boot, variants, tmp_path, se
 
 
 def test_menuconfig_picks_another_heap_in_a_real_terminal(tmp_path, user_environment):
+    (tmp_path / ".config").write_bytes("CONFIG_REPLAY=n\r\n".encode("utf-16"))
     screen = pyte.Screen(100, 30)
     stream = pyte.ByteStream(screen)
     environment = user_environment | {"TERM": "linux"}
@@ -120,7 +188,8 @@ def test_menuconfig_picks_another_heap_in_a_real_terminal(tmp_path, user_environ
         press("q", then="Save configuration?")
         terminal.send("y")
         terminal.expect(pexpect.EOF)
-    assert values(tmp_path / ".config")["HEAP_BUMP"] == "y"
+    saved = values(tmp_path / ".config")
+    assert (saved["HEAP_BUMP"], saved["REPLAY"]) == ("y", "n")
 
 
 @pytest.mark.parametrize("value", ["my_", '"my-"', '"1st"', '"a b"'])

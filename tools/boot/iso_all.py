@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 from tools.boot.iso import Entry, make_iso
-from tools.build.folders import build_variant, preset_lines
-from tools.common import note, presets, run_main
+from tools.build.folders import build_variant
+from tools.common import ROOT, note, presets, read_text, run_main
 
 
 def main() -> None:
@@ -13,7 +13,8 @@ def main() -> None:
     entries = []
     for name in presets():
         note(f"Building {name}")
-        entries.append(Entry(name, build_variant(folder / "variants" / name, preset_lines(name))))
+        lines = read_text(ROOT / "configs" / f"{name}_defconfig")
+        entries.append(Entry(name, build_variant(folder / "variants" / name, lines)))
     note(f"Wrote {make_iso(folder / 'allotrope-all.iso', entries)}")
 
 

@@ -4,15 +4,18 @@ Kconfiglib falls back to a default in silence, so this compares what was asked w
 """
 
 import difflib
+import io
 import os
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TextIO
 
 import kconfiglib
 from kconfiglib import Kconfig, Symbol
 
-from tools.common import ROOT, ToolError, decode_text
+from tools.common import ROOT, ToolError, read_text
 
 ASSIGNMENT = re.compile(r"CONFIG_(\w+)\s*=\s*(.*?)(\s+#.*)?")
 UNSET = re.compile(r"#\s*CONFIG_(\w+)\s+is\s+not\s+set")
@@ -27,10 +30,19 @@ class Request:
     value: str
 
 
+class Menu(Kconfig):  # type: ignore[misc]
+    """Reads any encoding, also in Kconfig files and in what menuconfig loads or saves over."""
+
+    def _open(self, filename: str, mode: str) -> TextIO:
+        if mode == "r":
+            return io.StringIO(read_text(Path(filename)))
+        return open(filename, "w", encoding="utf-8")
+
+
 def load_menu() -> Kconfig:
     os.environ["srctree"] = str(ROOT)  # noqa: SIM112 (Kconfiglib's spelling)
     try:
-        return Kconfig("Kconfig")
+        return Menu("Kconfig")
     except kconfiglib.KconfigError as error:
         raise ToolError(str(error).strip()) from error
 
@@ -52,6 +64,14 @@ def spelling_fault(menu: Kconfig, request: Request) -> str | None:
     if not DECIMAL.fullmatch(request.value):
         return f"'{request.value}' is not a decimal number without leading zeros"
     return None
+
+
+def odd_letter(text: str) -> str:
+    """Names what a word processor or a web page left in a line, which the eye may not see."""
+    for letter in text:
+        if letter != "\t" and not " " <= letter <= "~":
+            return f" (it has U+{ord(letter):04X} {unicodedata.name(letter, 'CONTROL').lower()})"
+    return ""
 
 
 def outcome_fault(symbol: Symbol, value: str) -> str | None:
@@ -83,7 +103,7 @@ def apply_file(menu: Kconfig, path: Path) -> list[str]:
     """Sets what the file asks for, as far as possible. Returns a message for each fault."""
     faults: list[tuple[int, str]] = []
     requests: dict[str, Request] = {}  # a later line overrides an earlier one
-    for number, line in enumerate(decode_text(path.read_bytes()).split("\n"), start=1):
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
         text = line.strip()
         if found := UNSET.fullmatch(text):
             request = Request(number, found[1], "n")
@@ -91,10 +111,12 @@ def apply_file(menu: Kconfig, path: Path) -> list[str]:
             request = Request(number, found[1], found[2])
         else:
             if text and not text.startswith("#"):
-                faults.append((number, f"expected CONFIG_NAME=VALUE, found '{text[:60]}'"))
+                faults.append(
+                    (number, f"expected CONFIG_NAME=VALUE, found '{text[:60]}'" + odd_letter(text))
+                )
             continue
         if fault := spelling_fault(menu, request):
-            faults.append((number, f"CONFIG_{request.name}: {fault}"))
+            faults.append((number, f"CONFIG_{request.name}: {fault}{odd_letter(request.value)}"))
         else:
             requests[request.name] = request
 

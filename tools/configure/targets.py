@@ -2,7 +2,9 @@
 
 import argparse
 import os
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import kconfiglib
@@ -15,9 +17,23 @@ DEFAULT_PRESET = "vmalloc"
 
 
 def save(menu: Kconfig, folder: Path) -> None:
-    """Keeps the previous configuration, if it differs, as .config.old."""
-    folder.mkdir(parents=True, exist_ok=True)
-    menu.write_config(str(folder / ".config"), header="# Allotrope configuration\n")
+    """Keeps the previous file, if it differs, as .config.old. It need not be readable as text."""
+    with tempfile.TemporaryDirectory() as scratch:
+        draft = Path(scratch, "draft")
+        menu.write_config(str(draft), header="# Allotrope configuration\n")
+        text = draft.read_text(encoding="utf-8")
+    config = folder / ".config"
+    if config.exists() and config.read_bytes() != text.encode():
+        shutil.copyfile(config, folder / ".config.old")
+    write_if_changed(config.resolve(), text)
+
+
+def save_minimal(menu: Kconfig, path: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        draft = Path(scratch, "draft")
+        menu.write_min_config(str(draft), header="")
+        write_if_changed(path.resolve(), draft.read_text(encoding="utf-8"))
+    note(f"Wrote {path}")
 
 
 def apply_preset(name: str, folder: Path) -> None:
@@ -80,8 +96,7 @@ def main() -> None:
     elif action == "olddefconfig":
         save(load_strictly(ensure_config(folder)), folder)
     elif action == "savedefconfig":
-        load_strictly(ensure_config(folder)).write_min_config(str(folder / "defconfig"), header="")
-        note(f"Wrote {folder / 'defconfig'}")
+        save_minimal(load_strictly(ensure_config(folder)), folder / "defconfig")
     else:
         apply_preset(
             DEFAULT_PRESET if action == "defconfig" else action.removesuffix("_defconfig"), folder

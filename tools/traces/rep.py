@@ -47,7 +47,7 @@ def read_text(path: Path) -> str:
             raw = gzip.decompress(raw)
     except (lzma.LZMAError, zlib.error, OSError, EOFError) as error:
         raise ToolError(f"{path}: cannot unpack it: {error}") from error
-    return decode_text(raw)
+    return decode_text(raw, path)
 
 
 def number(words: list[str], index: int, what: str, limit: int) -> int:
