@@ -11,12 +11,25 @@ TIME :=
 $(foreach name,CMD TRACE MEM UEFI GDB_PORT RECORD NAME TIME ARCH ARCH_FLAGS CPUS,$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
 export PYTHONDONTWRITEBYTECODE := 1
 
+# Any other variable of the command line may be an option, CONFIG_NAME=VALUE. The tools get a line
+# for each, and the flags of a make that runs this one, whose variables look just the same here.
+define newline
+
+
+endef
+typed := $(foreach name,$(filter-out O TESTS SHELL,$(.VARIABLES)),$(if $(filter command,$(origin $(name))),$(name)))
+unexport $(filter CONFIG_%,$(typed))
+export ALLOTROPE_TYPED := $(foreach name,$(typed),$(name)=$(value $(name))$(newline))
+export ALLOTROPE_HANDED_DOWN := $(if $(typed),$(if $(filter-out 0,$(MAKELEVEL)),$(shell printenv MAKEFLAGS)))
+
 # $(call with,JOBS) installs what the jobs need, and starts a command that sees the private venv.
 with = @sh tools/setup/python.sh && bin=$$(python3 -m tools.setup.install $(1)) && PATH="$$bin:$$PATH"
 
+targets := all iso iso-all lib malloc run debug menuconfig defconfig olddefconfig savedefconfig test test-long \
+           lint format compare bench bench-baseline record new-allocator fuzz setup clean help
+
 .NOTPARALLEL:
-.PHONY: all iso iso-all lib malloc run debug menuconfig defconfig olddefconfig savedefconfig test test-long \
-        lint format compare bench bench-baseline record new-allocator fuzz setup clean help
+.PHONY: $(targets) typed-options
 
 all: ## build O/allotrope.elf
 	$(call with,build) python -m tools.build.folders "$(O)"
@@ -87,5 +100,13 @@ clean: ## remove what was built; keep O/.config
 
 help: ## show this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  %-15s %s\n", $$1, $$2 }'
-	@echo "O=DIR is the build folder (now $(O))."
+	@echo "O=DIR is the build folder (now $(O)). CONFIG_NAME=VALUE sets that option in O/.config."
 	@echo "Presets: $(sort $(patsubst configs/%_defconfig,%,$(wildcard configs/*_defconfig)))"
+
+# Options are set before any target runs. A preset takes them in itself, also in `make clean NAME_defconfig`.
+ifneq ($(typed),)
+$(filter-out defconfig $(if $(filter defconfig %_defconfig,$(MAKECMDGOALS)),clean),$(targets)): typed-options
+endif
+
+typed-options:
+	$(call with,config) python -m tools.configure.targets options "$(O)"

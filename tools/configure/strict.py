@@ -25,9 +25,12 @@ DECIMAL = re.compile(r"0|-?[1-9][0-9]*")
 
 @dataclass(frozen=True)
 class Request:
-    line: int
+    place: str
     name: str
     value: str
+
+    def blame(self, fault: str) -> str:
+        return f"{self.place}: CONFIG_{self.name}: {fault}{odd_letter(self.value)}"
 
 
 class Menu(Kconfig):  # type: ignore[misc]
@@ -99,38 +102,57 @@ def outcome_fault(symbol: Symbol, value: str) -> str | None:
     return f"it comes out as {symbol.str_value}, not {value}"
 
 
-def apply_file(menu: Kconfig, path: Path) -> list[str]:
-    """Sets what the file asks for, as far as possible. Returns a message for each fault."""
-    faults: list[tuple[int, str]] = []
+def read_requests(menu: Kconfig, path: Path) -> tuple[list[Request], list[str]]:
+    """What the file asks for, and a message for each fault of spelling."""
+    faults = []
     requests: dict[str, Request] = {}  # a later line overrides an earlier one
     for number, line in enumerate(read_text(path).split("\n"), start=1):
+        place = f"{path}:{number}"
         text = line.strip()
         if found := UNSET.fullmatch(text):
-            request = Request(number, found[1], "n")
+            request = Request(place, found[1], "n")
         elif found := ASSIGNMENT.fullmatch(text):
-            request = Request(number, found[1], found[2])
+            request = Request(place, found[1], found[2])
         else:
             if text and not text.startswith("#"):
-                faults.append(
-                    (number, f"expected CONFIG_NAME=VALUE, found '{text[:60]}'" + odd_letter(text))
-                )
+                fault = f"expected CONFIG_NAME=VALUE, found '{text[:60]}'"
+                faults.append(f"{place}: {fault}{odd_letter(text)}")
             continue
-        if fault := spelling_fault(menu, request):
-            faults.append((number, f"CONFIG_{request.name}: {fault}{odd_letter(request.value)}"))
+        if misspelling := spelling_fault(menu, request):
+            faults.append(request.blame(misspelling))
         else:
             requests[request.name] = request
+    return list(requests.values()), faults
 
-    for request in requests.values():
+
+def apply(menu: Kconfig, requests: list[Request]) -> None:
+    for request in requests:
         menu.syms[request.name].set_value(request.value.strip('"'))
     menu.warn_to_stderr = False
-    for request in requests.values():
+
+
+def unmet(menu: Kconfig, requests: list[Request]) -> dict[Request, str]:
+    """Those that did not come out as they were asked for, each with its message."""
+    faults = {}
+    for request in requests:
         if fault := outcome_fault(menu.syms[request.name], request.value.strip('"')):
-            faults.append((request.line, f"CONFIG_{request.name}: {fault}"))
-    return [f"{path}:{number}: {fault}" for number, fault in sorted(faults)]
+            faults[request] = request.blame(fault)
+    return faults
+
+
+def apply_file(menu: Kconfig, path: Path) -> list[str]:
+    """Sets what the file asks for, as far as possible. Returns a message for each fault."""
+    requests, faults = read_requests(menu, path)
+    apply(menu, requests)
+    return [*faults, *unmet(menu, requests).values()]
+
+
+def refuse(faults: list[str]) -> None:
+    if faults:
+        raise ToolError("\n".join(["the configuration cannot be met", *faults]))
 
 
 def load_strictly(path: Path) -> Kconfig:
     menu = load_menu()
-    if faults := apply_file(menu, path):
-        raise ToolError("\n".join(["the configuration cannot be met", *faults]))
+    refuse(apply_file(menu, path))
     return menu

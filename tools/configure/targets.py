@@ -11,21 +11,25 @@ import kconfiglib
 from kconfiglib import Kconfig
 
 from tools.common import ROOT, ToolError, note, presets, run_main, write_if_changed
-from tools.configure.strict import apply_file, load_menu, load_strictly
+from tools.configure.command_line import load_with_options, read_options
+from tools.configure.strict import Request, apply_file, load_menu, load_strictly
 
 DEFAULT_PRESET = "vmalloc"
 
 
-def save(menu: Kconfig, folder: Path) -> None:
-    """Keeps the previous file, if it differs, as .config.old. It need not be readable as text."""
+def save(menu: Kconfig, folder: Path) -> bool:
+    """Returns whether .config changed. The one before, readable or not, stays as .config.old."""
     with tempfile.TemporaryDirectory() as scratch:
         draft = Path(scratch, "draft")
         menu.write_config(str(draft), header="# Allotrope configuration\n")
         text = draft.read_text(encoding="utf-8")
     config = folder / ".config"
-    if config.exists() and config.read_bytes() != text.encode():
+    if config.exists():
+        if config.read_bytes() == text.encode():
+            return False
         shutil.copyfile(config, folder / ".config.old")
     write_if_changed(config.resolve(), text)
+    return True
 
 
 def save_minimal(menu: Kconfig, path: Path) -> None:
@@ -36,16 +40,48 @@ def save_minimal(menu: Kconfig, path: Path) -> None:
     note(f"Wrote {path}")
 
 
-def apply_preset(name: str, folder: Path) -> None:
+def preset_file(name: str) -> Path:
     if name not in presets():
         raise ToolError(f"there is no preset '{name}'; the presets are {', '.join(presets())}")
-    save(load_strictly(ROOT / "configs" / f"{name}_defconfig"), folder)
+    return ROOT / "configs" / f"{name}_defconfig"
+
+
+def report_options(folder: Path, options: list[Request], overruled: list[Request]) -> None:
+    def spell(requests: list[Request]) -> str:
+        return " ".join(f"CONFIG_{request.name}={request.value}" for request in requests)
+
+    if options:
+        note(f"Set {spell(options)} in {folder / '.config'}")
+    if overruled:
+        note(f"That overrules {spell(overruled)}")
+
+
+def apply_preset(name: str, folder: Path) -> None:
+    """The typed options go in at once, so that a wrong one leaves the old .config in place."""
+    menu = load_menu()
+    options = read_options(menu)
+    overruled = load_with_options(menu, preset_file(name), options)
+    save(menu, folder)
     note(f"Wrote the preset {name} to {folder / '.config'}")
+    report_options(folder, options, overruled)
+
+
+def set_options(folder: Path) -> None:
+    menu = load_menu()
+    options = read_options(menu)
+    if not options:
+        return
+    config = folder / ".config"
+    start = config if config.exists() else preset_file(DEFAULT_PRESET)
+    overruled = load_with_options(menu, start, options)
+    if save(menu, folder):
+        report_options(folder, options, overruled)
 
 
 def ensure_config(folder: Path) -> Path:
     if not (folder / ".config").exists():
-        apply_preset(DEFAULT_PRESET, folder)
+        save(load_strictly(preset_file(DEFAULT_PRESET)), folder)
+        note(f"Wrote the preset {DEFAULT_PRESET} to {folder / '.config'}")
     return folder / ".config"
 
 
@@ -85,12 +121,14 @@ def run_menuconfig(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("action", help="generate, or the name of a make target")
+    parser.add_argument("action", help="generate, options, or the name of a make target")
     parser.add_argument("folder", type=Path)
     arguments = parser.parse_args()
     action, folder = arguments.action, arguments.folder
     if action == "generate":
         generate(folder)
+    elif action == "options":
+        set_options(folder)
     elif action == "menuconfig":
         run_menuconfig(folder)
     elif action == "olddefconfig":
