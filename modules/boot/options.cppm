@@ -3,8 +3,50 @@
 //     /path/allotrope.elf run="a; b"      from QEMU
 //     "run=a; b"                          from GRUB, for  run="a; b"
 //     "run=\"a; b\""                      from GRUB, for  'run="a; b"'
+//     run=alloc<TAB>64                    from GRUB, which quotes a word only if it has a space
+//
+// GRUB also puts a backslash before each quote and backslash. It changes nothing else.
 export module boot:options;
 import support;
+
+namespace boot {
+
+constexpr bool is_escaped_by_grub(char letter) {
+    return letter == '"' || letter == '\'' || letter == '\\';
+}
+
+struct Word {
+    std::string_view text;
+    bool is_closed; // false if the line ends between quotes
+};
+
+/// Removes the first word from `line`, with the separator after it, and unquotes it in place.
+Word take_quoted_word(std::span<char>& line) {
+    std::string_view rest{line.data(), line.size()};
+    std::string_view ahead = rest;
+    // A script that GRUB left bare may hold tabs, so only a space ends it.
+    bool is_bare_script = support::skip(ahead, "run=");
+    bool is_quoted = false;
+    size_t size = 0;
+    while (!rest.empty()) {
+        const char letter = support::take(rest, 1).front();
+        const bool is_separator = is_bare_script ? letter == ' ' : support::is_space(letter);
+        if (is_separator && !is_quoted) break;
+        if (letter == '\\' && !rest.empty() && is_escaped_by_grub(rest.front())) {
+            line[size++] = support::take(rest, 1).front();
+        } else if (letter == '"') {
+            is_quoted = !is_quoted;
+            is_bare_script = false;
+        } else {
+            line[size++] = letter;
+        }
+    }
+    const Word word{{line.data(), size}, !is_quoted};
+    line = line.last(rest.size());
+    return word;
+}
+
+} // namespace boot
 
 export namespace boot {
 
@@ -16,21 +58,9 @@ struct Options {
 /// Unquotes `line` in place; the result points into it. Words that are no option are ignored.
 Options parse_options(std::span<char> line) {
     Options options;
-    for (size_t from = 0; from < line.size(); ++from) {
-        const size_t start = from;
-        size_t to = from;
-        bool quoted = false;
-        for (; from < line.size() && (quoted || !support::is_space(line[from])); ++from) {
-            const char next = from + 1 < line.size() ? line[from + 1] : '\0';
-            if (line[from] == '\\' && (next == '"' || next == '\'' || next == '\\'))
-                line[to++] = line[++from];
-            else if (line[from] == '"')
-                quoted = !quoted;
-            else
-                line[to++] = line[from];
-        }
-        if (quoted) options.error = "the command line has a \" that is never closed";
-        std::string_view word{line.data() + start, to - start};
+    while (!line.empty()) {
+        auto [word, is_closed] = take_quoted_word(line);
+        if (!is_closed) options.error = "the command line has a \" that is never closed";
         if (!support::skip(word, "run=")) continue;
         if (word.size() >= 2 && word.front() == '"' && word.back() == '"')
             word = {word.data() + 1, word.size() - 2};

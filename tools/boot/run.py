@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import string
 import subprocess
 import sys
 import tempfile
@@ -28,7 +29,7 @@ SCRIPT_LIMIT = 32000
 
 def one_line(script: str) -> str:
     """Lines become commands. A loader puts a backslash before each quote and backslash."""
-    line = re.sub(r"\s*[\r\n]\s*", ";", script.strip())
+    line = re.sub(r"\s*[\r\n]\s*", ";", script.strip(string.whitespace), flags=re.ASCII)
     size = len(os.fsencode(line)) + len(re.findall(r"""['"\\]""", line))
     if size > SCRIPT_LIMIT:
         raise ToolError(
