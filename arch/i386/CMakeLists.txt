@@ -2,4 +2,5 @@ allotrope_sources(kernel FILES arch.cppm cpu.cppm image.cppm traps.cppm traps.cp
 allotrope_sources(kernel WHEN CONFIG_USER_SPACE FILES user_mode.S user_programs.S)
 allotrope_sources(kernel WHEN NOT CONFIG_SMP FILES one_processor.cppm)
 allotrope_sources(kernel WHEN CONFIG_SMP
-                  FILES apic.cppm many_processors.cppm many_processors.cpp trampoline.S)
+                  FILES apic.cppm many_processors.cppm many_processors.cpp trampoline.S
+                        waiting.cppm)

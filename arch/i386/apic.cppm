@@ -3,6 +3,7 @@
 export module arch:apic;
 import mm;
 import :cpu;
+import :waiting;
 
 namespace arch::apic {
 
@@ -46,11 +47,13 @@ inline void enable(bool is_boot_processor) {
     at(line_1) = is_boot_processor ? non_maskable : masked;
 }
 
-inline void send(uint8_t apic_id, uint32_t command) {
+/// False if the APIC does not get rid of the message, which should take it microseconds.
+inline bool send(uint8_t apic_id, uint32_t command) {
+    constexpr uint32_t patience = 1000; // milliseconds
     const InterruptsOff undisturbed;
     at(command_high) = uint32_t{apic_id} << 24;
     at(command_low) = command;
-    while ((at(command_low) & undelivered) != 0) relax();
+    return wait_until([] { return (at(command_low) & undelivered) == 0; }, patience);
 }
 
 } // namespace arch::apic

@@ -20,6 +20,7 @@ constinit size_t running = 1;
 constinit size_t stopper = 0; // the number, plus one, of the processor that panicked
 constinit size_t stopped = 0;
 constinit void (*starting_main)() = nullptr;
+constinit SilenceHandler give_up_on = nullptr;
 
 /// The pages that other TLBs may still have. The lock's holder writes it, and then asks the others
 /// to read it.
@@ -43,17 +44,27 @@ void answer_request() {
 template <class Visit>
 void for_each_other(Visit visit) {
     for (size_t number = 0; number < running_processors(); ++number)
-        if (number != processor_number()) visit(processors[number]);
+        if (number != processor_number()) visit(number);
 }
 
-/// By the timer's second channel, which raises no interrupt. At most 54,000.
-void wait_microseconds(uint32_t count) {
-    const uint32_t ticks = count * 1194 / 1000;
-    write_port(0x61, (read_port(0x61) & 0x0C) | 0x01); // its gate on, and the speaker off
-    write_port(0x43, 0xB0);
-    write_port(0x42, ticks & 0xFF);
-    write_port(0x42, ticks >> 8);
-    while ((read_port(0x61) & 0x20) == 0) relax();
+void await_answer(size_t processor) {
+    constexpr uint32_t patience = 10'000; // milliseconds
+    const auto is_done = [=] {
+        return !load_shared<Order::acquire>(processors[processor].has_request) ||
+               load_shared(stopper) != 0;
+    };
+    if (!wait_until(is_done, patience)) give_up_on(processor);
+}
+
+/// The sequence is that of the SDM's "MP Initialization Example". False if the APIC is stuck.
+bool send_start_signals(uint8_t apic_id, mm::Physical trampoline) {
+    if (!apic::send(apic_id, apic::asserted | apic::by_level | apic::reset)) return false;
+    apic::send(apic_id, apic::by_level | apic::reset);
+    wait_milliseconds(10);
+    const uint32_t start_up = apic::asserted | apic::start_up | trampoline.value / mm::page_size;
+    apic::send(apic_id, start_up);
+    wait_milliseconds(1);
+    return apic::send(apic_id, start_up); // a processor that took the first ignores it
 }
 
 [[noreturn]] void enter_kernel() {
@@ -101,18 +112,17 @@ void finish_forgetting() {
 
 /// An x86 keeps its stores in order, so an answer is seen only after all that came before it.
 void fence_all_processors() {
-    for_each_other([](Processor& other) {
-        store_shared<Order::release>(other.has_request, true);
-        apic::send(other.apic_id, apic::asserted | apic::request_vector);
+    for_each_other([](size_t other) {
+        store_shared<Order::release>(processors[other].has_request, true);
+        wake(other);
     });
-    for_each_other([](const Processor& other) {
-        while (load_shared<Order::acquire>(other.has_request) && load_shared(stopper) == 0) relax();
-    });
+    for_each_other(await_answer);
     stale = {};
 }
 
 void wake(size_t processor) {
-    apic::send(processors[processor].apic_id, apic::asserted | apic::request_vector);
+    const uint8_t apic_id = processors[processor].apic_id;
+    if (!apic::send(apic_id, apic::asserted | apic::request_vector)) give_up_on(processor);
 }
 
 void on_processor_interrupt() {
@@ -135,15 +145,15 @@ void stop_other_processors() {
         while (who != processor_number() + 1) asm volatile("hlt"); // its NMI is on the way
         return;
     }
-    for_each_other([](const Processor& other) {
-        apic::send(other.apic_id, apic::asserted | apic::non_maskable);
+    for_each_other([](size_t other) {
+        apic::send(processors[other].apic_id, apic::asserted | apic::non_maskable);
     });
-    for (int turn = 0; turn < 1000 && load_shared<Order::acquire>(stopped) + 1 < running; ++turn)
-        wait_microseconds(1000);
+    constexpr uint32_t patience = 1000; // milliseconds
+    wait_until([] { return load_shared<Order::acquire>(stopped) + 1 >= running; }, patience);
     store_shared(KernelLock::holder, processor_number() + 1);
 }
 
-std::optional<uint8_t> use_local_apic(void* registers) {
+std::optional<uint8_t> use_local_apic(void* registers, SilenceHandler on_silence) {
     constexpr uint32_t apic_base_register = 0x1B;
     constexpr uint32_t is_on = 1 << 11;
     constexpr uint32_t is_x2apic = 1 << 10;
@@ -152,12 +162,13 @@ std::optional<uint8_t> use_local_apic(void* registers) {
     uint32_t mode = 0;
     asm volatile("rdmsr" : "=a"(mode) : "c"(apic_base_register) : "edx");
     if ((mode & (is_on | is_x2apic)) != is_on) return std::nullopt;
+    give_up_on = on_silence;
+    start_clocks();
     apic::base = mm::address_of(registers);
     apic::enable(true);
     return processors[0].apic_id = apic::at(apic::id) >> 24;
 }
 
-/// The sequence and its delays are those of the SDM's "MP Initialization Example".
 bool start_processor(uint8_t apic_id, mm::Physical trampoline, mm::Region stack, void (*main)()) {
     Processor& other = processors[running] = {stack, apic_id};
     starting_main = main;
@@ -169,15 +180,9 @@ bool start_processor(uint8_t apic_id, mm::Physical trampoline, mm::Region stack,
     __builtin_memcpy(code + (trampoline_arguments - trampoline_begin), &arguments,
                      sizeof arguments);
 
+    constexpr uint32_t patience = 3000; // milliseconds
     const auto is_up = [&] { return load_shared<Order::acquire>(other.is_up); };
-    apic::send(apic_id, apic::asserted | apic::by_level | apic::reset);
-    apic::send(apic_id, apic::by_level | apic::reset);
-    wait_microseconds(10'000);
-    for (int turn = 0; turn < 3000 && !is_up(); ++turn) {
-        if (turn < 2)
-            apic::send(apic_id, apic::asserted | apic::start_up | trampoline.value / mm::page_size);
-        wait_microseconds(1000);
-    }
+    if (send_start_signals(apic_id, trampoline)) wait_until(is_up, patience);
     if (!is_up()) {
         apic::send(apic_id, apic::asserted | apic::by_level | apic::reset);
         return false;

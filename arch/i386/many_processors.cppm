@@ -1,6 +1,7 @@
 // The partition :processors when CONFIG_SMP is on: who is running, the lock, and the TLBs.
 export module arch:processors;
 export import :apic;
+export import :waiting;
 import mm;
 import :cpu;
 import :image;
@@ -66,8 +67,12 @@ void wake(size_t processor);
 
 // Starting them. The boot processor calls the first once, and then the second for each other one.
 
+/// Gets the number of a running processor that has stopped answering. It must not return, because
+/// that processor may still be using pages that have been unmapped.
+using SilenceHandler = void (*)(size_t processor);
+
 /// Returns this processor's APIC id, or nothing if the APIC is not in a mode that we can use.
-std::optional<uint8_t> use_local_apic(void* registers);
+std::optional<uint8_t> use_local_apic(void* registers, SilenceHandler on_silence);
 
 /// `trampoline` is a page below 1 MiB that is mapped at its own address. `main` runs with
 /// interrupts off. False if the processor does not answer; it is then left reset.

@@ -2,6 +2,7 @@ module smp;
 import config;
 import console;
 import memory;
+import panic;
 
 namespace smp {
 namespace {
@@ -18,6 +19,8 @@ mm::Region make_stack() {
     memory::guarded::kernel_tables->unmap({mm::address_of(area)}, guard / mm::page_size);
     return {area + guard, size};
 }
+
+void on_silence(size_t processor) { panic::now("processor {} has stopped answering", processor); }
 
 void start_each(uint8_t own_id) {
     size_t left = found.unreachable;
@@ -55,7 +58,7 @@ void find_processors(boot::Info& info) {
 void start_processors() {
     if (found.count < 2) return;
     void* registers = trampoline ? memory::ioremap({found.local_apic}, mm::page_size) : nullptr;
-    const auto own_id = registers ? arch::use_local_apic(registers) : std::nullopt;
+    const auto own_id = registers ? arch::use_local_apic(registers, on_silence) : std::nullopt;
     // A new processor turns paging on while it runs in this page.
     const mm::Virtual page{trampoline.value};
     if (!own_id || !memory::guarded::kernel_tables->map(page, trampoline, memory::Rights::write))

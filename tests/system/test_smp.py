@@ -1,11 +1,8 @@
 """The kernel on several processors, which QEMU runs in parallel."""
 
-import time
-from concurrent.futures import ThreadPoolExecutor
-
 import pytest
 
-from helpers import copy_checkout, numbers, output_of
+from helpers import copy_checkout, numbers
 from tools.boot import qemu
 from tools.boot.qemu import FAILURE, PANIC
 
@@ -35,35 +32,6 @@ def test_processors_beyond_the_configured_are_reported_and_left(boot):
     result = boot("smp", "cpus; on 8 mem", options=cpus(10), status=FAILURE)
     assert "Leaving 2 processors halted" in result.text
     assert "the running processors are 0 to 7" in result.text
-
-
-def test_a_processor_that_does_not_answer_is_reported_and_left(kernel, machine, tmp_path):
-    # gdb plants tables that list a processor which is not there, where they are looked for first.
-    def table(signature, body):
-        raw = bytearray(signature + (36 + len(body)).to_bytes(4, "little") + bytes(28) + body)
-        raw[9] = -sum(raw) % 256
-        return raw
-
-    base = 0x9FC00
-    entries = b"".join(
-        bytes([0, 8, n, apic_id, 1, 0, 0, 0]) for n, apic_id in enumerate([0, 9, 1, 1])
-    )
-    root = bytearray(b"RSD PTR " + bytes(8) + (base + 32).to_bytes(4, "little") + bytes(12))
-    root[8] = -sum(root) % 256
-    madt = table(b"APIC", (0xFEE00000).to_bytes(8, "little") + entries)
-    (tmp_path / "tables").write_bytes(
-        root + table(b"RSDT", (base + 72).to_bytes(4, "little")) + madt
-    )
-    stub = ["-S", "-gdb", f"unix:{tmp_path}/gdb,server=on,wait=off"]
-    with ThreadPoolExecutor() as pool:
-        running = pool.submit(qemu.run_to_end, [*machine("smp", "cpus"), *cpus(2), *stub], 120)
-        while not (tmp_path / "gdb").exists() and not running.done():
-            time.sleep(0.05)
-        steps = [f"target remote {tmp_path}/gdb", "hbreak kernel_main", "continue"]
-        steps += [f"restore {tmp_path}/tables binary {0xC0000000 + base}", "detach"]
-        output_of("gdb", "-batch", "-nx", kernel("smp"), *(f"-ex={step}" for step in steps))
-    assert "APIC id 9 does not answer" in running.result().text
-    assert numbers(running.result(), "cpus") == [2]
 
 
 @pytest.mark.parametrize("count", [1, 2, 4])

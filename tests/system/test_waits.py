@@ -1,0 +1,123 @@
+"""Machines whose devices are missing or stuck, and processors that answer late or never."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from helpers import numbers, output_of
+from tools.boot import qemu
+
+LOW_MEMORY = 0xC0000000
+SPARE_PAGE = 0x9F000  # the BIOS has its end, so the kernel uses none of it
+BIOS_DATA = 0x9FC00
+PATIENCE = 120
+
+# Processors take turns, and the machine's seconds are only four million instructions long.
+HURRIED = ["-icount", "shift=8"]
+
+
+def stuck_port(port, value):
+    device = f"isa-debugcon,iobase={port},readback={value},chardev=port{port}"
+    return ["-chardev", f"null,id=port{port}", "-device", device]
+
+
+NO_TIMERS = {
+    "no timer": ["-M", "pc,pit=off"],
+    "port 0x61 stuck": ["-M", "pc,pit=off", *stuck_port(0x61, 0)],
+    "no clock at all": ["-M", "pc,pit=off,hpet=off", "-cpu", "qemu32,-tsc"],
+}
+
+
+@pytest.fixture
+def meddle(kernel, machine, tmp_path):
+    """Runs a script on the preset smp, with gdb's steps from the first instruction on."""
+
+    def run(script, options, steps, status=qemu.SUCCESS):
+        socket = tmp_path / "gdb"
+        stub = ["-S", "-gdb", f"unix:{socket},server=on,wait=off"]
+        command = [*machine("smp", script), *options, *stub]
+        with ThreadPoolExecutor() as pool:
+            running = pool.submit(qemu.run_to_end, command, PATIENCE)
+            while not socket.exists() and not running.done():
+                time.sleep(0.05)
+            steps = [f"target remote {socket}", *steps, "detach"]
+            output_of("gdb", "-batch", "-nx", kernel("smp"), *(f"-ex={step}" for step in steps))
+        assert running.result().status == status, running.result().text
+        return running.result()
+
+    return run
+
+
+def run_to(place):
+    return [f"hbreak {place}", "continue", "delete"]
+
+
+def halt_for_good():
+    """For the processor that gdb has stopped, whose interrupts are off."""
+    place = LOW_MEMORY + SPARE_PAGE
+    return [f"set *{place} = 0xFDEBF4", f"set $pc = {place}"]  # hlt, and a jump back to it
+
+
+@pytest.fixture
+def list_processors(tmp_path):
+    """The steps that plant ACPI tables where they are looked for first."""
+
+    def table(signature, body):
+        raw = bytearray(signature + (36 + len(body)).to_bytes(4, "little") + bytes(28) + body)
+        raw[9] = -sum(raw) % 256
+        return raw
+
+    def entry(apic_id):
+        if apic_id < 255:
+            return bytes([0, 8, 0, apic_id, 1, 0, 0, 0])
+        return bytes([9, 16, 0, 0]) + apic_id.to_bytes(4, "little") + bytes([1]) + bytes(7)
+
+    def steps(apic_ids, local_apic=0xFEE00000):
+        root = bytearray(b"RSD PTR " + bytes(8) + (BIOS_DATA + 32).to_bytes(4, "little"))
+        root += bytes(12)
+        root[8] = -sum(root) % 256
+        rsdt = table(b"RSDT", (BIOS_DATA + 72).to_bytes(4, "little"))
+        madt = table(b"APIC", local_apic.to_bytes(8, "little") + b"".join(map(entry, apic_ids)))
+        (tmp_path / "tables").write_bytes(root + rsdt + madt)
+        plant = f"restore {tmp_path}/tables binary {LOW_MEMORY + BIOS_DATA}"
+        return [*run_to("kernel_main"), plant]
+
+    return steps
+
+
+@pytest.mark.parametrize("fault", NO_TIMERS)
+def test_every_processor_starts_without_a_timer(machine, fault):
+    # On one thread the others run only while the first really waits, as on a busy host.
+    options = [*NO_TIMERS[fault], "-smp", "4", "-accel", "tcg,thread=single"]
+    script = "cpus; kmmap 4K; on 3 poke @1 1; kunmap @1; on 2 peek @1"
+    result = qemu.run_to_end([*machine("smp", script), *options], PATIENCE)
+    assert (result.status, numbers(result, "cpus")) == (qemu.PANIC, [4]), result.text
+    assert result.values("cause") == ["unmapped"]
+
+
+@pytest.mark.parametrize("options", [[], NO_TIMERS["port 0x61 stuck"]], ids=["timer", "none"])
+def test_a_processor_that_does_not_answer_is_reported_and_left(meddle, list_processors, options):
+    result = meddle("cpus", ["-smp", "2", *HURRIED, *options], list_processors([0, 9, 1, 1]))
+    assert "APIC id 9 does not answer" in result.text
+    assert numbers(result, "cpus") == [2]
+
+
+def test_a_processor_that_stops_answering_is_named_in_a_panic(meddle):
+    steps = [*run_to("*'smp::wait_for_jobs@smp()'"), *halt_for_good()]
+    result = meddle("kmmap 4K; kunmap @1", ["-smp", "2", *HURRIED], steps, qemu.PANIC)
+    assert "panic: processor 1 has stopped answering" in result.text
+
+
+def test_an_apic_that_never_delivers_does_not_stop_the_boot(meddle, list_processors):
+    # A page of the BIOS's ROM stands in for it: one in which the bit "undelivered" is set.
+    folders = output_of("qemu-system-i386", "-L", "help").split()
+    [rom, *_] = (file for folder in folders for file in Path(folder).glob("bios-256k.bin"))
+    code = rom.read_bytes()
+    offset = next(at for at in range(0, len(code), 4096) if code[at + 0x301] & 0x10)
+    own_id = code[offset + 0x23]
+    steps = list_processors([own_id, own_id ^ 1], local_apic=2**32 - len(code) + offset)
+    result = meddle("cpus", ["-bios", str(rom), *HURRIED], steps)
+    assert "does not answer" in result.text
+    assert numbers(result, "cpus") == [1]
