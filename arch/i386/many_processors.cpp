@@ -1,7 +1,7 @@
 module arch;
 import mm;
 
-extern "C" const std::byte trampoline_begin[], trampoline_arguments[], trampoline_end[];
+extern "C" const std::byte trampoline_begin[], trampoline_invitation[], trampoline_end[];
 
 namespace arch {
 namespace {
@@ -12,15 +12,34 @@ struct alignas(128) Processor {
     mm::Region stack;
     uint8_t apic_id = 0;
     bool has_request = false;
-    bool is_up = false;
 };
 
 constinit std::array<Processor, most_processors> processors{};
 constinit size_t running = 1;
 constinit size_t stopper = 0; // the number, plus one, of the processor that panicked
 constinit size_t stopped = 0;
-constinit void (*starting_main)() = nullptr;
 constinit SilenceHandler give_up_on = nullptr;
+
+/// The end of the trampoline. One processor at a time is invited to start, and `guest` says how far
+/// it has come. Each step is one atomic exchange, so the two sides cannot disagree:
+///
+///     its APIC id --(it, in trampoline.S)--> entering --(it, in enter_kernel)--> arrived
+///     any of these --(the boot processor, when it has waited enough)--> nobody
+///
+/// A processor that finds anything else there is late, and halts.
+struct Invitation {
+    enum : uint32_t { entering = 0x100, arrived, nobody };
+
+    uint32_t guest;
+    uintptr_t apic_id_register; // its physical address
+    uintptr_t page_directory;
+    uintptr_t stack_top;
+    void (*enter)();
+};
+
+constinit Invitation* invitation = nullptr;
+constinit mm::Physical trampoline;
+constinit void (*starting_main)() = nullptr;
 
 /// The pages that other TLBs may still have. The lock's holder writes it, and then asks the others
 /// to read it.
@@ -57,7 +76,7 @@ void await_answer(size_t processor) {
 }
 
 /// The sequence is that of the SDM's "MP Initialization Example". False if the APIC is stuck.
-bool send_start_signals(uint8_t apic_id, mm::Physical trampoline) {
+bool send_start_signals(uint8_t apic_id) {
     if (!apic::send(apic_id, apic::asserted | apic::by_level | apic::reset)) return false;
     apic::send(apic_id, apic::by_level | apic::reset);
     wait_milliseconds(10);
@@ -67,16 +86,19 @@ bool send_start_signals(uint8_t apic_id, mm::Physical trampoline) {
     return apic::send(apic_id, start_up); // a processor that took the first ignores it
 }
 
+[[noreturn]] void halt() {
+    while (true) asm volatile("cli; hlt");
+}
+
+/// Once it has arrived, the boot processor counts it before unmapping anything.
 [[noreturn]] void enter_kernel() {
-    load_descriptors(running);
+    load_descriptors(running_processors());
     apic::enable(false);
-    void (*main)() = starting_main;
-    store_shared<Order::release>(processors[running].is_up, true);
-    // Until it is counted, no one tells it of unmapped pages.
-    while (running_processors() <= processor_number()) relax();
-    load_page_directory(page_directory());
-    main();
-    __builtin_trap();
+    uint32_t expected = Invitation::entering;
+    if (__atomic_compare_exchange_n(&invitation->guest, &expected, Invitation::arrived, false,
+                                    __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST))
+        starting_main();
+    halt();
 }
 
 } // namespace
@@ -134,7 +156,7 @@ void halt_if_another_panicked() {
     const size_t who = load_shared(stopper);
     if (who == 0 || who == processor_number() + 1) return;
     __atomic_fetch_add(&stopped, 1, __ATOMIC_RELEASE);
-    while (true) asm volatile("cli; hlt");
+    halt();
 }
 
 void stop_other_processors() {
@@ -169,26 +191,33 @@ std::optional<uint8_t> use_local_apic(void* registers, SilenceHandler on_silence
     return processors[0].apic_id = apic::at(apic::id) >> 24;
 }
 
-bool start_processor(uint8_t apic_id, mm::Physical trampoline, mm::Region stack, void (*main)()) {
-    Processor& other = processors[running] = {stack, apic_id};
+void place_trampoline(mm::Physical page, mm::Physical local_apic, void (*main)()) {
+    trampoline = page;
     starting_main = main;
-    std::byte* code = low_pointer(trampoline);
-    std::copy_n(trampoline_begin, trampoline_end - trampoline_begin, code);
-    const std::array<uintptr_t, 3> arguments{page_directory(),
-                                             mm::address_of(stack.data()) + stack.size(),
-                                             reinterpret_cast<uintptr_t>(&enter_kernel)};
-    __builtin_memcpy(code + (trampoline_arguments - trampoline_begin), &arguments,
-                     sizeof arguments);
+    std::copy_n(trampoline_begin, trampoline_end - trampoline_begin, low_pointer(page));
+    invitation = low_pointer<Invitation>(page + (trampoline_invitation - trampoline_begin));
+    invitation->apic_id_register = local_apic.value + apic::id;
+    invitation->page_directory = page_directory();
+    invitation->enter = enter_kernel;
+}
+
+Start start_processor(uint8_t apic_id, mm::Region stack) {
+    processors[running] = {stack, apic_id};
+    invitation->stack_top = mm::address_of(stack.data()) + stack.size();
+    store_shared<Order::release>(invitation->guest, apic_id);
 
     constexpr uint32_t patience = 3000; // milliseconds
-    const auto is_up = [&] { return load_shared<Order::acquire>(other.is_up); };
-    if (send_start_signals(apic_id, trampoline)) wait_until(is_up, patience);
-    if (!is_up()) {
-        apic::send(apic_id, apic::asserted | apic::by_level | apic::reset);
-        return false;
+    const auto has_arrived = [] { return load_shared(invitation->guest) == Invitation::arrived; };
+    if (send_start_signals(apic_id)) wait_until(has_arrived, patience);
+
+    const uint32_t step =
+        __atomic_exchange_n(&invitation->guest, Invitation::nobody, __ATOMIC_SEQ_CST);
+    if (step == Invitation::arrived) {
+        store_shared<Order::release>(running, running + 1);
+        return Start::running;
     }
-    store_shared<Order::release>(running, running + 1);
-    return true;
+    apic::send(apic_id, apic::asserted | apic::by_level | apic::reset);
+    return step == Invitation::entering ? Start::stuck : Start::silent;
 }
 
 } // namespace arch

@@ -65,7 +65,7 @@ void stop_other_processors();
 /// Ends a processor's sleep_until_interrupt().
 void wake(size_t processor);
 
-// Starting them. The boot processor calls the first once, and then the second for each other one.
+// Starting them. The boot processor calls these in turn, and the last for each other processor.
 
 /// Gets the number of a running processor that has stopped answering. It must not return, because
 /// that processor may still be using pages that have been unmapped.
@@ -74,9 +74,18 @@ using SilenceHandler = void (*)(size_t processor);
 /// Returns this processor's APIC id, or nothing if the APIC is not in a mode that we can use.
 std::optional<uint8_t> use_local_apic(void* registers, SilenceHandler on_silence);
 
-/// `trampoline` is a page below 1 MiB that is mapped at its own address. `main` runs with
-/// interrupts off. False if the processor does not answer; it is then left reset.
-bool start_processor(uint8_t apic_id, mm::Physical trampoline, mm::Region stack, void (*main)());
+/// `page` is below 1 MiB, and is never used for anything else: a late processor may run it at any
+/// time. Each processor that starts runs `main`, with interrupts off.
+void place_trampoline(mm::Physical page, mm::Physical local_apic, void (*main)());
+
+enum class Start : uint8_t {
+    running,
+    silent, // it has taken nothing, and halts if it ever wakes
+    stuck,  // it has the stack and the next number, and may yet use them: start no other
+};
+
+/// The trampoline must be mapped at its own address, and stay so if the processor is stuck.
+Start start_processor(uint8_t apic_id, mm::Region stack);
 
 } // namespace arch
 

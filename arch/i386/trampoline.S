@@ -1,7 +1,7 @@
 // Where another processor starts: in real mode, in a copy of this code at the start of a low page.
         .section .rodata
         .code16
-        .globl  trampoline_begin, trampoline_arguments, trampoline_end
+        .globl  trampoline_begin, trampoline_invitation, trampoline_end
 trampoline_begin:
         cli
         cld
@@ -23,13 +23,27 @@ trampoline_begin:
         mov     %eax, %ds
         mov     %eax, %es
         mov     %eax, %ss
-        mov     trampoline_arguments - trampoline_begin(%ebx), %eax
+
+        // Only the processor that is invited goes on. many_processors.cpp has the steps.
+        .set    entering, 0x100
+        .set    nobody, 0x102
+        mov     apic_id_register - trampoline_begin(%ebx), %eax
+        mov     (%eax), %eax
+        shr     $24, %eax
+        mov     $entering, %ecx
+        lock cmpxchg %ecx, guest - trampoline_begin(%ebx)
+        jne     late
+
+        mov     page_directory - trampoline_begin(%ebx), %eax
         mov     %eax, %cr3
         mov     $0x80010011, %eax
         mov     %eax, %cr0
-        mov     trampoline_arguments + 4 - trampoline_begin(%ebx), %esp
+        mov     its_stack - trampoline_begin(%ebx), %esp
         xor     %ebp, %ebp                      // ends every backtrace
-        call    *trampoline_arguments + 8 - trampoline_begin(%ebx)
+        call    *enter_kernel - trampoline_begin(%ebx)
+
+late:   hlt
+        jmp     late
 
         .balign 8
 gdt:    .quad   0, 0x00CF9A000000FFFF, 0x00CF92000000FFFF
@@ -39,6 +53,12 @@ gdt_pointer:
 far_pointer:
         .long   0
         .word   0x08
-trampoline_arguments:
-        .long   0, 0, 0                         // the page directory, the stack, the function
+
+        .balign 4
+trampoline_invitation:
+guest:                  .long   nobody
+apic_id_register:       .long   0
+page_directory:         .long   0
+its_stack:              .long   0
+enter_kernel:           .long   0
 trampoline_end:

@@ -22,27 +22,36 @@ mm::Region make_stack() {
 
 void on_silence(size_t processor) { panic::now("processor {} has stopped answering", processor); }
 
-void start_each(uint8_t own_id) {
+/// False if a processor got stuck on its way in, and so may still need the trampoline's mapping.
+bool start_each(uint8_t own_id) {
     size_t left = found.unreachable;
+    bool is_one_stuck = false;
     mm::Region stack;
     for (const uint8_t id : std::span(found.ids).first(found.count)) {
         if (id == own_id) continue;
-        if (count() == arch::most_processors) {
+        if (is_one_stuck || count() == arch::most_processors) {
             ++left;
             continue;
         }
         if (stack.empty()) stack = make_stack();
-        if (stack.empty())
+        if (stack.empty()) {
             console::print("There is no memory for the processor with APIC id {}; leaving it\n",
                            id);
-        else if (arch::start_processor(id, trampoline, stack, wait_for_jobs))
+            continue;
+        }
+        const arch::Start start = arch::start_processor(id, stack);
+        if (start == arch::Start::running)
             stack = {};
         else
             console::print("The processor with APIC id {} does not answer; leaving it\n", id);
+        is_one_stuck = start == arch::Start::stuck;
     }
-    if (left != 0)
+    if (left != 0 && is_one_stuck)
+        console::print("Leaving {} processors halted: that one is stuck halfway\n", left);
+    else if (left != 0)
         console::print("Leaving {} processors halted: CONFIG_MAX_CPUS is {}\n", left,
                        arch::most_processors);
+    return !is_one_stuck;
 }
 
 } // namespace
@@ -65,8 +74,8 @@ void start_processors() {
         return console::print(
             "Leaving {} processors halted: the APIC or low memory cannot be used\n",
             found.count - 1);
-    start_each(*own_id);
-    memory::guarded::kernel_tables->unmap(page);
+    arch::place_trampoline(trampoline, {found.local_apic}, wait_for_jobs);
+    if (start_each(*own_id)) memory::guarded::kernel_tables->unmap(page);
 }
 
 } // namespace smp

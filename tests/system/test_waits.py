@@ -8,8 +8,10 @@ import pytest
 
 from helpers import numbers, output_of
 from tools.boot import qemu
+from tools.common import ROOT, llvm_tool
 
 LOW_MEMORY = 0xC0000000
+TRAMPOLINE = 0x9E000
 SPARE_PAGE = 0x9F000  # the BIOS has its end, so the kernel uses none of it
 BIOS_DATA = 0x9FC00
 PATIENCE = 120
@@ -102,6 +104,34 @@ def test_a_processor_that_does_not_answer_is_reported_and_left(meddle, list_proc
     result = meddle("cpus", ["-smp", "2", *HURRIED, *options], list_processors([0, 9, 1, 1]))
     assert "APIC id 9 does not answer" in result.text
     assert numbers(result, "cpus") == [2]
+
+
+@pytest.mark.parametrize("when", ["while another is awaited", "when all have started"])
+def test_a_late_processor_takes_no_number_and_no_stack(
+    meddle, list_processors, clang, tmp_path, when
+):
+    progress, by_script = SPARE_PAGE + 0x200, SPARE_PAGE + 0x300
+    cue = TRAMPOLINE if when == "while another is awaited" else by_script
+    source, stray = ROOT / "tests/guests/stray_processor.S", tmp_path / "stray"
+    output_of(clang, "--target=i386-elf", "-c", f"-Dcue={cue}", source, "-o", f"{stray}.o")
+    link = [llvm_tool("ld.lld"), "--oformat=binary", f"-Ttext={SPARE_PAGE:x}"]
+    output_of(*link, f"{stray}.o", "-o", stray)
+    steps = [*run_to("*_start"), f"restore {stray} binary {SPARE_PAGE}"]
+    steps += ["set $edi = $pc", f"set $pc = {SPARE_PAGE + 0x100}", *list_processors([0, 9, 1])]
+
+    script = f"poke {LOW_MEMORY + by_script} 1; " + "on 1 cpus; " * 150
+    script += f"peek {LOW_MEMORY + progress}; kmmap 4K; kunmap @1"
+    result = meddle(script, ["-smp", "3", *HURRIED], steps)
+    assert "APIC id 9 does not answer" in result.text
+    assert (set(numbers(result, "cpus")), numbers(result, "value")) == ({2}, [2])
+
+
+def test_no_processor_gets_the_number_of_one_that_is_stuck_halfway(meddle):
+    steps = [*run_to("*'arch::load_descriptors@arch(unsigned int)' thread 2"), *halt_for_good()]
+    result = meddle("cpus; kmmap 4K; kunmap @1; check", ["-smp", "3", *HURRIED], steps)
+    assert "APIC id 1 does not answer" in result.text
+    assert "Leaving 1 processors halted: that one is stuck" in result.text
+    assert numbers(result, "cpus") == [1]
 
 
 def test_a_processor_that_stops_answering_is_named_in_a_panic(meddle):
