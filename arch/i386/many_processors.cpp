@@ -175,15 +175,19 @@ void stop_other_processors() {
     store_shared(KernelLock::holder, processor_number() + 1);
 }
 
-std::optional<uint8_t> use_local_apic(void* registers, SilenceHandler on_silence) {
+ApicMode apic_mode() {
     constexpr uint32_t apic_base_register = 0x1B;
     constexpr uint32_t is_on = 1 << 11;
     constexpr uint32_t is_x2apic = 1 << 10;
     constexpr uint32_t has_apic_and_msrs = 1 << 9 | 1 << 5;
-    if ((features() & has_apic_and_msrs) != has_apic_and_msrs) return std::nullopt;
-    uint32_t mode = 0;
-    asm volatile("rdmsr" : "=a"(mode) : "c"(apic_base_register) : "edx");
-    if ((mode & (is_on | is_x2apic)) != is_on) return std::nullopt;
+    if ((features() & has_apic_and_msrs) != has_apic_and_msrs) return ApicMode::none;
+    uint32_t bits = 0;
+    asm volatile("rdmsr" : "=a"(bits) : "c"(apic_base_register) : "edx");
+    if ((bits & is_on) == 0) return ApicMode::none;
+    return (bits & is_x2apic) != 0 ? ApicMode::x2apic : ApicMode::xapic;
+}
+
+uint8_t use_local_apic(void* registers, SilenceHandler on_silence) {
     give_up_on = on_silence;
     start_clocks();
     apic::base = mm::address_of(registers);

@@ -67,12 +67,17 @@ void wake(size_t processor);
 
 // Starting them. The boot processor calls these in turn, and the last for each other processor.
 
+enum class ApicMode : uint8_t { none, xapic, x2apic };
+
+/// As the firmware has left it. The rest needs xapic, in which the registers are in memory.
+ApicMode apic_mode();
+
 /// Gets the number of a running processor that has stopped answering. It must not return, because
 /// that processor may still be using pages that have been unmapped.
 using SilenceHandler = void (*)(size_t processor);
 
-/// Returns this processor's APIC id, or nothing if the APIC is not in a mode that we can use.
-std::optional<uint8_t> use_local_apic(void* registers, SilenceHandler on_silence);
+/// Returns this processor's APIC id.
+uint8_t use_local_apic(void* registers, SilenceHandler on_silence);
 
 /// `page` is below 1 MiB, and is never used for anything else: a late processor may run it at any
 /// time. Each processor that starts runs `main`, with interrupts off.

@@ -22,9 +22,13 @@ mm::Region make_stack() {
 
 void on_silence(size_t processor) { panic::now("processor {} has stopped answering", processor); }
 
+void leave_halted(size_t processors, std::string_view reason) {
+    if (processors != 0) console::print("Leaving {} processors halted: {}\n", processors, reason);
+}
+
 /// False if a processor got stuck on its way in, and so may still need the trampoline's mapping.
 bool start_each(uint8_t own_id) {
-    size_t left = found.unreachable;
+    size_t left = 0;
     bool is_one_stuck = false;
     mm::Region stack;
     for (const uint8_t id : std::span(found.ids).first(found.count)) {
@@ -46,8 +50,8 @@ bool start_each(uint8_t own_id) {
             console::print("The processor with APIC id {} does not answer; leaving it\n", id);
         is_one_stuck = start == arch::Start::stuck;
     }
-    if (left != 0 && is_one_stuck)
-        console::print("Leaving {} processors halted: that one is stuck halfway\n", left);
+    if (is_one_stuck)
+        leave_halted(left, "that one is stuck halfway");
     else if (left != 0)
         console::print("Leaving {} processors halted: CONFIG_MAX_CPUS is {}\n", left,
                        arch::most_processors);
@@ -65,17 +69,27 @@ void find_processors(boot::Info& info) {
 }
 
 void start_processors() {
+    const arch::ApicMode mode = arch::apic_mode();
+    if (mode == arch::ApicMode::x2apic) {
+        console::print("The firmware has left x2APIC on, so only this processor runs; "
+                       "turn x2APIC off in its setup\n");
+        return;
+    }
+    leave_halted(found.unreachable, "their APIC ids are above 254");
     if (found.count < 2) return;
-    void* registers = trampoline ? memory::ioremap({found.local_apic}, mm::page_size) : nullptr;
-    const auto own_id = registers ? arch::use_local_apic(registers, on_silence) : std::nullopt;
+    const size_t others = found.count - 1;
+    if (mode == arch::ApicMode::none) return leave_halted(others, "the APIC is missing or off");
+
     // A new processor turns paging on while it runs in this page.
     const mm::Virtual page{trampoline.value};
-    if (!own_id || !memory::guarded::kernel_tables->map(page, trampoline, memory::Rights::write))
-        return console::print(
-            "Leaving {} processors halted: the APIC or low memory cannot be used\n",
-            found.count - 1);
-    arch::place_trampoline(trampoline, {found.local_apic}, wait_for_jobs);
-    if (start_each(*own_id)) memory::guarded::kernel_tables->unmap(page);
+    const mm::Physical local_apic{found.local_apic};
+    void* registers = trampoline ? memory::ioremap(local_apic, mm::page_size) : nullptr;
+    if (!registers || !memory::guarded::kernel_tables->map(page, trampoline, memory::Rights::write))
+        return leave_halted(others, "the APIC or low memory cannot be used");
+
+    const uint8_t own_id = arch::use_local_apic(registers, on_silence);
+    arch::place_trampoline(trampoline, local_apic, wait_for_jobs);
+    if (start_each(own_id)) memory::guarded::kernel_tables->unmap(page);
 }
 
 } // namespace smp

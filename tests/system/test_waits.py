@@ -1,5 +1,6 @@
 """Machines whose devices are missing or stuck, and processors that answer late or never."""
 
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -151,3 +152,20 @@ def test_an_apic_that_never_delivers_does_not_stop_the_boot(meddle, list_process
     result = meddle("cpus", ["-bios", str(rom), *HURRIED], steps)
     assert "does not answer" in result.text
     assert numbers(result, "cpus") == [1]
+
+
+@pytest.mark.parametrize("apic_ids", [[0, 1], [256, 257]])
+def test_the_boot_says_when_firmware_has_left_x2apic_on(meddle, list_processors, kernel, apic_ids):
+    # QEMU 7 emulates no x2APIC, so gdb sets its bit in what the processor answers.
+    code = output_of(llvm_tool("llvm-objdump"), "-d", "--no-show-raw-insn", kernel("smp"))
+    [address] = re.findall(r"^(\w+):\s+rdmsr", code, re.MULTILINE)
+    steps = [*list_processors(apic_ids), *run_to(f"*0x{address} + 2"), "set $eax |= 0x400"]
+    result = meddle("cpus", ["-smp", "2"], steps)
+    assert "firmware has left x2APIC on" in result.text
+    assert numbers(result, "cpus") == [1]
+    assert "x2APIC" in (ROOT / "docs/processors.md").read_text()
+
+
+def test_processors_whose_ids_need_x2apic_are_reported(meddle, list_processors):
+    result = meddle("cpus", [], list_processors([0, 300, 301]))
+    assert "Leaving 2 processors halted: their APIC ids are above 254" in result.text
