@@ -160,6 +160,11 @@ void enable_line(Line line, bool enabled) {
     write_port(primary_pic + 1, enabled ? mask & ~bit : mask | bit);
 }
 
+bool is_enabled(Line line) {
+    const unsigned bit = 1U << static_cast<unsigned>(line);
+    return (read_port(primary_pic + 1) & bit) == 0;
+}
+
 void run_user(uintptr_t entry, uintptr_t stack, uint32_t first, uint32_t second) {
     enter_user_mode(entry, stack, first, second, &main_state().esp0);
 }

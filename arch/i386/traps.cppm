@@ -40,6 +40,9 @@ void set_user_handler(TrapHandler handler);
 /// An enabled line with no handler just wakes the processor.
 void enable_line(Line line, bool enabled = true);
 
+/// Never, on a machine that has no 8259.
+bool is_enabled(Line line);
+
 /// Runs code in ring 3 until the user handler calls leave_user().
 void run_user(uintptr_t entry, uintptr_t stack, uint32_t first, uint32_t second);
 [[noreturn]] void leave_user();

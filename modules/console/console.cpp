@@ -45,10 +45,14 @@ char read() {
     const arch::InterruptsOff lock;
     arch::enable_line(arch::Line::keyboard);
     arch::enable_line(arch::Line::serial);
+    const bool can_be_woken = arch::is_enabled(arch::Line::serial);
     while (true) {
         if (const auto key = serial::poll()) return *key;
         if (const auto key = keyboard.poll()) return *key;
-        arch::sleep_until_interrupt();
+        if (can_be_woken)
+            arch::sleep_until_interrupt();
+        else
+            arch::let_interrupts_in();
     }
 }
 

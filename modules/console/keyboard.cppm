@@ -8,7 +8,8 @@ export namespace console {
 class Keyboard {
 public:
     std::optional<char> poll() {
-        while (pending_.empty()) {
+        for (int codes = 0; pending_.empty(); ++codes) {
+            if (codes == most_codes) return std::nullopt;
             const uint8_t status = arch::read_port(0x64);
             if (status == 0xFF || (status & 1) == 0) return std::nullopt;
             const uint8_t code = arch::read_port(0x60);
@@ -76,7 +77,8 @@ private:
     bool is_down(uint8_t key) const { return (down_[key / 8] >> key % 8 & 1) != 0; }
     bool is_shifted() const { return is_down(left_shift) || is_down(right_shift); }
 
-    static constexpr uint8_t e0 = 0x80; // in a key's number: it came after the prefix E0
+    static constexpr int most_codes = 64; // in one poll: a broken controller always has another
+    static constexpr uint8_t e0 = 0x80;   // in a key's number: it came after the prefix E0
     static constexpr uint8_t control = 0x1D, left_shift = 0x2A, right_shift = 0x36, alt = 0x38;
     static constexpr uint8_t caps_lock = 0x3A, num_lock = 0x45, first_of_keypad = 0x47;
     static constexpr std::string_view keypad = "789-456+1230.";

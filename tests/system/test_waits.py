@@ -1,10 +1,12 @@
 """Machines whose devices are missing or stuck, and processors that answer late or never."""
 
 import re
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pexpect
 import pytest
 
 from helpers import numbers, output_of
@@ -169,3 +171,38 @@ def test_the_boot_says_when_firmware_has_left_x2apic_on(meddle, list_processors,
 def test_processors_whose_ids_need_x2apic_are_reported(meddle, list_processors):
     result = meddle("cpus", [], list_processors([0, 300, 301]))
     assert "Leaving 2 processors halted: their APIC ids are above 254" in result.text
+
+
+@pytest.mark.parametrize(("preset", "script"), [("minimal", None), ("smp", "help; selftest")])
+def test_a_serial_port_that_never_has_room_does_not_stop_the_boot(machine, preset, script):
+    command = [*machine(preset, script, serial="none"), *stuck_port(0x3FD, 0)]
+    assert qemu.run_to_end(command, PATIENCE).status == qemu.SUCCESS
+
+
+def test_a_slow_reader_of_the_serial_port_loses_nothing(machine):
+    command = machine("bump", "help; " * 8)
+    with subprocess.Popen(
+        ["timeout", str(PATIENCE), *command],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        pipesize=4096,
+    ) as running:
+        running.stdout.readline()
+        time.sleep(0.5)
+        listings = running.stdout.read()
+    assert len(listings) > 2 * 4096
+    assert listings == listings[: len(listings) // 8] * 8
+
+
+@pytest.mark.parametrize(
+    "options",
+    [["-M", "pc,i8042=off", *stuck_port(0x64, 0x21)], ["-M", "pc,pic=off"]],
+    ids=["keyboard that always has a code", "no interrupt controller"],
+)
+def test_the_prompt_answers_on_the_serial_port_whatever_else_is_broken(machine, options):
+    program, *arguments = [*machine("bump", None), *options]
+    with pexpect.spawn(program, arguments, timeout=PATIENCE) as shell:
+        shell.expect_exact("allotrope> ")
+        time.sleep(0.3)  # so that it is waiting by then
+        shell.send("mem\r")
+        shell.expect_exact("heap=bump")
