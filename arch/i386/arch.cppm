@@ -3,4 +3,5 @@ export module arch;
 export import :cpu;
 export import :image;
 export import :processors;
+export import :timers;
 export import :traps;

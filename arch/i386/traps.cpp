@@ -57,6 +57,12 @@ constinit void (*timer_handler)() = nullptr;
 constexpr uint16_t primary_pic = 0x20;
 constexpr uint16_t secondary_pic = 0xA0;
 
+constexpr bool is_secondary(Line line) { return static_cast<unsigned>(line) >= 8; }
+constexpr uint8_t mask_bit(Line line) { return 1U << static_cast<unsigned>(line) % 8; }
+constexpr uint16_t mask_port(Line line) {
+    return (is_secondary(line) ? secondary_pic : primary_pic) + 1;
+}
+
 constexpr uint64_t flat_segment(uint64_t access) { return 0x00CF00000000FFFF | access << 40; }
 
 uint64_t task_segment(const TaskState& state) {
@@ -124,6 +130,18 @@ void init_pic(uint16_t port, uint8_t vector, uint8_t wiring) {
         write_port(port + 1, word);
 }
 
+void on_line(Line line) {
+    if ((line == Line::timer || line == Line::clock) && timer_handler) {
+        // It may have come during a pause in unmapping, and may want those very frames.
+        if (KernelLock::is_held_here()) finish_forgetting();
+        timer_handler();
+    }
+    constexpr uint8_t end_of_interrupt = 0x20;
+    if (line == Line::clock) real_time_clock::acknowledge();
+    if (is_secondary(line)) write_port(secondary_pic, end_of_interrupt);
+    write_port(primary_pic, end_of_interrupt);
+}
+
 } // namespace
 
 void load_descriptors(size_t processor) {
@@ -146,24 +164,22 @@ void allow_nmi() {
 void set_user_handler(TrapHandler handler) { user_handler = handler; }
 
 void set_timer_handler(void (*handler)(), uint32_t hertz) {
-    const uint16_t divisor = 1193182 / hertz;
-    write_port(0x43, 0x34);
-    write_port(0x40, divisor & 0xFF);
-    write_port(0x40, divisor >> 8);
+    enable_line(Line::timer, false);
+    enable_line(Line::clock, false);
     timer_handler = handler;
-    enable_line(Line::timer, handler != nullptr);
+    if (!handler) return interval_timer::stop();
+    if (interval_timer::start(hertz)) return enable_line(Line::timer);
+    real_time_clock::start(hertz);
+    enable_line(Line::secondary);
+    enable_line(Line::clock);
 }
 
 void enable_line(Line line, bool enabled) {
-    const unsigned bit = 1U << static_cast<unsigned>(line);
-    const uint8_t mask = read_port(primary_pic + 1);
-    write_port(primary_pic + 1, enabled ? mask & ~bit : mask | bit);
+    const uint8_t mask = read_port(mask_port(line));
+    write_port(mask_port(line), enabled ? mask & ~mask_bit(line) : mask | mask_bit(line));
 }
 
-bool is_enabled(Line line) {
-    const unsigned bit = 1U << static_cast<unsigned>(line);
-    return (read_port(primary_pic + 1) & bit) == 0;
-}
+bool is_enabled(Line line) { return (read_port(mask_port(line)) & mask_bit(line)) == 0; }
 
 void run_user(uintptr_t entry, uintptr_t stack, uint32_t first, uint32_t second) {
     enter_user_mode(entry, stack, first, second, &main_state().esp0);
@@ -182,12 +198,7 @@ extern "C" [[gnu::regparm(0)]] void handle_trap(Registers& registers) {
     if (registers.vector >= processor_interrupt) return;
 #endif
     if (registers.vector >= first_interrupt && registers.vector < system_call) {
-        if (registers.vector == first_interrupt && timer_handler) {
-            // It may have come during a pause in unmapping, and may want those very frames.
-            if (KernelLock::is_held_here()) finish_forgetting();
-            timer_handler();
-        }
-        write_port(primary_pic, 0x20); // end of interrupt
+        on_line(static_cast<Line>(registers.vector - first_interrupt));
         return;
     }
     // An NMI is the machine's complaint, whatever was running.

@@ -20,7 +20,7 @@ constexpr uint32_t page_fault = 14;
 constexpr uint32_t first_interrupt = 32;
 constexpr uint32_t system_call = 48; // raised by `int $0x80`
 
-enum class Line : uint8_t { timer = 0, keyboard = 1, serial = 4 };
+enum class Line : uint8_t { timer = 0, keyboard = 1, secondary = 2, serial = 4, clock = 8 };
 
 /// Returns whether it dealt with the trap.
 using TrapHandler = bool (*)(Registers&);

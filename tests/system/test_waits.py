@@ -102,6 +102,12 @@ def test_every_processor_starts_without_a_timer(machine, fault):
     assert result.values("cause") == ["unmapped"]
 
 
+def test_selftest_gets_its_interrupts_without_the_usual_timer(machine):
+    command = [*machine("smp", "selftest; stress 500; selftest"), *NO_TIMERS["no timer"]]
+    result = qemu.run_to_end(command, PATIENCE)
+    assert result.values("result") == ["ok"] * 3, result.text
+
+
 @pytest.mark.parametrize("options", [[], NO_TIMERS["port 0x61 stuck"]], ids=["timer", "none"])
 def test_a_processor_that_does_not_answer_is_reported_and_left(meddle, list_processors, options):
     result = meddle("cpus", ["-smp", "2", *HURRIED, *options], list_processors([0, 9, 1, 1]))
