@@ -1,15 +1,31 @@
-// The heap under the names of C and POSIX. There is no errno to set.
+// The heap under the names of C and POSIX, and those of newlib and picolibc. There is no errno to
+// set.
+//
+// A function of theirs that reads their own heap would corrupt ours. So each is here, or calls only
+// what is here, or brings in their malloc, which clashes with ours and stops the link.
+import config;
 import mm.kmalloc;
 
 namespace {
 
-using mm::configured::call_heap, mm::configured::Stack;
+using namespace mm::configured;
 
-// These are inlined, so that the debug heap sees the program's call and not ours.
+/// The `struct mallinfo` of newlib and picolibc.
+struct Usage {
+    size_t total;
+    size_t free_blocks;
+    std::array<size_t, 5> of_other_heaps;
+    size_t used;
+    size_t free;
+    size_t free_at_top;
+};
+
+// Those that take or free a block are inlined, so that the debug heap sees the program's call.
 
 /// Code that is written for malloc takes null to mean failure, so a size of 0 gets a block too.
 [[gnu::always_inline]] inline void* allocate(size_t size, size_t align = Stack::alignment) {
-    return call_heap([=](auto& heap) { return heap.allocate(std::max<size_t>(size, 1), align); });
+    size = std::max<size_t>(size, 1);
+    return call_heap([=](auto& heap) { return heap.allocate(size, align); });
 }
 
 [[gnu::always_inline]] inline void* allocate_zeroed(size_t count, size_t size) {
@@ -18,13 +34,52 @@ using mm::configured::call_heap, mm::configured::Stack;
     return block ? __builtin_memset(block, 0, total) : nullptr;
 }
 
+[[gnu::always_inline]] inline void* allocate_pages(size_t size) {
+    if (size > mm::largest_size) return nullptr;
+    return allocate(std::max<size_t>(mm::pages_for(size), 1) * mm::page_size, mm::page_size);
+}
+
+[[gnu::always_inline]] inline void release(void* block) {
+    call_heap([=](auto& heap) { heap.deallocate(block); });
+}
+
 [[gnu::always_inline]] inline void* reallocate(void* block, size_t size) {
     if (!block) return allocate(size);
     return call_heap([=](auto& heap) { return mm::reallocate(heap, block, size); });
 }
 
-[[gnu::always_inline]] inline void release(void* block) {
-    call_heap([=](auto& heap) { heap.deallocate(block); });
+/// A size of 0 has freed the block already, though newlib's own would free it again.
+[[gnu::always_inline]] inline void* reallocate_or_release(void* block, size_t size) {
+    void* moved = reallocate(block, size);
+    if (!moved && size != 0) release(block);
+    return moved;
+}
+
+Usage measure_usage() {
+    const CallLock lock;
+    drain_caches(lock);
+    Stack& stack = heap.open(lock);
+    mm::flush(mm::layer<Strategy>(stack));
+    const mm::Stats stats = stack.stats();
+    Usage usage{};
+    usage.total = stats.used + stats.free;
+    usage.used = stats.used;
+    usage.free = stats.free;
+    mm::walk_free(stack, [&](uintptr_t, size_t) { ++usage.free_blocks; });
+    return usage;
+}
+
+size_t bytes_held() {
+    const mm::Stats stats =
+        with_heap([](Stack& stack) { return mm::layer<Strategy>(stack).stats(); });
+    return stats.used + stats.free;
+}
+
+/// 1 if memory went back to the host, which only page hooks can take.
+int trim() {
+    const size_t before = config::library_page_hooks ? bytes_held() : 0;
+    kmalloc_trim();
+    return config::library_page_hooks && bytes_held() < before ? 1 : 0;
 }
 
 } // namespace
@@ -35,10 +90,17 @@ extern "C" {
 void* malloc(size_t size) { return allocate(size); }
 void* calloc(size_t count, size_t size) { return allocate_zeroed(count, size); }
 void* realloc(void* block, size_t size) { return reallocate(block, size); }
+void* reallocf(void* block, size_t size) { return reallocate_or_release(block, size); }
 void free(void* block) { release(block); }
+void cfree(void* block) { release(block); }
 void* aligned_alloc(size_t alignment, size_t size) { return allocate(size, alignment); }
 void* memalign(size_t alignment, size_t size) { return allocate(size, alignment); }
+void* valloc(size_t size) { return allocate(size, mm::page_size); }
+void* pvalloc(size_t size) { return allocate_pages(size); }
 size_t malloc_usable_size(void* block) { return ksize(block); }
+Usage mallinfo() { return measure_usage(); }
+int malloc_trim(size_t /*keep*/) { return trim(); }
+int mallopt(int /*option*/, int /*value*/) { return 0; } // the heap has none of their options
 
 int posix_memalign(void** into, size_t alignment, size_t size) {
     constexpr int invalid_argument = 22; // EINVAL and ENOMEM, in newlib and in Linux alike
@@ -49,12 +111,21 @@ int posix_memalign(void** into, size_t alignment, size_t size) {
     return block ? 0 : no_memory;
 }
 
-// newlib calls these from printf and strdup, and would otherwise bring in a heap of its own.
-void* _malloc_r(void* /*thread*/, size_t size) { return allocate(size); }
-void* _calloc_r(void* /*thread*/, size_t count, size_t size) {
-    return allocate_zeroed(count, size);
-}
-void* _realloc_r(void* /*thread*/, void* block, size_t size) { return reallocate(block, size); }
-void _free_r(void* /*thread*/, void* block) { release(block); }
+// newlib calls these forms itself, as from printf and strdup, with the state of the calling thread.
+struct Thread;
+
+void* _malloc_r(Thread*, size_t size) { return allocate(size); }
+void* _calloc_r(Thread*, size_t count, size_t size) { return allocate_zeroed(count, size); }
+void* _realloc_r(Thread*, void* block, size_t size) { return reallocate(block, size); }
+void* _reallocf_r(Thread*, void* block, size_t size) { return reallocate_or_release(block, size); }
+void _free_r(Thread*, void* block) { release(block); }
+void _cfree_r(Thread*, void* block) { release(block); }
+void* _memalign_r(Thread*, size_t alignment, size_t size) { return allocate(size, alignment); }
+void* _valloc_r(Thread*, size_t size) { return allocate(size, mm::page_size); }
+void* _pvalloc_r(Thread*, size_t size) { return allocate_pages(size); }
+size_t _malloc_usable_size_r(Thread*, void* block) { return ksize(block); }
+Usage _mallinfo_r(Thread*) { return measure_usage(); }
+int _malloc_trim_r(Thread*, size_t /*keep*/) { return trim(); }
+int _mallopt_r(Thread*, int /*option*/, int /*value*/) { return 0; }
 }
 // NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)

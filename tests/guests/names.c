@@ -7,6 +7,7 @@ void* calloc(size_t count, size_t size);
 void* realloc(void* block, size_t size);
 void free(void* block);
 int posix_memalign(void** into, size_t alignment, size_t size);
+int malloc_trim(size_t keep);
 void* pvPortMalloc(size_t size);
 void vPortFree(void* block);
 size_t xPortGetFreeHeapSize(void);
@@ -58,6 +59,9 @@ void kernel_main(void) {
     size_t stats[7];
     vPortGetHeapStats(stats);
     CHECK(stats[1] >= stats[2] && stats[3] != 0 && stats[5] == 1 && stats[6] == 1);
+    free(malloc(10 * page));
+    const size_t kept = lent;
+    CHECK(malloc_trim(0) == 1 && lent < kept && malloc_trim(0) == 0);
     free(empty);
     free(aligned);
     kmalloc_trim();

@@ -15,8 +15,11 @@ from tools.common import ROOT, ToolError, run_main
 
 HOST_FUNCTIONS = re.compile(r"mem(cpy|move|set|cmp)|allotrope_\w+|_GLOBAL_OFFSET_TABLE_")
 
-# A kernel that was written for the first release may have its own functions of these names.
-YIELDING = re.compile(r"kmalloc_stats|kpage_\w+")
+# A program that was written for an earlier release may have its own functions of these names.
+YIELDING = re.compile(
+    r"kmalloc_stats|kpage_\w+|_memalign_r"
+    r"|_?(reallocf|cfree|p?valloc|mallinfo|mallopt|malloc_trim)(_r)?"
+)
 
 
 @dataclass(frozen=True)

@@ -156,6 +156,16 @@ NEEDS = {
     "test": [
         Need("relacy-dev", "the model checker", file("/usr/include/relacy/relacy.hpp")),
         Need("ccache", "a launcher that the build must turn off", command("ccache")),
+        Need(
+            "libnewlib-arm-none-eabi",
+            "newlib and newlib-nano, to link beside our malloc",
+            file("/usr/lib/arm-none-eabi/newlib/libc_nano.a", "/usr/arm-none-eabi/lib/libc_nano.a"),
+        ),
+        Need(
+            "picolibc-arm-none-eabi",
+            "picolibc, to link beside our malloc",
+            file("/usr/lib/picolibc/arm-none-eabi/picolibc.specs"),
+        ),
         Need("xz-utils", "a threaded program to run on our malloc", command("xz")),
         Need("qemu-user", "runs the 32-bit host tests", command("qemu-i386")),
         Need("git", "the tests fetch the project as a user would", command("git")),

@@ -1,0 +1,120 @@
+"""The library beside Debian's newlib, newlib-nano and picolibc, and in place of heap_5.c."""
+
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from helpers import output_of
+from tools.boot import qemu
+from tools.common import ROOT, llvm_tool
+
+GUESTS = ROOT / "tests/guests"
+EXAMPLES = ROOT / "examples"
+BOTH_NAMES = ("CONFIG_LIBRARY_C_NAMES=y", "CONFIG_LIBRARY_FREERTOS_NAMES=y")
+GCC = ["arm-none-eabi-gcc", "-mcpu=cortex-m0", "-mthumb"]
+C_LIBRARIES = {
+    "newlib": ["--specs=nosys.specs"],
+    "newlib-nano": ["--specs=nano.specs"],
+    "picolibc": ["--specs=picolibc.specs"],
+}
+
+each_c_library = pytest.mark.parametrize("c_library", C_LIBRARIES)
+
+
+@pytest.fixture
+def small(library):
+    """For a microcontroller, with no lock but the scheduler's."""
+    return library("tiny", *BOTH_NAMES, arch="cortex-m")
+
+
+def run_firmware(folder, archive, *arguments):
+    """On the Cortex-M example's board. Unlike its Makefile, this lets libraries come last."""
+    board = [EXAMPLES / name for name in ("cortex-m/start.c", "common/semihosting.c")]
+    flags = [
+        "-O1",
+        "-fno-builtin",
+        "-ffunction-sections",
+        f"-I{EXAMPLES}/common",
+        f"-I{archive.parent}",
+        "-nostartfiles",
+    ]
+    flags += ["-T", EXAMPLES / "cortex-m/link.ld", "-Wl,--gc-sections,--defsym=ram_size=262144"]
+    output_of(*GCC, *flags, *board, EXAMPLES / "common/host.c", *arguments, "-o", folder / "image")
+    command = ["qemu-system-arm", "-machine", "microbit", "-global", "nrf51-soc.sram-size=262144"]
+    command += ["-display", "none", "-nic", "none", "-semihosting", "-kernel", folder / "image"]
+    result = qemu.run_to_end(command, 120)
+    assert result.status == 0, result.text
+    return result
+
+
+@each_c_library
+def test_a_real_c_library_allocates_from_our_heap(small, tmp_path, c_library):
+    run_firmware(tmp_path, small, *C_LIBRARIES[c_library], GUESTS / "c_library.c", small)
+
+
+def archive_of(c_library):
+    if c_library == "picolibc":
+        variant = output_of(*GCC, "-print-multi-directory").strip()
+        return Path("/usr/lib/picolibc/arm-none-eabi/lib", variant, "libc.a")
+    name = "libc_nano.a" if c_library == "newlib-nano" else "libc.a"
+    return Path(output_of(*GCC, f"-print-file-name={name}").strip())
+
+
+def members_of(archive):
+    """For each member, the functions that it defines and the names that it needs."""
+    members = {}
+    for row in output_of(llvm_tool("llvm-nm"), "-gA", "--quiet", archive).splitlines():
+        _, member, symbol = row.split(":")
+        kind, name = symbol.split()[-2:]
+        functions, needs = members.setdefault(member, (set(), set()))
+        if kind in "TU":
+            (functions if kind == "T" else needs).add(name)
+    return members
+
+
+HEAP_FUNCTION = re.compile(
+    r"_?([mcv]alloc|pvalloc|realloc|c?free(_r)?$|mall|mstats|memalign|posix_memalign|aligned_alloc)"
+)
+
+
+@each_c_library
+@pytest.mark.parametrize("order", ["ours first", "theirs first"])
+def test_no_function_of_a_c_library_links_with_a_heap_of_its_own(small, tmp_path, c_library, order):
+    theirs = archive_of(c_library)
+    members = members_of(theirs)
+    names = {name for each in members.values() for name in each[0] if HEAP_FUNCTION.match(name)}
+    assert names >= {"malloc", "free", "valloc", "pvalloc", "reallocf", "mallinfo", "mstats"}
+
+    def knows_their_heap(member):
+        """It uses that heap's state, or answers for a block without asking another function."""
+        functions, needs = members[member]
+        if any(name.startswith("__malloc_") for name in needs) or "_memalign_r" in functions:
+            return True
+        return any("usable_size" in name for name in functions) and not needs
+
+    archives = [small, theirs] if order == "ours first" else [theirs, small]
+    refused = set()
+    for name in sorted(names):
+        command = ["arm-none-eabi-ld", "-tt", "--unresolved-symbols=ignore-all", f"-u{name}"]
+        command += ["-ekmalloc_add_region", *archives, "-o", tmp_path / "image"]
+        result = subprocess.run(command, capture_output=True, text=True, check=False)
+        if result.returncode != 0:
+            assert "multiple definition" in result.stderr
+            refused.add(name)
+            continue
+        linked = re.findall(r"^\((.*)\)(.*)$", result.stdout, re.MULTILINE)
+        assert (str(small), "allotrope.o") in linked
+        strays = [each for file, each in linked if file == str(theirs) and knows_their_heap(each)]
+        assert not strays, name
+    if order == "ours first":
+        printers = {"malloc_stats", "_malloc_stats_r", "mstats", "_mstats_r"}
+        assert refused == (set() if c_library == "picolibc" else printers)
+
+
+def test_a_program_keeps_its_own_copies_of_the_names_that_came_later(small, tmp_path):
+    names = "valloc pvalloc _memalign_r reallocf cfree mallinfo mallopt malloc_trim"
+    own = tmp_path / "own.c"
+    own.write_text("".join(f"void {name}() {{}}\n" for name in names.split()))
+    run_firmware(tmp_path, small, own, EXAMPLES / "common/kernel.c", small)
