@@ -10,6 +10,13 @@ namespace {
 
 using namespace mm::configured;
 
+/// That of max_align_t in GCC, which asks for more than Clang does on i386.
+#ifdef __i386__
+constexpr size_t c_alignment = 16;
+#else
+constexpr size_t c_alignment = std::max(alignof(long double), alignof(long long));
+#endif
+
 /// The `struct mallinfo` of newlib and picolibc.
 struct Usage {
     size_t total;
@@ -23,8 +30,10 @@ struct Usage {
 // Those that take or free a block are inlined, so that the debug heap sees the program's call.
 
 /// Code that is written for malloc takes null to mean failure, so a size of 0 gets a block too.
-[[gnu::always_inline]] inline void* allocate(size_t size, size_t align = Stack::alignment) {
+[[gnu::always_inline]] inline void* allocate(size_t size, size_t align = c_alignment) {
+    if (!std::has_single_bit(align)) return nullptr;
     size = std::max<size_t>(size, 1);
+    align = std::max(align, c_alignment);
     return call_heap([=](auto& heap) { return heap.allocate(size, align); });
 }
 
@@ -43,8 +52,42 @@ struct Usage {
     call_heap([=](auto& heap) { heap.deallocate(block); });
 }
 
+/// Checks, faults and recording must see every call, so with them a block always moves.
+template <class Heap = Strategy>
+bool resize_in_place(void* block, size_t size) {
+    constexpr bool is_watched = config::debug_heap || config::debug_faults || config::record;
+    if constexpr (mm::Resizable<Heap> && !is_watched)
+        return with_heap([=](Stack& stack) { return mm::layer<Heap>(stack).resize(block, size); });
+    return false;
+}
+
+/// A heap's own realloc moves a block to a place that has only the heap's own alignment.
+[[gnu::always_inline]] inline void* reallocate_aligned(void* block, size_t size) {
+    size_t old_size = 0;
+    if constexpr (mm::Sized<Stack>) {
+        old_size = call_heap([=](auto& heap) { return mm::size_of(heap, block); });
+        if (old_size == 0) return nullptr; // it has been reported
+        if (resize_in_place(block, size)) return block;
+    }
+    void* moved = allocate(size);
+    if (!moved) return nullptr;
+    if constexpr (!mm::Sized<Stack>) {
+        // Only the heap knows how much may be read, so it first makes a block of the new size.
+        block = call_heap([=](auto& heap) { return mm::reallocate(heap, block, size); });
+        old_size = size;
+    }
+    if (!block) {
+        release(moved);
+        return nullptr;
+    }
+    __builtin_memcpy(moved, block, std::min(old_size, size));
+    release(block);
+    return moved;
+}
+
 [[gnu::always_inline]] inline void* reallocate(void* block, size_t size) {
     if (!block) return allocate(size);
+    if (Stack::alignment < c_alignment && size != 0) return reallocate_aligned(block, size);
     return call_heap([=](auto& heap) { return mm::reallocate(heap, block, size); });
 }
 

@@ -8,6 +8,7 @@ import pytest
 
 from helpers import output_of
 from tools.boot import qemu
+from tools.boot.boards import run_on_board
 from tools.common import ROOT, llvm_tool
 
 GUESTS = ROOT / "tests/guests"
@@ -27,6 +28,20 @@ each_c_library = pytest.mark.parametrize("c_library", C_LIBRARIES)
 def small(library):
     """For a microcontroller, with no lock but the scheduler's."""
     return library("tiny", *BOTH_NAMES, arch="cortex-m")
+
+
+@pytest.fixture
+def large(library):
+    """For i386, with lock hooks and caches."""
+    options = ("CONFIG_LIBRARY_PERCPU=y",)
+    return library("fast", *BOTH_NAMES, *options)
+
+
+def run_guest(arch, archive, *names, flags=""):
+    files = [GUESTS / name for name in (*names, "guest.h")]
+    result = run_on_board(arch, archive.parent, files, flags=f"-ffunction-sections {flags}")
+    assert result.status == 0, result.text
+    return result
 
 
 def run_firmware(folder, archive, *arguments):
@@ -118,3 +133,18 @@ def test_a_program_keeps_its_own_copies_of_the_names_that_came_later(small, tmp_
     own = tmp_path / "own.c"
     own.write_text("".join(f"void {name}() {{}}\n" for name in names.split()))
     run_firmware(tmp_path, small, own, EXAMPLES / "common/kernel.c", small)
+
+
+def test_the_c_names_align_for_any_type(large):
+    run_guest("i386", large, "alignment.c", flags="-DGROWS_IN_PLACE")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("preset", "arch"),
+    [("bump", "i386"), ("firstfit", "i386"), ("debug", "i386"), ("tlsf", "riscv32")],
+)
+def test_the_c_names_align_with_every_kind_of_heap(library, preset, arch):
+    archive = library(preset, *BOTH_NAMES, arch=arch)
+    flags = "-DGROWS_IN_PLACE" if preset in ("firstfit", "tlsf") else ""
+    run_guest(arch, archive, "alignment.c", flags=flags)
