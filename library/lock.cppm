@@ -13,20 +13,22 @@ void allotrope_unlock(unsigned long state);
 
 export namespace library {
 
+class Lock;
+
+/// With FreeRTOS's names, each holder of the lock ends with this, and api/freertos.cpp replaces it.
+extern "C++" [[gnu::weak]] void publish_free_bytes(const Lock& /*held*/) {}
+
 class Lock {
 public:
-    inline Lock() {
-        if constexpr (config::library_lock_hooks)
-            state_ = allotrope_lock();
-        else if constexpr (config::library_freertos_names)
-            if (vTaskSuspendAll) vTaskSuspendAll();
+    /// Pass false only if nothing else can be using the heap: the program is then not called.
+    inline explicit Lock(bool is_needed) : is_needed_(is_needed) {
+        if (is_needed_) acquire();
         if constexpr (config::library_percpu) latest = this;
     }
+    inline Lock() : Lock(true) {}
     inline ~Lock() {
-        if constexpr (config::library_lock_hooks)
-            allotrope_unlock(state_);
-        else if constexpr (config::library_freertos_names)
-            if (xTaskResumeAll) xTaskResumeAll();
+        if constexpr (config::library_freertos_names) publish_free_bytes(*this);
+        if (is_needed_) release();
     }
     Lock(const Lock&) = delete;
     Lock& operator=(const Lock&) = delete;
@@ -35,8 +37,23 @@ public:
     static inline const Lock& holder() { return *latest; }
 
 private:
+    inline void acquire() {
+        if constexpr (config::library_lock_hooks)
+            state_ = allotrope_lock();
+        else if constexpr (config::library_freertos_names)
+            if (vTaskSuspendAll) vTaskSuspendAll();
+    }
+
+    inline void release() const {
+        if constexpr (config::library_lock_hooks)
+            allotrope_unlock(state_);
+        else if constexpr (config::library_freertos_names)
+            if (xTaskResumeAll) xTaskResumeAll();
+    }
+
     static inline constinit const Lock* latest = nullptr;
     unsigned long state_ = 0;
+    bool is_needed_;
 };
 
 } // namespace library

@@ -1,4 +1,6 @@
 // The heap in place of FreeRTOS's heap_5.c. The names and structures are those of its portable.h.
+import config;
+import library;
 import mm.kmalloc;
 
 // NOLINTBEGIN(readability-identifier-naming)
@@ -7,6 +9,7 @@ extern "C" [[gnu::weak]] void vApplicationMallocFailedHook();
 namespace {
 
 using namespace mm::configured;
+using mm::load_shared, mm::store_shared;
 
 struct HeapRegion {
     void* start;
@@ -17,31 +20,68 @@ struct HeapStats {
     size_t free, largest_free, smallest_free, free_blocks, least_ever_free, allocations, frees;
 };
 
-constinit size_t least_ever_free = ~size_t{0};
-constinit size_t allocations = 0;
-constinit size_t frees = 0;
+/// The first two are read with no lock, even by an interrupt in the middle of a call.
+constinit struct Counts {
+    size_t free = 0;
+    size_t least_ever_free = ~size_t{0};
+    size_t allocations = 0;
+    size_t frees = 0;
+    bool has_been_used = false; // under any of the heap's names
+} counts;
 
-size_t free_bytes_of(Stack& stack) { return mm::free_bytes(mm::layer<Strategy>(stack)); }
+size_t least_ever_free() {
+    return std::min(load_shared(counts.least_ever_free), load_shared(counts.free));
+}
+
+void call_failed_hook() {
+    void (*const hook)() = vApplicationMallocFailedHook;
+    if (hook) hook();
+}
 
 [[gnu::always_inline]] inline void* allocate(size_t size) {
     void* block = with_heap([=](Stack& stack) {
         void* found = stack.allocate(size, Stack::alignment);
-        if (found) {
-            ++allocations;
-            least_ever_free = std::min(least_ever_free, free_bytes_of(stack));
-        }
+        counts.allocations += found ? 1 : 0;
         return found;
     });
-    if (!block && vApplicationMallocFailedHook) vApplicationMallocFailedHook();
+    if (!block) call_failed_hook();
     return block;
+}
+
+/// A heap that grows by page hooks takes none.
+void add_region(auto& stack, mm::Region region) {
+    if constexpr (requires { stack.add_region(region); }) stack.add_region(region);
 }
 
 } // namespace
 
+/// Only a fall can be a new least, or the first of several regions would stay the least for ever.
+void library::publish_free_bytes(const Lock& held) {
+    const size_t free = mm::free_bytes(mm::layer<Strategy>(heap.open(held)));
+    if (free < counts.free) {
+        counts.has_been_used = true;
+        store_shared(counts.least_ever_free, std::min(load_shared(counts.least_ever_free), free));
+    }
+    store_shared(counts.free, free);
+}
+
 extern "C" {
 
+/// Before the scheduler starts, many ports leave interrupts off after a critical section, and so
+/// after xTaskResumeAll. A program that is still setting its heap up needs no lock.
 void vPortDefineHeapRegions(const HeapRegion* region) {
-    for (; region->size != 0; ++region) kmalloc_add_region(region->start, region->size);
+    Host::prepare();
+    const Lock lock(counts.has_been_used);
+    for (; region->size != 0; ++region)
+        add_region(heap.open(lock), {static_cast<std::byte*>(region->start), region->size});
+}
+
+/// Forgets every region and block, and touches none of them. It is for a scheduler that has ended,
+/// so it takes no lock.
+void vPortHeapResetState() {
+    std::construct_at(&heap, Host::source);
+    std::construct_at(&front);
+    counts = {};
 }
 
 void vPortInitialiseBlocks() {} // as in FreeRTOS's own heaps, it is there only to be linked
@@ -55,20 +95,18 @@ void* pvPortCalloc(size_t count, size_t size) {
 }
 
 void vPortFree(void* block) {
+    if (!block) return;
     with_heap([=](Stack& stack) {
-        frees += block ? 1 : 0;
+        ++counts.frees;
         stack.deallocate(block);
     });
 }
 
-size_t xPortGetFreeHeapSize() { return with_heap(free_bytes_of); }
-
-size_t xPortGetMinimumEverFreeHeapSize() {
-    return with_heap([](Stack& stack) { return std::min(least_ever_free, free_bytes_of(stack)); });
-}
+size_t xPortGetFreeHeapSize() { return load_shared(counts.free); }
+size_t xPortGetMinimumEverFreeHeapSize() { return least_ever_free(); }
 
 void xPortResetHeapMinimumEverFreeHeapSize() {
-    with_heap([](Stack& stack) { least_ever_free = free_bytes_of(stack); });
+    store_shared(counts.least_ever_free, load_shared(counts.free));
 }
 
 void vPortGetHeapStats(HeapStats* into) {
@@ -78,9 +116,9 @@ void vPortGetHeapStats(HeapStats* into) {
                  stats.largest_free,
                  stats.largest_free,
                  0,
-                 std::min(least_ever_free, stats.free),
-                 allocations,
-                 frees};
+                 std::min(least_ever_free(), stats.free),
+                 counts.allocations,
+                 counts.frees};
         mm::walk_free(stack, [=](uintptr_t, size_t size) {
             into->smallest_free = std::min(into->smallest_free, size);
             ++into->free_blocks;

@@ -55,7 +55,7 @@ void kernel_main(void) {
     const size_t before = xPortGetFreeHeapSize();
     vPortFree(pvPortMalloc(1000));
     CHECK(xPortGetFreeHeapSize() == before && xPortGetMinimumEverFreeHeapSize() <= before - 1000);
-    CHECK(!pvPortMalloc(1 << 30) && failures == 1 && suspensions > 10);
+    CHECK(!pvPortMalloc(1 << 30) && failures == 1 && suspensions > 8);
     size_t stats[7];
     vPortGetHeapStats(stats);
     CHECK(stats[1] >= stats[2] && stats[3] != 0 && stats[5] == 1 && stats[6] == 1);

@@ -132,6 +132,7 @@ def test_a_program_keeps_its_own_copies_of_the_names_that_came_later(small, tmp_
     names = "valloc pvalloc _memalign_r reallocf cfree mallinfo mallopt malloc_trim"
     own = tmp_path / "own.c"
     own.write_text("".join(f"void {name}() {{}}\n" for name in names.split()))
+    own.write_text(own.read_text() + "void vPortHeapResetState() {}\n")
     run_firmware(tmp_path, small, own, EXAMPLES / "common/kernel.c", small)
 
 
@@ -148,3 +149,20 @@ def test_the_c_names_align_with_every_kind_of_heap(library, preset, arch):
     archive = library(preset, *BOTH_NAMES, arch=arch)
     flags = "-DGROWS_IN_PLACE" if preset in ("firstfit", "tlsf") else ""
     run_guest(arch, archive, "alignment.c", flags=flags)
+
+
+HEAP_5 = [
+    "getters_take_no_lock",
+    "defining_regions_leaves_interrupts_on",
+    "a_reset_forgets_everything",
+]
+
+
+@pytest.mark.parametrize("case", HEAP_5)
+def test_it_behaves_as_heap_5_under_the_schedulers_lock(small, case):
+    run_guest("cortex-m", small, "freertos.c", flags=f"-DCASE={case}")
+
+
+@pytest.mark.parametrize("case", HEAP_5)
+def test_it_behaves_as_heap_5_under_lock_hooks(large, case):
+    run_guest("i386", large, "freertos.c", flags=f"-DCASE={case}")

@@ -8,7 +8,7 @@ import argparse
 import re
 import shlex
 import subprocess
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tools.common import ROOT, ToolError, run_main
@@ -17,7 +17,7 @@ HOST_FUNCTIONS = re.compile(r"mem(cpy|move|set|cmp)|allotrope_\w+|_GLOBAL_OFFSET
 
 # A program that was written for an earlier release may have its own functions of these names.
 YIELDING = re.compile(
-    r"kmalloc_stats|kpage_\w+|_memalign_r"
+    r"kmalloc_stats|kpage_\w+|vPortHeapResetState|_memalign_r"
     r"|_?(reallocf|cfree|p?valloc|mallinfo|mallopt|malloc_trim)(_r)?"
 )
 
@@ -99,11 +99,13 @@ def main() -> None:
         return
     # Apart from the handles, kmalloc's code can assume that its heap is at one fixed address.
     handles = [each for each in functions if each.startswith("kheap_")]
+    # With FreeRTOS's names the lock reads kmalloc's heap, of which the handles must get no copy.
+    unwatched = [each for each in packer.bitcode if not Path(each).name.startswith("freertos.")]
     members = [
         packer.make_object(
             "allotrope", [each for each in functions if each not in handles], arguments.prefix
         ),
-        packer.make_object("kheap", handles, arguments.prefix),
+        replace(packer, bitcode=unwatched).make_object("kheap", handles, arguments.prefix),
     ]
     for member in members:
         packer.check_needs(member)
