@@ -146,6 +146,17 @@ unsigned allotrope_cpu(void);
 void* allotrope_take_pages(size_t count);
 void allotrope_return_pages(void* first, size_t count);
 
+/* CONFIG_LIBRARY_FREERTOS_NAMES: to the library the hook is optional, so a linker would leave it in
+ * an archive. After a FreeRTOSConfig.h that asks for the hook, this header demands it. */
+#if defined(configUSE_MALLOC_FAILED_HOOK) && defined(__GNUC__) && !defined(ALLOTROPE_FAILED_HOOK)
+#if configUSE_MALLOC_FAILED_HOOK
+#define ALLOTROPE_FAILED_HOOK
+void vApplicationMallocFailedHook(void);
+__attribute__((used)) static void (*const allotrope_failed_hook)(void) =
+    vApplicationMallocFailedHook;
+#endif
+#endif
+
 #ifdef __cplusplus
 }
 #endif

@@ -4,7 +4,13 @@ import library;
 import mm.kmalloc;
 
 // NOLINTBEGIN(readability-identifier-naming)
+
+// A linker takes nothing out of an archive for a weak name, and fails without a strong one.
+#if ALLOTROPE_LIBRARY_FREERTOS_FAILED_HOOK
+extern "C" void vApplicationMallocFailedHook();
+#else
 extern "C" [[gnu::weak]] void vApplicationMallocFailedHook();
+#endif
 
 namespace {
 

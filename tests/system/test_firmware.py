@@ -32,8 +32,8 @@ def small(library):
 
 @pytest.fixture
 def large(library):
-    """For i386, with lock hooks and caches."""
-    options = ("CONFIG_LIBRARY_PERCPU=y",)
+    """For i386, with lock hooks and caches. It demands the failure hook."""
+    options = ("CONFIG_LIBRARY_PERCPU=y", "CONFIG_LIBRARY_FREERTOS_FAILED_HOOK=y")
     return library("fast", *BOTH_NAMES, *options)
 
 
@@ -137,7 +137,7 @@ def test_a_program_keeps_its_own_copies_of_the_names_that_came_later(small, tmp_
 
 
 def test_the_c_names_align_for_any_type(large):
-    run_guest("i386", large, "alignment.c", flags="-DGROWS_IN_PLACE")
+    run_guest("i386", large, "alignment.c", "failed_hook.c", flags="-DGROWS_IN_PLACE")
 
 
 @pytest.mark.long
@@ -165,4 +165,31 @@ def test_it_behaves_as_heap_5_under_the_schedulers_lock(small, case):
 
 @pytest.mark.parametrize("case", HEAP_5)
 def test_it_behaves_as_heap_5_under_lock_hooks(large, case):
-    run_guest("i386", large, "freertos.c", flags=f"-DCASE={case}")
+    run_guest("i386", large, "freertos.c", "failed_hook.c", flags=f"-DCASE={case}")
+
+
+def hook_archive(folder, *compiler):
+    source = GUESTS / "failed_hook.c"
+    output_of(*compiler, f"-I{EXAMPLES}/common", "-c", source, "-o", folder / "hook.o")
+    output_of(llvm_tool("llvm-ar"), "rcs", folder / "libhook.a", folder / "hook.o")
+    return folder / "libhook.a"
+
+
+@pytest.mark.parametrize("order", ["ours first", "the hook first"])
+def test_freertos_config_h_gets_the_failure_hook_out_of_an_archive(small, tmp_path, order):
+    hook = hook_archive(tmp_path, *GCC)
+    archives = [small, hook] if order == "ours first" else [hook, small]
+    flags = ["-DCASE=a_request_fails", "-DconfigUSE_MALLOC_FAILED_HOOK=1"]
+    result = run_firmware(tmp_path, small, *flags, GUESTS / "freertos.c", *archives)
+    assert result.values("hook") == ["called"]
+
+
+def test_the_option_gets_the_failure_hook_out_of_an_archive(large, tmp_path):
+    hook = hook_archive(tmp_path, "gcc", "-m32", "-ffreestanding", "-fno-pic")
+    flags = f"-DCASE=a_request_fails -Wl,-upvPortMalloc {large} {hook}"
+    assert run_guest("i386", large, "freertos.c", flags=flags).values("hook") == ["called"]
+
+
+def test_a_program_needs_no_failure_hook(small):
+    result = run_guest("cortex-m", small, "freertos.c", flags="-DCASE=a_request_fails")
+    assert not result.values("hook")

@@ -13,7 +13,9 @@ from pathlib import Path
 
 from tools.common import ROOT, ToolError, run_main
 
-HOST_FUNCTIONS = re.compile(r"mem(cpy|move|set|cmp)|allotrope_\w+|_GLOBAL_OFFSET_TABLE_")
+HOST_FUNCTIONS = re.compile(
+    r"mem(cpy|move|set|cmp)|allotrope_\w+|vApplicationMallocFailedHook|_GLOBAL_OFFSET_TABLE_"
+)
 
 # A program that was written for an earlier release may have its own functions of these names.
 YIELDING = re.compile(
