@@ -18,10 +18,10 @@ void init() {
     arch::write_port(port + 1, 0x01); // interrupt when a byte arrives
 }
 
-// How often to ask the port for room. A read takes a microsecond on a PC and a twentieth of that in
+// How often to ask the port for room. A read takes a microsecond on a PC and a quarter of that in
 // QEMU, so this is a clock that needs no other device.
 constexpr uint32_t patience_at_first = 1'000'000;
-constexpr uint32_t patience_once_it_works = 100'000'000; // an emulator waits for a slow reader
+constexpr uint32_t patience_once_it_works = 40'000'000; // an emulator waits for a slow reader
 constinit uint32_t patience = patience_at_first;
 
 /// A port that has been given up is not waited for again until it has taken a letter.
