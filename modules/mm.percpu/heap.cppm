@@ -25,6 +25,7 @@ export module mm.percpu:heap;
 import mm;
 import :classes;
 import :depot;
+import :lengths;
 import :limits;
 import :processors;
 import :shelf;
@@ -121,6 +122,7 @@ public:
     /// Frees every processor's blocks, and the depot's, to the heap.
     [[gnu::noinline]] void drain(const Lock& held) const {
         caches_.for_each(held, [&](Cache& cache) { empty(cache); });
+        lengths_.clear();
         depot_.clear(leavers_);
         free_leavers(held);
     }
@@ -164,8 +166,13 @@ private:
 
     /// Fills an empty shelf from the depot, or else from the heap.
     void restock(const Lock& held, Shelf& shelf, size_t index) {
-        if (Link* batch = depot_.withdraw(index)) return shelf.load(batch, Sizes::batch_of(index));
-        shelf.restart(next_batch(shelf, index), leavers_);
+        const size_t full = Sizes::batch_of(index);
+        const bool may_be_full = shelf.batch() == full || lengths_.may_grow();
+        if (Link* batch = may_be_full ? depot_.withdraw(index) : nullptr) {
+            restart(shelf, index, full);
+            return shelf.load(batch);
+        }
+        restart(shelf, index, lengths_.next(index, shelf.batch()));
         Inner& heap = Shared.open(held);
         Pace<blocks_between_pauses> pace;
         for (size_t left = shelf.batch(); left != 0; --left) {
@@ -190,34 +197,32 @@ private:
         if (!cache) return Shared.open(lock).deallocate(block);
         Shelf& shelf = (*cache)[index];
         if (!shelf.prepare_push()) make_room(shelf, index);
-        shelf.push(block);
+        if (!shelf.push(block)) Shared.open(lock).deallocate(block);
         free_leavers(lock);
     }
 
     /// Only full batches go to the depot. A size that it does not want starts small again.
     void make_room(Shelf& shelf, size_t index) {
         if (!depot_.wants(index))
-            shelf.restart(first_batch(index), leavers_);
+            restart(shelf, index, lengths_.first(index));
         else if (shelf.batch() < Sizes::batch_of(index))
-            shelf.restart(next_batch(shelf, index), leavers_);
+            restart(shelf, index, lengths_.next(index, shelf.batch()));
         else
             depot_.deposit(index, shelf.unload(), leavers_);
-    }
-
-    static size_t first_batch(size_t index) {
-        return std::max<size_t>(Sizes::batch_of(index) / L.slow_start, 1);
-    }
-
-    static size_t next_batch(const Shelf& shelf, size_t index) {
-        return std::clamp<size_t>(2 * shelf.batch(), first_batch(index), Sizes::batch_of(index));
     }
 
     // Giving blocks back to the heap.
 
     static constexpr unsigned blocks_between_pauses = 8;
 
+    /// Empties a shelf into `leavers_`, and gives it batches of so many blocks.
+    void restart(Shelf& shelf, size_t index, size_t length) const {
+        lengths_.note_change(index, shelf.batch(), length);
+        shelf.restart(length, leavers_);
+    }
+
     void empty(Cache& cache) const {
-        for (Shelf& shelf : cache) shelf.restart(0, leavers_);
+        for (size_t index = 0; index < Sizes::count; ++index) restart(cache[index], index, 0);
     }
 
     /// Freeing may pause, so blocks first go on a list that any holder of the lock can work off.
@@ -284,8 +289,9 @@ private:
     // Draining changes nothing that a caller can see.
     mutable Processors<H, Cache> caches_;
     mutable Depot<Sizes, L> depot_;
-    mutable Batches leavers_;
-    mutable size_t freed_ = 0;
+    mutable Lengths<Sizes, L> lengths_;
+    mutable Batches leavers_;  // on their way to the heap
+    mutable size_t freed_ = 0; // how many have gone there
 };
 
 } // namespace mm::percpu

@@ -32,6 +32,10 @@ struct Limits {
     /// That pays where there are many caches, most of them little used, as in a process.
     size_t slow_start = 1;
 
+    /// When the batches of all processors may hold so many bytes, none grows further; 0 is no
+    /// limit. A drain starts them all small again. It counts only with a slow start.
+    size_t shelf_bytes = 0;
+
     /// The heap is told to flush() after taking back so many blocks; 0 is never. A heap with a
     /// cache of its own would else keep the last of them, and the pages around them. A flush is a
     /// long call.

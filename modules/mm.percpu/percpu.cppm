@@ -6,6 +6,7 @@
 //     classes.cppm      the sizes that are cached
 //     shelf.cppm        one processor's blocks of one size
 //     depot.cppm        the batches that processors pass to each other
+//     lengths.cppm      how long the batches are
 //     heap.cppm         allocating and freeing blocks
 //     frames.cppm       the same for frames, which is simpler
 export module mm.percpu;
@@ -14,6 +15,7 @@ export import :classes;
 export import :depot;
 export import :frames;
 export import :heap;
+export import :lengths;
 export import :limits;
 export import :processors;
 export import :shelf;

@@ -94,10 +94,9 @@ public:
         room_ = batch;
     }
 
-    /// The shelf must be empty.
-    inline void load(Link* blocks, size_t count) {
+    /// The shelf must be empty, and the blocks a whole batch.
+    inline void load(Link* blocks) {
         loaded_ = blocks;
-        batch_ = count;
         room_ = 0;
     }
 

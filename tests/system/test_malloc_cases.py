@@ -55,6 +55,7 @@ UNCHECKED_HEAP = [
     ("untouched_buffers_cost_little", 2 * M, BY_REALLOC),
     ("dense_blocks_get_huge_pages_on_an_old_linux",),
     ("a_cache_that_is_little_used_is_small",),
+    ("the_caches_of_all_threads_have_one_bound",),
     ("unused_memory_ages", 1),
     ("unused_memory_ages", 5),
     ("a_buffer_in_steady_use_stays_resident",),

@@ -92,6 +92,12 @@ CASE(a_cache_that_is_little_used_is_small) {
     CHECK_BELOW((resident() - before) / 100, 250 * KIB);
 }
 
+CASE(the_caches_of_all_threads_have_one_bound) {
+    const size_t before = resident();
+    start_idle_threads(100, 64);
+    CHECK_BELOW(resident() - before, 64 * MIB);
+}
+
 /* The program goes on with calls that its own cache serves. The argument is the seconds that pass
  * between its bursts. */
 CASE(unused_memory_ages) {
