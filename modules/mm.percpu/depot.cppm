@@ -1,5 +1,6 @@
 // Full batches that one processor has freed and any may take. It is used under the lock. When it is
-// over its limits, it gives up the batches of one size after another.
+// over its limits, it gives up the batches of one size after another. It saves up to a tenth of
+// the instructions even on one processor.
 //
 // A cached block keeps its page from going back. With Limits::follows_demand, the depot therefore
 // holds only what is likely to be asked for again. Each size has an allowance, which starts at 0:

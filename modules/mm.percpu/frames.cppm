@@ -1,6 +1,9 @@
 // A frame allocator for many processors. Each keeps a stack of single frames, and trades half of it
 // with the shared allocator when it runs empty or full. Runs go straight to that allocator.
 //
+//     free 33 frames:   the stack fills to 32; the 33rd sends 16 back under the lock, and leaves 17
+//     take 18:          it empties; the 18th fetches 16 under the lock, and leaves 15
+//
 // Frames need not be mapped, so they cannot carry a mark as a heap's blocks do. A byte for each
 // says whether it is in a cache. Only the frame's owner writes that byte, so it needs no atomic
 // operation.
@@ -33,7 +36,7 @@ public:
 
     void attach(States states) { states_ = states; }
 
-    [[gnu::always_inline]] Physical allocate(size_t size, size_t align) {
+    Physical allocate(size_t size, size_t align) {
         Physical frame;
         if (is_single(size, align) &&
             caches_.try_own([&](Cache& cache) { return pop(cache, frame); })) [[likely]]
@@ -41,7 +44,7 @@ public:
         return allocate_slowly(size, align);
     }
 
-    [[gnu::always_inline]] void deallocate(Physical first, size_t size = page_size) {
+    void deallocate(Physical first, size_t size = page_size) {
         if (is_lent_single(first, size)) [[likely]] {
             std::byte& state = states_.of(first);
             if (caches_.try_own([&](Cache& cache) { return push(cache, first, state); })) [[likely]]
@@ -63,12 +66,14 @@ public:
     }
 
     /// It never pauses.
-    [[gnu::noinline]] void drain(const Lock& held) const {
+    void drain(const Lock& held) const {
         caches_.for_each(held, [&](Cache& cache) { shrink(held, cache, 0); });
     }
 
 private:
+    /// Frames traded at once. The lock is then a small part of their cost, and is not held long.
     static constexpr size_t batch = 16;
+
     static constexpr std::byte unknown{0}; // free, or taken from the shared allocator directly
     static constexpr std::byte lent{1};
     static constexpr std::byte cached{2};
@@ -87,14 +92,14 @@ private:
         return size - 1 < page_size && states_.holds(frame) && states_.of(frame) == lent;
     }
 
-    [[gnu::always_inline]] bool pop(Cache& cache, Physical& frame) {
+    bool pop(Cache& cache, Physical& frame) {
         if (cache.count == 0) return false;
         frame = cache.frames[--cache.count];
         states_.of(frame) = lent;
         return true;
     }
 
-    [[gnu::always_inline]] static bool push(Cache& cache, Physical frame, std::byte& state) {
+    static bool push(Cache& cache, Physical frame, std::byte& state) {
         if (cache.count == cache.capacity) return false;
         cache.frames[cache.count++] = frame;
         state = cached;
@@ -115,7 +120,7 @@ private:
         return cache;
     }
 
-    [[gnu::noinline]] Physical allocate_slowly(size_t size, size_t align) {
+    Physical allocate_slowly(size_t size, size_t align) {
         if (!is_sensible(size, align)) return {};
         const Lock lock;
         const typename H::Pin pin;
@@ -132,7 +137,7 @@ private:
         return shared.allocate(size, align);
     }
 
-    [[gnu::noinline]] void deallocate_slowly(Physical first, size_t size) {
+    void deallocate_slowly(Physical first, size_t size) {
         const Lock lock;
         const typename H::Pin pin;
         if (Cache* cache = is_lent_single(first, size) ? own(lock, pin) : nullptr) {
