@@ -2,7 +2,7 @@
 //
 //     kmalloc -> per-CPU caches -> lock -> recording -> fault injection -> checks -> heap -> pages
 //
-// Everything that depends on where the heap runs comes from a host; mm/host.cppm says what.
+// Everything that depends on where the heap runs comes from a host; mm::Host says what.
 export module mm.kmalloc;
 export import mm;
 export import :api;

@@ -1,16 +1,7 @@
-// The vocabulary of memory management. It holds no strategy.
+// One import for all that a strategy, or its user, may need.
 export module mm;
-export import support;
-export import :address;
-export import :concepts;
-export import :generic;
-export import :guarded;
-export import :host;
-export import :misuse;
-export import :page_span;
-export import :pause;
-export import :regions;
-export import :shared;
-export import :source;
-export import :wrappers;
-export import :zones;
+export import mm.vocabulary;
+export import mm.regions;
+export import mm.growth;
+export import mm.wrappers;
+export import mm.zones;

@@ -16,6 +16,8 @@ MACHINE = {"arch", "boot", "panic", "console"}
 # From the bottom up. A folder imports from its own layer and from those before it.
 LAYERS = [
     r"support|config",
+    r"mm\.vocabulary",
+    r"mm\.(regions|growth|wrappers|zones)",
     r"mm",
     r"mm\.(?!kmalloc).*",
     r"arch|boot|console|freestanding|panic",

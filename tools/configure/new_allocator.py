@@ -23,7 +23,11 @@ RESERVED = """
 
 def is_taken(name: str) -> bool:
     declared = re.compile(rf"^[^\s/].*\b{name}\b\s*[(=,]", re.MULTILINE)
-    vocabulary = [*(ROOT / "modules/mm").glob("*.cppm"), *(ROOT / "modules/mm.any").glob("*.cppm")]
+    vocabulary = [
+        file
+        for file in (ROOT / "modules").glob("mm*/*.cppm")
+        if "export namespace mm {" in file.read_text()
+    ]
     symbols = {symbol.name for symbol in load_menu().unique_defined_syms}
     return (
         name in RESERVED.split()

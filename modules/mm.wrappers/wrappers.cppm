@@ -1,12 +1,7 @@
 // Wrappers that add one concern to any allocator.
-export module mm:wrappers;
-import support;
-import :address;
-import :concepts;
-import :generic;
-import :misuse;
-import :pause;
-import :source;
+export module mm.wrappers;
+export import :guarded;
+import mm.vocabulary;
 
 export namespace mm {
 

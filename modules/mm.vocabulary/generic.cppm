@@ -1,5 +1,5 @@
 // Operations that work on any allocator, using its extra abilities where it has them.
-export module mm:generic;
+export module mm.vocabulary:generic;
 import support;
 import :address;
 import :concepts;

@@ -1,4 +1,4 @@
-export module mm:page_span;
+export module mm.vocabulary:page_span;
 import support;
 import :address;
 

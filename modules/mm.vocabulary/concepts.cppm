@@ -1,5 +1,5 @@
 // What an allocator is, and the extra abilities that one may have.
-export module mm:concepts;
+export module mm.vocabulary:concepts;
 import support;
 import :address;
 

@@ -1,10 +1,7 @@
 // Two frame allocators as one. Page tables and old DMA engines need low memory, so ordinary
 // requests are served from above the boundary for as long as that lasts.
-export module mm:zones;
-import support;
-import :address;
-import :concepts;
-import :generic;
+export module mm.zones;
+import mm.vocabulary;
 
 export namespace mm {
 

@@ -1,5 +1,5 @@
 // How an allocator says that its caller has a bug.
-export module mm:misuse;
+export module mm.vocabulary:misuse;
 import support;
 
 export namespace mm {

@@ -1,4 +1,4 @@
-module mm;
+module mm.vocabulary;
 
 namespace mm {
 namespace {

@@ -3,7 +3,7 @@
 //
 // An interrupt's handler may use the very allocator that paused. So pause only where every
 // invariant holds, and trust nothing afterwards that was read before.
-export module mm:pause;
+export module mm.vocabulary:pause;
 import support;
 import :address;
 

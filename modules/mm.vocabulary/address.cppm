@@ -1,5 +1,5 @@
 // Addresses, and the few casts that allocators need.
-export module mm:address;
+export module mm.vocabulary:address;
 import support;
 
 export namespace mm {

@@ -5,7 +5,7 @@
 //     frames->stats();            // the lock is held to the end of the statement
 //     const Lock lock;
 //     frames.open(lock).stats();  // and here for as long as `lock` lives
-export module mm:guarded;
+export module mm.wrappers:guarded;
 import support;
 
 export namespace mm {

@@ -1,5 +1,5 @@
 // Loads and stores of a word that another processor may use at the same moment.
-export module mm:shared;
+export module mm.vocabulary:shared;
 import support;
 
 export namespace mm {

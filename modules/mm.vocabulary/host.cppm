@@ -1,5 +1,5 @@
 // What the configured heap, mm.kmalloc, needs from the program that it is part of.
-export module mm:host;
+export module mm.vocabulary:host;
 import support;
 import :misuse;
 import :source;

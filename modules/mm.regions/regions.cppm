@@ -7,9 +7,8 @@
 // by address, and a heap by a hash of the address, which keeps it as shallow as a random tree.
 //
 // Cost: four words for each region; steps in proportion to the logarithm of their number.
-export module mm:regions;
-import support;
-import :address;
+export module mm.regions;
+import mm.vocabulary;
 
 export namespace mm {
 

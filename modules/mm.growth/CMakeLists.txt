@@ -1,0 +1,1 @@
+allotrope_sources(public FILES growth.cppm lender.cppm mapping.cppm)

@@ -1,0 +1,4 @@
+// How a heap gets pages.
+export module mm.growth;
+export import :lender;
+export import :mapping;

@@ -1,0 +1,82 @@
+// A source of pages, made of a frame allocator or of the kernel's areas.
+export module mm.growth:lender;
+import mm.vocabulary;
+
+export namespace mm {
+
+/// Makes a PageSource of an allocator whose pages can be written at the addresses it returns.
+template <FreesRuns Pages>
+class Lender {
+public:
+    /// `ledger` is zero, and has a bit for each page from `base` on that `pages` may hand out.
+    constexpr Lender(Pages& pages, uintptr_t base, std::span<support::Word> ledger)
+        : pages_(&pages), base_(base), capacity_(ledger.size() * support::word_bits),
+          lent_(ledger.data()) {}
+
+    Region take(size_t size) { return lend(address_of(pages_->allocate(size, page_size)), size); }
+
+    Region take(size_t size, Donor donor)
+        requires requires(Pages pages) { pages.allocate(size, donor); }
+    {
+        return lend(address_of(pages_->allocate(size, donor)), size);
+    }
+
+    Region extend(uintptr_t end, size_t size)
+        requires requires(Pages pages) { pages.extend({end}, size); }
+    {
+        return pages_->extend({end}, size) ? lend(end, size) : Region{};
+    }
+
+    void give_back(Region lent)
+        requires Reclaiming<Pages>
+    {
+        mark(lent, false);
+        pages_->deallocate({address_of(lent.data())}, lent.size());
+    }
+
+    bool has_lent(uintptr_t address) const {
+        const size_t page = (address - base_) / page_size;
+        return page < capacity_ && lent_.test(page);
+    }
+
+    /// The smallest range that holds every page lent so far.
+    Region extent() const { return {pointer_to(begin_), end_ - begin_}; }
+
+private:
+    Region lend(uintptr_t first, size_t size) {
+        if (first == 0) return {};
+        const Region lent{pointer_to(first), pages_for(size) * page_size};
+        mark(lent, true);
+        begin_ = end_ == 0 ? first : std::min(begin_, first);
+        end_ = std::max(end_, first + lent.size());
+        return lent;
+    }
+
+    void mark(Region run, bool lent) {
+        const size_t first = (address_of(run.data()) - base_) / page_size;
+        const size_t count = run.size() / page_size;
+        pause_if_many(count);
+        lent_.fill(first, first + count, lent);
+        pause_if_many(count);
+    }
+
+    Pages* pages_;
+    uintptr_t base_;
+    size_t capacity_;
+    support::Bits lent_;
+    uintptr_t begin_ = 0;
+    uintptr_t end_ = 0;
+};
+
+/// A Lender whose ledger is a global array, which makes has_lent() a few instructions shorter.
+template <FreesRuns Pages, uintptr_t Base, auto& Ledger>
+struct StaticLender : Lender<Pages> {
+    constexpr explicit StaticLender(Pages& pages) : Lender<Pages>(pages, Base, Ledger) {}
+
+    static bool has_lent(uintptr_t address) {
+        const size_t page = (address - Base) / page_size;
+        return page < Ledger.size() * support::word_bits && support::Bits(Ledger.data()).test(page);
+    }
+};
+
+} // namespace mm
