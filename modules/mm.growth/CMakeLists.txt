@@ -1,1 +1,2 @@
-allotrope_sources(public FILES growth.cppm lender.cppm mapping.cppm)
+allotrope_sources(public FILES growth.cppm pages.cppm policies.cppm mapping.cppm growing.cppm
+                  lender.cppm)

@@ -1,6 +1,7 @@
 // A source of pages, made of a frame allocator or of the kernel's areas.
 export module mm.growth:lender;
 import mm.vocabulary;
+import :mapping;
 
 export namespace mm {
 

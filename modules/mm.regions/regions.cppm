@@ -12,6 +12,11 @@ import mm.vocabulary;
 
 export namespace mm {
 
+/// A heap that joins a region to those that it touches, and refuses one that overlaps what it has.
+/// It says so with `joins_regions = true`, and Regions can keep its books.
+template <class A>
+concept JoinsRegions = TakesRegions<A> && requires { requires A::joins_regions; };
+
 /// The heap's part of a region begins on a multiple of `Alignment`, after at least `Lead` bytes.
 template <size_t Alignment, size_t Lead = 0>
 class Regions {
@@ -32,6 +37,10 @@ public:
 
         explicit operator bool() const { return start != 0; }
     };
+
+    /// What a region whose ends are aligned loses.
+    static constexpr size_t overhead =
+        align_up(Lead, Alignment) + align_up(sizeof(Record), Alignment);
 
     static constexpr uintptr_t start_of(uintptr_t begin) {
         return align_up(begin + Lead, Alignment);

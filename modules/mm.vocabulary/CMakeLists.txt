@@ -1,3 +1,3 @@
-allotrope_sources(public FILES vocabulary.cppm address.cppm concepts.cppm generic.cppm host.cppm
-                  misuse.cppm misuse.cpp page_span.cppm pause.cppm pause.cpp shared.cppm
-                  source.cppm)
+allotrope_sources(public FILES vocabulary.cppm abilities.cppm address.cppm concepts.cppm host.cppm
+                  misuse.cppm misuse.cpp page_span.cppm pause.cppm pause.cpp reallocate.cppm
+                  shared.cppm source.cppm)

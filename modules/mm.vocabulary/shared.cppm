@@ -14,7 +14,7 @@ enum class Order : uint8_t {
 // these. An aligned word is read and written whole there too.
 
 template <Order O = Order::relaxed, class T>
-[[gnu::always_inline]] inline T load_shared(const T& word) {
+inline T load_shared(const T& word) {
     if constexpr (__atomic_always_lock_free(sizeof(T), nullptr)) {
         return __atomic_load_n(&word, static_cast<int>(O));
     } else {
@@ -25,7 +25,7 @@ template <Order O = Order::relaxed, class T>
 }
 
 template <Order O = Order::relaxed, class T>
-[[gnu::always_inline]] inline void store_shared(T& word, std::type_identity_t<T> value) {
+inline void store_shared(T& word, std::type_identity_t<T> value) {
     if constexpr (__atomic_always_lock_free(sizeof(T), nullptr)) {
         __atomic_store_n(&word, value, static_cast<int>(O));
     } else {
