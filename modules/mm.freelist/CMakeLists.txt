@@ -1,2 +1,2 @@
 allotrope_strategy(HEAP HEAP_ARGUMENT "std::max(least_alignment, 2 * sizeof(size_t))"
-                   FILES freelist.cppm header.cppm list.cppm growing.cppm)
+                   FILES algorithm.cppm interface.cppm resizing.cppm regions.cppm freelist.cppm)

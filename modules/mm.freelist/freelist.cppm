@@ -1,11 +1,43 @@
-// First fit. Read list.cppm for the algorithm; growing.cppm adds a source of pages.
+// First fit, put together. Read algorithm.cppm first; each import below adds a layer to the one
+// before.
 export module mm.freelist;
 export import mm;
-export import :growing;
-export import :header;
-export import :list;
+export import :algorithm;
+export import :interface;
+export import :resizing;
+export import :regions;
 
 export namespace mm::freelist {
+
+/// Over a source of pages, it takes only what it needs and gives back each page that falls free.
+template <PageSource Source, size_t Alignment>
+class Growing : public growth::Growing<WithRegions<Alignment, NoBooks>, Source, growth::Frugal> {
+    using Base = growth::Growing<WithRegions<Alignment, NoBooks>, Source, growth::Frugal>;
+
+public:
+    using Base::Base;
+
+    /// So that the statistics never count a reserve.
+    void flush() {
+        if (this->policy_.reserve() != 0) this->trim();
+    }
+
+    /// Live blocks are on no list. Only a source can tell where they, and the gaps, are.
+    bool check() const {
+        if (!Base::check()) return false;
+        if (!growth::keeps_a_ledger<Source>) return true;
+        for (uintptr_t at = this->lowest_; at < this->highest_;) {
+            if (!this->source_->has_lent(at)) {
+                at += page_size;
+                continue;
+            }
+            const Header* block = pointer_to<Header>(at);
+            if (!this->is_whole(block)) return Base::corrupt(block);
+            at = block->end();
+        }
+        return true;
+    }
+};
 
 /// `Alignment` is 8 or 16.
 template <HeapSource Source = NoSource, size_t Alignment = 2 * sizeof(size_t)>
@@ -16,44 +48,14 @@ public:
 };
 
 template <size_t Alignment>
-class Heap<NoSource, Alignment> : public List<Alignment> {
+class Heap<NoSource, Alignment> : public WithRegions<Alignment, Regions<Alignment>> {
 public:
-    static constexpr bool joins_regions = true;
-
     constexpr Heap() = default;
     constexpr explicit Heap(NoSource& /*source*/) {}
-
-    bool add_region(Region region) {
-        const auto gain = regions_.add(region, smallest_block);
-        return gain && this->adopt(gain.start, gain.stop);
-    }
-
-    template <class Choose, class Take>
-    void yield_pages(Choose choose, Take take) {
-        for (Header** link = &this->head_; *link && this->is_sound(*link);) {
-            const uintptr_t start = (*link)->begin();
-            const uintptr_t stop = (*link)->end();
-            const Region pages = choose(regions_.pages_in(start, stop, smallest_block));
-            if (pages.empty()) {
-                link = &(*link)->next;
-                continue;
-            }
-            const uintptr_t begin = address_of(pages.data());
-            const uintptr_t end = begin + pages.size();
-            *link = (*link)->next;
-            const auto region = regions_.remove(begin, end);
-            if (end != region.end) *link = make_free_block(end, stop, *link);
-            if (begin != region.begin)
-                *link = make_free_block(start, regions_.stop_of(begin), *link);
-            take(pages);
-        }
-    }
-
-private:
-    Regions<Alignment> regions_;
 };
 
-static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Sliding<Heap<>> && Walkable<Heap<>> &&
-              Checkable<Heap<>> && Yielding<Heap<>> && Reentrant<Heap<>>);
+static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Peekable<Heap<>> &&
+              Walkable<Heap<>> && Checkable<Heap<>> && Reentrant<Heap<>> &&
+              growth::CountsSpare<Heap<>> && growth::Relocating<WithRegions<16, NoBooks>>);
 
 } // namespace mm::freelist

@@ -1,0 +1,128 @@
+// Where the blocks come from: regions that are added, and pages that are cut out of them again.
+export module mm.freelist:regions;
+import mm;
+import :algorithm;
+import :resizing;
+
+export namespace mm::freelist {
+
+/// A source lends no page twice, and free blocks that touch merge by themselves. So a heap that
+/// grows needs no records of its regions, and its blocks have every byte of its pages. This stands
+/// in for mm::Regions there.
+struct NoBooks {
+    struct Gain {
+        uintptr_t start;
+        uintptr_t stop;
+
+        inline explicit operator bool() const { return start != stop; }
+    };
+
+    static constexpr size_t overhead = 0;
+    static constexpr uintptr_t stop_of(uintptr_t end) { return end; }
+
+    static inline Gain add(Region pages, size_t /*least*/) {
+        return {address_of(pages.data()), address_of(pages.data()) + pages.size()};
+    }
+    static inline void remove(uintptr_t /*begin*/, uintptr_t /*end*/) {}
+    static inline Region pages_in(uintptr_t start, uintptr_t stop, size_t least) {
+        return growth::whole_pages_in(start, stop, least);
+    }
+};
+
+template <size_t Alignment, class Books>
+class WithRegions : public List<Alignment> {
+    using Base = List<Alignment>;
+    static constexpr bool keeps_books = !std::same_as<Books, NoBooks>;
+
+public:
+    static constexpr bool joins_regions = keeps_books;
+
+    bool add_region(Region region) { return adopt(region) != nullptr; }
+
+    // The rest is what mm.growth asks of a heap.
+
+    static constexpr size_t region_for(size_t size, size_t align) {
+        const size_t gap = align > Alignment ? align + smallest_block : 0;
+        return Books::overhead + gap + sizeof(Header) + Base::payload_for(size);
+    }
+
+    /// Counting takes a walk, so it says 0 unless the last free may have emptied a page.
+    size_t spare_bytes() const {
+        if (sizeof(Header) + this->newest_size_ < page_size) return 0;
+        size_t spare = 0;
+        this->walk_free([&](uintptr_t payload, size_t /*size*/) {
+            spare += pages_in(header_of(pointer_to(payload))).size();
+        });
+        return spare;
+    }
+
+    template <class Choose, class Take>
+    void yield_pages(Choose choose, Take take, size_t runs = growth::all_runs) {
+        Header** link = &this->head_;
+        while (runs != 0 && *link && Base::is_sound(*link)) {
+            const Region offered = pages_in(*link);
+            const Region pages = offered.empty() ? offered : choose(offered);
+            if (pages.empty()) {
+                link = &(*link)->next;
+                continue;
+            }
+            const uintptr_t place = (*link)->begin();
+            cut_out(link, pages);
+            take(pages);
+            --runs;
+            link = this->first_ending_after(place); // afresh, for take() may have paused
+        }
+    }
+
+    /// It cannot tell an edge from a live block that begins a page; the source can.
+    uintptr_t edge_after(const void* block)
+        requires(!keeps_books)
+    {
+        const Header* header = header_of(block);
+        const uintptr_t end = Base::end_of_room(header, *this->first_ending_after(header->begin()));
+        return end % page_size == 0 ? end : 0;
+    }
+
+    void add_region_around(Region region, void* block, size_t size) {
+        if (Header** link = adopt(region))
+            this->take(link, address_of(block) - (*link)->payload(), Base::payload_for(size));
+    }
+
+    Region evict(void* block) {
+        this->used_ -= header_of(block)->size;
+        Header** link = this->insert(header_of(block));
+        if (!link) return {};
+        const Region pages = pages_in(*link);
+        cut_out(link, pages);
+        return pages;
+    }
+
+private:
+    /// Returns the link to the free block that the region is now part of; null if it is refused.
+    Header** adopt(Region region) {
+        const auto gain = books_.add(region, smallest_block);
+        return gain ? Base::adopt(gain.start, gain.stop) : nullptr;
+    }
+
+    Region pages_in(const Header* block) const {
+        if (block->size < page_size / 2) return {};
+        return books_.pages_in(block->begin(), block->end(), smallest_block);
+    }
+
+    /// Takes some pages of a free block out of the heap, and leaves a free block on either side
+    /// where there is anything left.
+    void cut_out(Header** link, Region pages) {
+        const uintptr_t start = (*link)->begin();
+        const uintptr_t stop = (*link)->end();
+        const uintptr_t begin = address_of(pages.data());
+        const uintptr_t end = begin + pages.size();
+        *link = (*link)->next;
+        books_.remove(begin, end);
+        if (end < stop) *link = make_free_block(end, stop, *link);
+        if (start < begin) *link = make_free_block(start, books_.stop_of(begin), *link);
+    }
+
+    [[no_unique_address]] Books books_;
+};
+
+} // namespace mm::freelist
