@@ -1,14 +1,89 @@
-// Two-level segregated fit: a heap in constant time. Read core.cppm for the algorithm; it rests on
-// block.cppm and lists.cppm. growing.cppm adds a source of pages.
+// TLSF, put together. Read algorithm.cppm first; each import below adds a layer to the one before.
 export module mm.tlsf;
 export import mm;
-export import :block;
+export import :algorithm;
+export import :newest;
+export import :interface;
+export import :resizing;
+export import :regions;
 export import :core;
-export import :growing;
 export import :inspect;
-export import :lists;
 
 export namespace mm::tlsf {
+
+/// A tiny heap, of up to 64 KiB, has under 512 bytes of state.
+constexpr Shape shape_for(size_t least_alignment, bool tiny) {
+    const size_t alignment = std::max(least_alignment, Shape{}.alignment);
+    if (!tiny) return {.alignment = alignment};
+    const unsigned column_bits = sizeof(size_t) == 4 ? 3 : 2;
+    return {
+        .alignment = alignment, .column_bits = column_bits, .size_bits = 16, .shares_code = true};
+}
+
+/// The index, and a count of the bytes in the free blocks that are sure to have a page to spare.
+template <Shape S>
+struct CountingLists : FreeLists<S> {
+    static constexpr size_t least_loose = growth::least_spare;
+
+    void insert(Block* block, size_t size) {
+        if (size >= least_loose) loose += size;
+        FreeLists<S>::insert(block, size);
+    }
+
+    void remove(const Block* block) {
+        if (block->tag() >= least_loose) loose -= block->size();
+        FreeLists<S>::remove(block);
+    }
+
+    /// Inlining saves 15%.
+    [[gnu::always_inline]] Block* take(size_t size) {
+        Block* block = FreeLists<S>::take(size);
+        if (block && block->tag() >= least_loose) loose -= block->size();
+        return block;
+    }
+
+    size_t loose = 0;
+};
+
+/// Over a source of pages. It adds one thing to mm.growth: a free region that is too small to be
+/// counted would never be found again, so it goes back at once.
+template <PageSource Source, Shape S>
+class Growing : public growth::Growing<Inspected<Core<S, CountingLists<S>>>, Source> {
+    using Inner = Inspected<Core<S, CountingLists<S>>>;
+    using Base = growth::Growing<Inner, Source>;
+
+public:
+    static constexpr size_t reserve = appetite_for<Source>().reserve;
+
+    using Base::Base;
+
+    /// Inlining saves 10%.
+    [[gnu::always_inline]] void deallocate(void* payload) {
+        if (!payload || !Inner::is_live(payload, Inner::name)) return;
+        release(Block::of(payload));
+        shed();
+    }
+
+    /// The argument is that of a release, and is not needed.
+    void shed(size_t /*freed*/ = 0) { Base::shed(); }
+
+    /// Never pauses. Call shed() afterwards. Inlining saves 7%.
+    [[gnu::always_inline]] void release(Block* block) {
+        block = Inner::release(block);
+        if constexpr (TakesBack<Source>) {
+            const bool may_begin_a_region = address_of(block) % page_size == S.alignment;
+            if (may_begin_a_region) [[unlikely]]
+                give_back_if_stranded(block);
+        }
+    }
+
+private:
+    void give_back_if_stranded(Block* block) {
+        if (block->size() >= growth::least_spare || block->following()->size() != 0) return;
+        if (address_of(block) != this->region_of(block).begin + S.alignment) return;
+        this->source_->give_back(this->take_pages_of(block));
+    }
+};
 
 template <HeapSource Source = NoSource, Shape S = Shape{}>
 class Heap : public Growing<Source, S> {
@@ -22,28 +97,11 @@ class Heap<NoSource, S> : public Inspected<Core<S>> {
 public:
     constexpr Heap() = default;
     constexpr explicit Heap(NoSource& /*source*/) {}
-
-    bool add_region(Region region) { return this->adopt(region) != nullptr; }
-
-    template <class Choose, class Take>
-    void yield_pages(Choose choose, Take take) {
-        Block* unwanted = nullptr; // held live for now, so that find() moves on
-        while (Block* block = this->find(page_size - page_size / 8)) {
-            const Region pages = choose(this->pages_in(block));
-            this->claim_after(block, 0, block->size());
-            if (pages.empty()) {
-                block->next = std::exchange(unwanted, block);
-                continue;
-            }
-            for (Block* rest : this->cut_out(block, pages))
-                if (rest) this->release_apart(rest);
-            take(pages);
-        }
-        while (unwanted) this->release_apart(std::exchange(unwanted, unwanted->next));
-    }
 };
 
-static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Sliding<Heap<>> && Walkable<Heap<>> &&
-              Checkable<Heap<>> && Yielding<Heap<>> && Reentrant<Heap<>>);
+static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Peekable<Heap<>> &&
+              Walkable<Heap<>> && Checkable<Heap<>> && Reentrant<Heap<>> &&
+              growth::Relocating<Heap<>> &&
+              growth::CountsSpare<Core<Shape{}, CountingLists<Shape{}>>>);
 
 } // namespace mm::tlsf

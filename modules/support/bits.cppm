@@ -24,6 +24,13 @@ constexpr unsigned highest_bit(size_t value) {
     return (std::numeric_limits<size_t>::digits - 1) ^ std::countl_zero(value);
 }
 
+/// Position of the lowest set bit. `value` is not 0.
+template <std::unsigned_integral T>
+constexpr unsigned lowest_bit(T value) {
+    __builtin_assume(value != 0);
+    return std::countr_zero(value);
+}
+
 /// Long division by hand, for processors that cannot divide.
 constexpr uint64_t divide_slowly(uint64_t dividend, uint32_t divisor) {
     uint64_t remainder = 0;

@@ -1,0 +1,50 @@
+// Changing a live block's size with the help of its free neighbours.
+//
+//     | free | block | free |     resize   | free | block     |free|
+//                                 slide    | block            |free|
+export module mm.tlsf:resizing;
+import mm.vocabulary;
+import :algorithm;
+import :interface;
+
+export namespace mm::tlsf {
+
+template <Shape S, class Index>
+class Resizing : public Interface<S, Index> {
+public:
+    bool resize(void* payload, size_t size) {
+        Block* block = Block::of(payload);
+        const size_t room = room_at(block);
+        if (size > room - Block::tag_size) return false;
+        if (room != block->size()) this->absorb(block->following());
+        this->taken_.remove(block->size());
+        this->keep_front(block, this->size_for(size), room);
+        return true;
+    }
+
+    void* slide(void* payload, size_t size) {
+        Block* block = Block::of(payload);
+        if (!block->has(Block::previous_free_flag)) return nullptr;
+        Block* before = block->preceding();
+        if (size > before->usable() + room_at(block)) return nullptr;
+
+        const size_t contents = block->usable();
+        this->absorb(before);
+        this->taken_.bytes += before->size();
+        before->set_live(before->size() + block->size());
+        block->tag() |= Block::free_flag; // the stale tag still betrays a double free
+        // All the room is taken before the copy, because that may pause.
+        resize(before, std::max(size, before->usable()));
+        copy(before, payload, contents);
+        resize(before, size);
+        return before;
+    }
+
+    /// The bytes of a block and of the free one after it, if there is one.
+    static size_t room_at(const Block* block) {
+        const Block* next = block->following();
+        return block->size() + (next->has(Block::free_flag) ? next->size() : 0);
+    }
+};
+
+} // namespace mm::tlsf
