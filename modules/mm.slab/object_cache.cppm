@@ -3,7 +3,9 @@
 //     a slab, aligned to its size:  | header | bits: which slots are live | slot | slot | ... |
 //
 // Rounding an object's address down finds its slab, so objects need no header and lie side by side.
-// Slabs with a free slot are on a list. One empty slab is kept; any other goes back to the heap.
+// With slabs of 4 KiB, slots of 64 bytes and the first at 64, the object at 0x5140 is in the slab
+// at 0x5000, in slot 4. Slabs with a free slot are on a list. One empty slab is kept; any other
+// goes back to the heap.
 //
 // Cost: a bit scan for each create(); one bit for each object.
 // Do not choose it for a type with few instances: the first one takes a whole slab.

@@ -1,6 +1,60 @@
-// Caches in front of a general heap: one for each size, or one for a type.
+// Caches in front of a general heap, put together. Read algorithm.cppm first; each import below
+// adds to the one before. The last is a cache of another kind, for objects of one type.
 export module mm.slab;
 export import mm;
-export import :classes;
-export import :heap;
+export import :algorithm;
+export import :policy;
+export import :interface;
+export import :resizing;
+export import :inspect;
 export import :object_cache;
+import mm.tlsf;
+
+export namespace mm::slab {
+
+template <HeapSource Source = NoSource, tlsf::Shape S = tlsf::Shape{}>
+class Heap : public Inspected<tlsf::Heap<Source, S>, Policy<PageSource<Source>>> {
+    using General = tlsf::Heap<Source, S>;
+    using Base = Inspected<General, Policy<PageSource<Source>>>;
+
+public:
+    static constexpr bool joins_regions = true;
+
+    constexpr Heap() = default;
+    constexpr explicit Heap(Source& source) : Base(source) {}
+
+    bool add_region(Region region)
+        requires TakesRegions<General>
+    {
+        return this->general_.add_region(region);
+    }
+
+    void borrow_with(growth::Borrow borrow) { this->borrow_ = borrow; }
+
+    static constexpr size_t region_for(size_t size, size_t align) {
+        return General::region_for(size, align);
+    }
+
+    template <class Choose, class Take>
+    void yield_pages(Choose choose, Take take)
+        requires Yielding<General>
+    {
+        this->flush();
+        this->general_.yield_pages(choose, take);
+    }
+
+    void trim() {
+        this->flush();
+        mm::trim(this->general_);
+    }
+};
+
+/// The name that a release had for the stacks.
+template <size_t Alignment>
+using Classes = Stacks<Alignment, Policy<false>::largest_parked>;
+
+static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Peekable<Heap<>> &&
+              Resizable<Heap<>> && Caching<Heap<>> && Yielding<Heap<>> && Walkable<Heap<>> &&
+              Checkable<Heap<>> && Reentrant<Heap<>> && growth::Borrowing<Heap<>>);
+
+} // namespace mm::slab
