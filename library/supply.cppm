@@ -26,29 +26,31 @@ struct HookedPages {
     }
 };
 
-/// A heap of regions that asks for one more before it fails. api/pages.cpp sets `retry`, so a
-/// program that calls no kpage function links none of their code.
+/// A heap of regions that asks for one more before it fails. api/pages.cpp says how, so a program
+/// that calls no kpage function links none of their code.
 template <class Inner>
 class Refilled : public mm::Wrapper<Inner> {
 public:
     using mm::Wrapper<Inner>::Wrapper;
     static constexpr size_t header_size = mm::header_size_of<Inner>();
 
+    void borrow_with(mm::growth::Borrow borrow) {
+        borrow_ = borrow;
+        if constexpr (mm::growth::Borrowing<Inner>) this->inner().borrow_with(borrow);
+    }
+
     [[gnu::always_inline]] void* allocate(size_t size, size_t align) {
-        if constexpr (mm::FallsBack<Inner, allocate_again>) {
-            return this->inner().template allocate<allocate_again>(size, align);
-        } else {
-            void* block = this->inner().allocate(size, align);
-            return block ? block : allocate_again(size, align);
-        }
+        void* block = this->inner().allocate(size, align);
+        if (block || mm::growth::Borrowing<Inner>) return block;
+        return allocate_again(size, align);
     }
 
     [[gnu::always_inline]] void* reallocate(void* block, size_t size) {
         // A bad block is to be reported once.
-        if (retry && mm::Sized<Inner> && mm::size_of(this->inner(), block) == 0) return nullptr;
+        if (borrow_ && mm::Sized<Inner> && mm::size_of(this->inner(), block) == 0) return nullptr;
         if (void* moved = mm::reallocate(this->inner(), block, size)) [[likely]]
             return moved;
-        return retry ? retry(block, size, Inner::alignment) : nullptr;
+        return borrow_ ? reallocate_again(block, size) : nullptr;
     }
 
     [[gnu::always_inline]] size_t peek_size(const void* block) const
@@ -57,15 +59,17 @@ public:
         return this->inner().peek_size(block);
     }
 
-    /// Adds a region and reallocates `block`, or allocates if that is null. Were it not volatile,
-    /// the compiler would call its one value directly, and so link it.
-    static inline constinit void* (*volatile retry)(void* block, size_t size,
-                                                    size_t align) = nullptr;
-
 private:
-    [[gnu::noinline]] static void* allocate_again(size_t size, size_t align) {
-        return retry ? retry(nullptr, size, align) : nullptr;
+    [[gnu::noinline]] void* allocate_again(size_t size, size_t align) {
+        return borrow_ && borrow_(size, align) ? this->inner().allocate(size, align) : nullptr;
     }
+
+    [[gnu::noinline]] void* reallocate_again(void* block, size_t size) {
+        const bool has_more = borrow_(size, Inner::alignment);
+        return has_more ? mm::reallocate(this->inner(), block, size) : nullptr;
+    }
+
+    mm::growth::Borrow borrow_ = nullptr;
 };
 
 } // namespace library

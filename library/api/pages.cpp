@@ -15,7 +15,6 @@ using mm::configured::heap, mm::configured::Lock, mm::configured::Strategy;
 using Pool = mm::pages::Pool<mm::linked::ChosenFrames, config::library_percpu>;
 
 constinit mm::Guarded<Pool, Lock> pool;
-[[maybe_unused]] constinit size_t borrowed = 0;
 
 /// The heap borrows from inside the critical section, and the program's lock does not nest.
 constexpr Pool& pool_of_heap = pool.unguarded();
@@ -42,49 +41,56 @@ constexpr auto& front = pool;
 void drain_caches() {}
 #endif
 
-/// Returns to the pool all that can go back. The lock is held.
+/// The pool as the heap's source, for mm.growth. The lock is held.
+template <class Pages>
+struct Lending {
+    static constexpr bool keeps_a_ledger = false;
+    static bool has_lent(uintptr_t /*address*/) { return true; }
+
+    mm::Region take(size_t size) {
+        const mm::Region pages = pool_of_heap.lend(size);
+        lent += pages.size();
+        return pages;
+    }
+
+    static mm::Region lent_part(mm::Region pages) { return pool_of_heap.lent_part(pages); }
+
+    void give_back(mm::Region pages)
+        requires mm::Reclaiming<Pages>
+    {
+        lent -= pages.size();
+        pool_of_heap.take_back(pages);
+    }
+
+    size_t lent = 0;
+};
+
+constinit Lending<Pool> lender;
+
+/// Has the heap return every page that it can. The lock is held.
 template <class Heap>
-void give_back(Heap& strategy, Pool& pages) {
-    drain_caches();
-    if constexpr (mm::Yielding<Heap> && mm::Reclaiming<Pool>) {
-        if (borrowed == 0) return;
-        strategy.yield_pages([&](mm::Region free) { return pages.lent_part(free); },
-                             [&](mm::Region run) {
-                                 borrowed -= run.size();
-                                 pages.take_back(run);
-                             });
+void call_in_loans(Heap& strategy) {
+    if constexpr (mm::TakesRegions<Heap>) {
+        if (lender.lent != 0) mm::growth::give_back_all(strategy, lender);
     }
 }
 
-/// Where pages can go back, borrowing too many does no harm, and makes borrowing rare.
 template <class Heap>
-void* borrow_and_retry(void* block, size_t size, size_t align) {
+bool borrow(size_t size, size_t align) {
     Heap& strategy = borrower;
-    if (!mm::is_sensible(size, align)) return nullptr;
-    const size_t least = size + align + 32 * sizeof(void*);
-    mm::Region run;
-    if constexpr (mm::Yielding<Heap> && mm::Reclaiming<Pool>) {
-        for (size_t ample = 64 * mm::kib + borrowed / 4; run.empty() && ample > least; ample /= 2)
-            run = pool_of_heap.lend(ample);
-    }
-    if (run.empty()) run = pool_of_heap.lend(least);
-    if (run.empty()) {
-        give_back(strategy, pool_of_heap);
-        run = pool_of_heap.lend(least);
-    }
-    if (run.empty()) return nullptr;
-    if (!strategy.add_region(run)) {
-        pool_of_heap.take_back(run);
-        return nullptr;
-    }
-    borrowed += run.size();
-    return block ? mm::reallocate(strategy, block, size) : strategy.allocate(size, align);
+    if (!mm::is_sensible(size, align)) return false;
+    constexpr bool can_return = mm::Yielding<Heap> && mm::Reclaiming<Pool>;
+    const size_t step = can_return ? mm::growth::greedy_step(lender.lent) : 0;
+    const size_t least = mm::growth::region_for<Heap>(size, align);
+    if (!mm::growth::grow(strategy, lender, least, step).empty()) return true;
+    drain_caches();
+    return !mm::growth::add_pages(strategy, lender, least).empty();
 }
 
 template <class Heap>
-void connect() {
+void connect([[maybe_unused]] const Lock& held) {
     if constexpr (mm::TakesRegions<Heap> && !config::library_page_hooks)
-        library::Refilled<Heap>::retry = borrow_and_retry<Heap>;
+        mm::layer<library::Refilled<Heap>>(heap.open(held)).borrow_with(borrow<Heap>);
 }
 
 } // namespace
@@ -94,7 +100,7 @@ extern "C" {
 int kpage_add_region(void* base, size_t size) {
     library::take_reports();
     const Lock lock;
-    connect<Strategy>();
+    connect<Strategy>(lock);
     return pool.open(lock).add_region({static_cast<std::byte*>(base), size}) ? 0 : -1;
 }
 
@@ -105,7 +111,8 @@ void* kpage_alloc(size_t count) {
         return mm::pointer_to(first.value);
     kmalloc_trim();
     const Lock lock;
-    give_back(mm::layer<Strategy>(heap.open(lock)), pool.open(lock));
+    drain_caches();
+    call_in_loans(mm::layer<Strategy>(heap.open(lock)));
     return mm::pointer_to(pool.open(lock).allocate(size, mm::page_size).value);
 }
 
@@ -117,7 +124,8 @@ void kpage_free(void* first, size_t count) {
 void kpage_stats(mm::Stats* into) {
     kmalloc_trim();
     const Lock lock;
-    give_back(mm::layer<Strategy>(heap.open(lock)), pool.open(lock));
+    drain_caches();
+    call_in_loans(mm::layer<Strategy>(heap.open(lock)));
     *into = pool.open(lock).stats();
 }
 }
