@@ -1,6 +1,16 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(host_tests ${sources})
-target_sources(host_tests PRIVATE FILE_SET CXX_MODULES FILES fixtures.cppm)
+
+# What `make new-allocator NAME=from_template` would write.
+set(template "${PROJECT_SOURCE_DIR}/tools/configure/template/myheap.cppm")
+set(instance "${CMAKE_CURRENT_BINARY_DIR}/from_template.cppm")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${template}")
+file(READ "${template}" text)
+string(REPLACE myheap from_template text "${text}")
+file(CONFIGURE OUTPUT "${instance}" CONTENT "${text}" @ONLY)
+
+target_sources(host_tests PRIVATE FILE_SET CXX_MODULES BASE_DIRS . "${CMAKE_CURRENT_BINARY_DIR}"
+               FILES fixtures.cppm "${instance}")
 target_link_libraries(host_tests PRIVATE portable)
 set_target_properties(host_tests PROPERTIES CXX_SCAN_FOR_MODULES ON)
 

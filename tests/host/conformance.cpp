@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 import fixtures;
+import mm.from_template;
 import mm.linked;
 
 using fixtures::suite_failures;
@@ -43,6 +44,11 @@ TEST_CASE("so do the tiny TLSF, and the heaps with wider alignment") {
         INFO(std::string(Heap::name));
         CHECK(suite_failures(*std::make_unique<mm::Erased<Heap>>()) == "");
     });
+}
+
+TEST_CASE("so does the heap that make new-allocator writes") {
+    mm::Erased<mm::from_template::Heap<>> heap;
+    CHECK(suite_failures(heap) == "");
 }
 
 TEST_CASE("a locked heap passes the conformance suite, and takes its lock") {

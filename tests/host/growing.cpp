@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 import fixtures;
+import mm.from_template;
 import mm.linked;
 
 namespace {
@@ -16,6 +17,7 @@ using mm::kib, mm::mib, mm::page_size;
 class Source {
 public:
     mm::Region take(size_t size) {
+        if (size > longest_run) return {};
         const auto run = std::search_n(pages_.begin(), pages_.end(), mm::pages_for(size), vacant);
         return run == pages_.end() ? mm::Region{} : lend(run - pages_.begin(), size);
     }
@@ -55,6 +57,7 @@ public:
     size_t bytes_lent() const { return std::count(pages_.begin(), pages_.end(), lent) * page_size; }
 
     fixtures::Arena arena{16 * mib};
+    size_t longest_run = 16 * mib;
     size_t calls = 0;
     size_t donated = 0;
 
@@ -77,7 +80,7 @@ private:
 };
 
 using Heaps = mm::linked::TypeList<mm::freelist::Heap<Source>, mm::tlsf::Heap<Source>,
-                                   mm::slab::Heap<Source>>;
+                                   mm::slab::Heap<Source>, mm::from_template::Heap<Source>>;
 
 template <class Test>
 void on_each_heap(Test test) {
@@ -154,4 +157,53 @@ TEST_CASE("a large block grows by mapping: in place, or else on the same frames"
         CHECK(heap.reallocate(moved, 100) == moved);
         CHECK(source.bytes_lent() < mib);
     });
+}
+
+TEST_CASE("a source that has only single pages serves every block that fits in one") {
+    on_each_heap([](mm::AnyAllocator& heap, Source& source) {
+        source.longest_run = page_size;
+        for (int count = 0; count < 20; ++count) CHECK(heap.allocate(3600) != 0);
+        CHECK(heap.allocate(100 * kib) == 0);
+        CHECK(source.bytes_lent() <= 20 * page_size);
+    });
+}
+
+TEST_CASE("a heap gives back its reserve before it fails") {
+    on_each_heap([](mm::AnyAllocator& heap, Source& source) {
+        const uintptr_t first = heap.allocate(8 * mib);
+        const uintptr_t second = heap.allocate(mib);
+        heap.deallocate(first, 0);
+        heap.deallocate(second, 0);
+        CHECK(heap.allocate(source.arena.region.size() - page_size) != 0);
+    });
+}
+
+TEST_CASE("a large block that shrinks by a little gives those pages up") {
+    on_each_heap([](mm::AnyAllocator& heap, Source& source) {
+        const uintptr_t block = heap.allocate(12 * mib);
+        CHECK(heap.reallocate(block, 11 * mib) == block);
+        heap.trim();
+        CHECK(source.bytes_lent() <= 11 * mib + 2 * page_size);
+    });
+}
+
+TEST_CASE("a heap that can only take regions grows, and keeps its pages") {
+    Source source;
+    mm::growth::Growing<mm::from_template::BestFit, Source> heap(source);
+    heap.deallocate(heap.allocate(3 * mib, 16));
+    heap.trim();
+    CHECK(source.bytes_lent() > 3 * mib);
+    CHECK(heap.allocate(3 * mib, 16) != nullptr);
+    CHECK(source.calls == 1);
+}
+
+TEST_CASE("first fit keeps pages only once a loop has earned them") {
+    Source source;
+    mm::freelist::Heap<Source> heap(source);
+    for (int round = 1; round <= 12; ++round) {
+        heap.deallocate(heap.allocate(100000, 16));
+        CHECK((source.bytes_lent() != 0) == (round > 8));
+    }
+    mm::flush(heap);
+    CHECK(source.bytes_lent() == 0);
 }
