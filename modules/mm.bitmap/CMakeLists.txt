@@ -1,1 +1,1 @@
-allotrope_strategy(FRAMES FILES bitmap.cppm)
+allotrope_strategy(FRAMES FILES algorithm.cppm bitmap.cppm)

@@ -1,1 +1,1 @@
-allotrope_strategy(FRAMES FILES buddy.cppm)
+allotrope_strategy(FRAMES FILES algorithm.cppm buddy.cppm)

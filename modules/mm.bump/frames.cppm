@@ -3,13 +3,13 @@
 //     | taken | taken |  free  |     (a boot module)     |     free     |
 //                     ^ runs_[0]                         ^ runs_[1]
 //
-// The pool is a short list of runs, because real memory has holes. A request that is too large
-// for what is left of one run moves on to the next, and smaller ones may still use the rest.
+// The pool is a short list of runs, because real memory has holes. If runs_[0] has two pages left,
+// a request for three takes the first three of runs_[1], and one for two may still have those two.
 //
 // Cost: a comparison and an addition for each run tried.
 // Do not choose it if pages must ever be reused.
 export module mm.bump:frames;
-import mm;
+import mm.vocabulary;
 
 export namespace mm::bump {
 
@@ -27,6 +27,14 @@ public:
     constexpr Frames(Physical first, size_t count, support::Word* /*storage*/ = nullptr)
         : span_{first, count} {}
 
+    Physical allocate(size_t size, size_t align) { return take(size, align, span_.count); }
+
+    Physical allocate_below(size_t size, size_t align, Physical ceiling) {
+        return take(size, align, span_.count_below(ceiling));
+    }
+
+    void deallocate(Physical /*first*/, size_t /*size*/ = page_size) {}
+
     /// Add regions in address order. Touching ones join; beyond 32 runs, the rest stay unused.
     void add_region(Physical first, size_t size) {
         const Run run = span_.clip(first, size);
@@ -35,14 +43,6 @@ public:
         else if (run.begin != run.end && run_count_ < runs_.size())
             runs_[run_count_++] = run;
     }
-
-    Physical allocate(size_t size, size_t align) { return take(size, align, span_.count); }
-
-    Physical allocate_below(size_t size, size_t align, Physical ceiling) {
-        return take(size, align, span_.count_below(ceiling));
-    }
-
-    void deallocate(Physical /*first*/, size_t /*size*/ = page_size) {}
 
     Stats stats() const {
         Stats stats{.used = taken_ * page_size};

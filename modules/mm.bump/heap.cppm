@@ -1,20 +1,36 @@
 // A bump heap: one cursor that only moves up.
 //
-//     begin                    cursor                 end
-//       | block | block | block |        free          |
+//     begin                            cursor        end
+//       | 12 for allocate(10) | 4 for 1 |    free     |
 //
+// allocate() rounds the size up, returns the cursor, and moves it on. deallocate() does nothing.
 // Blocks have no headers, so every byte of the first region can be had, and nothing can be freed.
 // Each further region spends four words on the record that links it in.
 //
 // Cost: a comparison and an addition; sizes round up to `Granule`.
 // Do not choose it if the total that you ever allocate may exceed the memory that you have.
 export module mm.bump:heap;
-import mm;
+import mm.vocabulary;
 
 export namespace mm::bump {
 
 template <HeapSource Source = NoSource, size_t Granule = 4>
 class Heap {
+    /// One region.
+    struct Span {
+        uintptr_t begin = 0;
+        uintptr_t cursor = 0;
+        uintptr_t end = 0;
+        Span* older = nullptr;
+
+        void* bump(size_t size, size_t align) {
+            const size_t gap = align > alignment ? (0 - cursor) & (align - 1) : 0;
+            if (gap + size > end - cursor) return nullptr;
+            cursor += gap + size;
+            return pointer_to(cursor - size);
+        }
+    };
+
 public:
     using Address = void*;
     static constexpr std::string_view name = "bump";
@@ -24,6 +40,16 @@ public:
 
     constexpr Heap() = default;
     constexpr explicit Heap(Source& source) : source_(&source) {}
+
+    void* allocate(size_t size, size_t align) {
+        if (!is_sensible(size, align)) return nullptr;
+        size = align_up(size, alignment);
+        if (void* block = current_.bump(size, align)) return block;
+        return allocate_elsewhere(size, align);
+    }
+
+    /// Accepts any value and does nothing.
+    void deallocate(void* /*block*/) {}
 
     bool add_region(Region region) {
         region = aligned_part(region, current_.end == 0 ? alignment : record_alignment);
@@ -41,16 +67,6 @@ public:
         }
         return true;
     }
-
-    void* allocate(size_t size, size_t align) {
-        if (!is_sensible(size, align)) return nullptr;
-        size = align_up(size, alignment);
-        if (void* block = current_.bump(size, align)) return block;
-        return allocate_elsewhere(size, align);
-    }
-
-    /// Accepts any value and does nothing.
-    void deallocate(void* /*block*/) {}
 
     /// The block's size is unknown, but it ends at or before its region's cursor. Copying up to
     /// there keeps all its contents and reads nothing outside the heap.
@@ -79,20 +95,6 @@ public:
     }
 
 private:
-    struct Span {
-        uintptr_t begin = 0;
-        uintptr_t cursor = 0;
-        uintptr_t end = 0;
-        Span* older = nullptr;
-
-        void* bump(size_t size, size_t align) {
-            const size_t gap = align > alignment ? (0 - cursor) & (align - 1) : 0;
-            if (gap + size > end - cursor) return nullptr;
-            cursor += gap + size;
-            return pointer_to(cursor - size);
-        }
-    };
-
     static constexpr size_t record_alignment = std::max(alignof(Span), alignment);
     static constexpr size_t record_size = align_up(sizeof(Span), alignment);
 

@@ -1,1 +1,1 @@
-allotrope_strategy(RANGES FILES vmalloc.cppm areas.cppm bounds.cppm ranges.cppm user.cppm)
+allotrope_strategy(RANGES FILES algorithm.cppm ranges.cppm areas.cppm user.cppm vmalloc.cppm)

@@ -2,7 +2,7 @@
 export module mm.vmalloc;
 export import mm;
 export import mm.paging;
-export import :areas;
-export import :bounds;
+export import :algorithm;
 export import :ranges;
+export import :areas;
 export import :user;

@@ -1,1 +1,2 @@
-allotrope_sources(public FILES support.cppm library.cppm bit_tree.cppm bits.cppm format.cppm format.cpp text.cppm)
+allotrope_sources(public FILES support.cppm library.cppm bit_tree.cppm bits.cppm bounds.cppm
+                  format.cppm format.cpp text.cppm)

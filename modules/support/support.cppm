@@ -3,5 +3,6 @@ export module support;
 export import :library;
 export import :bit_tree;
 export import :bits;
+export import :bounds;
 export import :format;
 export import :text;

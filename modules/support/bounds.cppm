@@ -1,9 +1,10 @@
-// A number for each group of pages, in a tree whose every node is the largest of its two children.
+// A number for each of some groups, in a tree whose every node is the largest of its two children.
 // That finds the first group with a large enough number in a few steps.
-export module mm.vmalloc:bounds;
-import mm;
+export module support:bounds;
+import :bits;
+import :library;
 
-export namespace mm::vmalloc {
+export namespace support {
 
 class Bounds {
 public:
@@ -11,7 +12,7 @@ public:
     static constexpr size_t words_needed(size_t groups) { return 2 * std::bit_ceil(groups); }
 
     /// `storage` holds words_needed(groups) words of zero.
-    constexpr Bounds(size_t groups, support::Word* storage)
+    constexpr Bounds(size_t groups, Word* storage)
         : nodes_(storage), leaves_(std::bit_ceil(groups)) {}
 
     /// The first group from `group` on whose number is at least `least`.
@@ -40,8 +41,8 @@ public:
     }
 
 private:
-    support::Word* nodes_; // the root is 1, and the children of n are 2n and 2n + 1
+    Word* nodes_; // the root is 1, and the children of n are 2n and 2n + 1
     size_t leaves_;
 };
 
-} // namespace mm::vmalloc
+} // namespace support

@@ -1,0 +1,158 @@
+// An allocator of virtual addresses with two bits for each page. It maps nothing.
+//
+//     00 free     01 first of a block     10 inside     11 last (or only)
+//
+//     at first              01 10 10 11 | 00 00 | 11 | 00 00 00 00 ...
+//     allocate 3 pages      01 10 10 11 | 00 00 | 11 | 01 10 11 | 00 ...     the hole is too short
+//     free the first block  00 00 00 00   00 00 | 11 | 01 10 11 | 00 ...     up to its 11
+//
+// The marks tell where a block ends, so freeing needs only its address. The high and low bits are
+// kept in two arrays. The low bits mark the two ends of each block, and they are a BitTree, so a
+// few steps lead to the end of any block or free run, however long.
+//
+// The search is first fit. To keep it from crawling over thousands of live blocks, each group of
+// 128 pages has an upper bound on the free runs that start in it (support::Bounds). A new run
+// raises its group's bound, and a search of the group that fails makes it exact.
+//
+// Cost: 72 KiB for 880 MiB of addresses; a search of a group or two, however many blocks there are.
+// Do not choose it for a 64-bit address space: the arrays grow with the range, not with its use.
+export module mm.vmalloc:algorithm;
+import mm.vocabulary;
+
+export namespace mm::vmalloc {
+
+using support::Bounds;
+
+class Marks {
+public:
+    enum class Mark : uint8_t { free = 0b00, first = 0b01, inside = 0b10, last = 0b11 };
+
+    static constexpr size_t words_needed(size_t count) {
+        return support::words_for(count) + Bounds::words_needed(groups_for(count)) +
+               support::BitTree::words_needed(count);
+    }
+
+    /// `storage` holds words_needed(count) words of zero. Every page starts free.
+    constexpr Marks(Virtual first, size_t count, support::Word* storage)
+        : span_{first, count}, high_(storage),
+          longest_(groups_for(count), storage + support::words_for(count)),
+          low_(count, storage + words_needed(count) - support::BitTree::words_needed(count)) {}
+
+    Virtual allocate(size_t size, size_t align) {
+        if (!is_sensible(size, align)) return {};
+        if (used_ == 0) note_run(0, span_.count);
+        const size_t count = pages_for(size);
+        for (size_t from = 0;;) {
+            const size_t group = longest_.first_from(from, count);
+            if (group == Bounds::none) return {};
+            if (const Virtual block = take_from(group, count, align)) return block;
+            from = group + 1;
+            pause();
+        }
+    }
+
+    /// Frees pages of one or more blocks. What remains on either side is a block of its own.
+    void release_part(Virtual address, size_t count) {
+        const size_t first = span_.index(address);
+        const size_t end = first + count;
+        if (first != 0 && continues(first - 1)) set_mark(first - 1, Mark::last);
+        if (end < span_.count && mark(end) == Mark::inside) set_mark(end, Mark::first);
+        for (size_t page = first;;) {
+            page = low_.next(page);
+            if (page >= end) break;
+            low_.erase(page);
+        }
+        high_.fill(first, end, false);
+        used_ -= count;
+        note_run(low_.end_before(first), low_.next(end));
+    }
+
+    bool starts_block(Virtual address) const {
+        const size_t page = span_.index(address);
+        return span_.holds(address, 1) && low_.members().test(page) &&
+               (page == 0 || !continues(page - 1));
+    }
+
+    /// The pages in the block that starts at `block`; 0 for any other address. Freeing a block is
+    /// release_part() of so many.
+    size_t find_length(Virtual block) const {
+        if (!starts_block(block)) return 0;
+        const size_t first = span_.index(block);
+        return mark(first) == Mark::last ? 1 : low_.next(first + 1) - first + 1;
+    }
+
+protected:
+    static constexpr size_t group_size = 128;
+
+    static constexpr size_t groups_for(size_t count) {
+        return (count + group_size - 1) / group_size;
+    }
+
+    Mark mark(size_t page) const {
+        return static_cast<Mark>((high_.test(page) ? 0b10 : 0) |
+                                 (low_.members().test(page) ? 0b01 : 0));
+    }
+
+    void set_mark(size_t page, Mark value) {
+        high_.fill(page, page + 1, (static_cast<unsigned>(value) & 0b10) != 0);
+        if ((static_cast<unsigned>(value) & 0b01) != 0)
+            low_.insert(page);
+        else
+            low_.erase(page);
+    }
+
+    bool continues(size_t page) const {
+        return mark(page) == Mark::first || mark(page) == Mark::inside;
+    }
+    support::Word taken_word(size_t index) const {
+        return low_.members().word(index) | high_.word(index);
+    }
+
+    size_t find_free(size_t from, size_t to) const {
+        return support::find_set_bit(from, to, [this](size_t index) { return ~taken_word(index); });
+    }
+
+    void note_run(size_t begin, size_t end) {
+        if (begin < end) longest_.raise(begin / group_size, end - begin);
+    }
+
+    /// Tries the free runs that start in a group.
+    Virtual take_from(size_t group, size_t count, size_t align) {
+        const size_t group_end = std::min((group + 1) * group_size, span_.count);
+        size_t end = group * group_size;
+        if (end != 0 && mark(end - 1) == Mark::free) end = low_.next(end);
+        size_t longest = 0;
+        for (;;) {
+            const size_t begin = find_free(end, group_end);
+            if (begin >= group_end) break;
+            end = low_.next(begin);
+            const size_t first = span_.aligned(begin, align);
+            if (first + count <= end) {
+                low_.insert(first);
+                mark_rest(first + 1, first + count);
+                ++used_;
+                note_run(first + count, end);
+                return span_.address(first);
+            }
+            longest = std::max(longest, end - begin);
+        }
+        longest_.set(group, longest);
+        return {};
+    }
+
+    /// Marks the pages of a block that follow its first.
+    void mark_rest(size_t begin, size_t end) {
+        high_.fill(begin, end - 1, true);
+        high_.set(end - 1);
+        low_.insert(end - 1);
+        used_ += end - begin;
+    }
+
+    PageSpan<Virtual> span_;
+    support::Bits high_;
+    Bounds longest_;
+    support::BitTree low_;
+    size_t used_ = 0;
+};
+
+} // namespace mm::vmalloc
