@@ -22,15 +22,15 @@ public:
     Guarded(const Guarded&) = delete;
     Guarded& operator=(const Guarded&) = delete;
 
-    [[gnu::always_inline]] T& open(const Lock& /*held*/) { return data_; }
+    T& open(const Lock& /*held*/) { return data_; }
     T& open(const Lock&&) = delete;
 
-    [[gnu::always_inline]] auto operator->() {
+    auto operator->() {
         struct Visit {
             T* data;
             Lock lock{};
 
-            [[gnu::always_inline]] T* operator->() const { return data; }
+            T* operator->() const { return data; }
         };
         return Visit{&data_};
     }
