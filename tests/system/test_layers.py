@@ -61,6 +61,34 @@ def test_imports_point_one_way():
     }
 
 
+def reading_order():
+    text = (ROOT / "docs/architecture.md").read_text().partition("## A reading order")[2]
+    rows = re.findall(r"^\|.*\| `([\w.]+)` \| (.*) \|$", text.partition("\n## ")[0], re.MULTILINE)
+    return [
+        ROOT / "modules" / module / f"{name}.cppm"
+        for module, names in rows
+        for name in names.split(", ")
+    ]
+
+
+def files_needed_by(file):
+    """A file that only gathers a module's parts stands for those parts."""
+    for name in re.findall(r"^(?:export )?import ([\w.:]+);", file.read_text(), re.MULTILINE):
+        folder = file.parent if name[0] == ":" else ROOT / "modules" / name
+        needed = folder / f"{re.split('[.:]', name)[-1]}.cppm"
+        if name != "support":
+            yield from [needed] if "namespace" in needed.read_text() else files_needed_by(needed)
+
+
+def test_no_file_of_the_reading_order_needs_a_later_one():
+    order = reading_order()
+    for index, file in enumerate(order):
+        assert set(files_needed_by(file)) <= set(order[:index]), file
+    parts = {part for file in order for part in file.parent.glob("*.cppm")}
+    assert {part for part in parts if "namespace" in part.read_text()} == set(order)
+    assert ROOT / "modules/mm.slab/algorithm.cppm" in order
+
+
 def test_only_the_listed_files_reach_guarded_data_without_a_lock_object():
     released = r"memory::(frames|pool|areas|window|source|shadow|heap|\w+_tables|device_top)\b"
     found = {
