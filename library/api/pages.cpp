@@ -109,9 +109,9 @@ void* kpage_alloc(size_t count) {
     const size_t size = count * mm::page_size;
     if (const mm::Physical first = front->allocate(size, mm::page_size))
         return mm::pointer_to(first.value);
+    // That has drained the caches, if there are any. The heap may still hold free pages.
     kmalloc_trim();
     const Lock lock;
-    drain_caches();
     call_in_loans(mm::layer<Strategy>(heap.open(lock)));
     return mm::pointer_to(pool.open(lock).allocate(size, mm::page_size).value);
 }
