@@ -12,7 +12,12 @@ import mm.percpu;
 namespace {
 
 using mm::configured::heap, mm::configured::Lock, mm::configured::Strategy;
-using Pool = mm::pages::Pool<mm::linked::ChosenFrames, config::library_percpu>;
+using Frames = mm::linked::ChosenFrames;
+
+// Frames that never go back would be lost whenever a cache is drained.
+#define CACHES_PAGES (ALLOTROPE_PERCPU && !ALLOTROPE_FRAMES_BUMP)
+
+using Pool = mm::pages::Pool<Frames, CACHES_PAGES>;
 
 constinit mm::Guarded<Pool, Lock> pool;
 
@@ -20,8 +25,7 @@ constinit mm::Guarded<Pool, Lock> pool;
 constexpr Pool& pool_of_heap = pool.unguarded();
 constexpr Strategy& borrower = mm::layer<Strategy>(heap.unguarded());
 
-// Frames that never go back would be lost whenever a cache is drained.
-#if ALLOTROPE_PERCPU && !ALLOTROPE_FRAMES_BUMP
+#if CACHES_PAGES
 struct Processors : library::Processors {
     using Lock = library::Lock;
 };
