@@ -111,7 +111,8 @@ private:
         const Virtual first = ranges_.allocate((count + 1) * page_size, align);
         pause_if_many(count);
         if (!first || map_pages(first, count)) return first;
-        ranges_.release(first);
+        pause_if_many(count);
+        free_addresses(first, count + 1);
         return {};
     }
 

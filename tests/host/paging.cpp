@@ -124,6 +124,18 @@ TEST_CASE_FIXTURE(WithAreas, "an area across a table boundary is made whole or n
     CHECK(machine.taken() == frames);
 }
 
+TEST_CASE_FIXTURE(WithAreas,
+                  "a large area that fails pauses on both sides of freeing its addresses") {
+    static const mm::vmalloc::Areas<FakeMachine>* watched = nullptr;
+    static std::vector<size_t> used_at_pauses;
+    watched = &areas;
+    machine.failing_request = machine.requests + 1;
+    mm::set_pause_handler([] { used_at_pauses.push_back(watched->stats().used / page_size); });
+    CHECK(!areas.allocate(2000 * page_size, page_size));
+    mm::set_pause_handler(nullptr);
+    CHECK(used_at_pauses == std::vector<size_t>{0, 2001, 2001, 0});
+}
+
 TEST_CASE_FIXTURE(WithAreas, "every piece of a split area keeps a guard, and all can be freed") {
     std::array<size_t, 5> order{0, 1, 2, 3, 4};
     for (bool more = true; more; more = std::next_permutation(order.begin(), order.end())) {
