@@ -156,10 +156,14 @@ private:
         info_.module_list[info_.module_count++] = {range, name};
     }
 
-    /// QEMU passes the file's path and then its arguments, GRUB the arguments alone, if any.
+    /// QEMU passes the file's path and then its arguments, GRUB the arguments alone, if any, and
+    /// quoted. A name must be one word to the shell.
     std::string_view module_name(std::span<char> text) {
-        std::string_view words{text.data(), text.size()};
-        std::string_view path = support::take_word(words);
+        while (!text.empty() && support::is_space(text.front())) text = text.subspan(1);
+        std::span<char> rest = text;
+        std::string_view path = take_quoted_word(rest).text;
+        for (char& letter : text.first(path.size()))
+            if (support::is_space(letter)) letter = '_';
         std::string_view name;
         while (!path.empty()) name = support::take_until(path, '/');
         for (size_t number = info_.module_count + 1; !is_new(name) && error_.empty(); ++number) {

@@ -1,10 +1,12 @@
 """A script reaches the shell byte for byte, whatever quoting lies on the way."""
 
 import os
+import shlex
 import subprocess
 
 import pytest
 
+from tools.boot import iso
 from tools.common import ROOT
 
 # All that a command's text can hold: line breaks and semicolons end it.
@@ -62,3 +64,15 @@ def test_a_trace_of_any_name_is_one_word_to_the_shell(boot, tmp_path, loader):
     result = boot("vmalloc", script, loader=loader, modules=[tmp_path / name for name in names])
     assert sorted(result.values("name")) == sorted(names.values())
     assert result.values("result") == ["ok", "ok"]
+
+
+@pytest.mark.parametrize("loader", ["grub", "grub1"])
+def test_a_modules_name_in_a_users_grub_cfg_loses_grubs_quoting(
+    boot, monkeypatch, tmp_path, loader
+):
+    names = {"my trace.rep": "my_trace.rep", "it's": "it's", 'a"b\\c': 'a"b\\c', "$é#": "$é#"}
+    for name in names:
+        (tmp_path / name).write_text("a 0 1\n")
+    monkeypatch.setattr(iso, "module_name", lambda path: shlex.quote(path.name))
+    result = boot("vmalloc", "ls", loader=loader, modules=[tmp_path / name for name in names])
+    assert sorted(result.values("name")) == sorted(names.values())
