@@ -159,11 +159,10 @@ public:
             const Table* table = table_in(slot_of(at));
             if (!table && !mapped) return done;
             if (table && (mapped || mapped_[slot_of(at)] != entries_per_table)) {
-                const std::span entries = std::span(*table).subspan(index_of(at), run);
-                const auto found = std::find_if(entries.begin(), entries.end(), [=](Entry entry) {
-                    return (entry != 0) == mapped;
-                });
-                if (found != entries.end()) return done + (found - entries.begin());
+                const Entry* entries = &(*table)[index_of(at)];
+                const Entry* found = std::find_if(
+                    entries, entries + run, [=](Entry entry) { return (entry != 0) == mapped; });
+                if (found != entries + run) return done + (found - entries);
             }
             done += run;
             if (done == count) break;
