@@ -43,7 +43,7 @@ inline void drain_frame_caches() {
 
 /// Runs `attempt()`, and if that fails, again with the frames that the processors have cached.
 template <class Attempt>
-[[gnu::always_inline]] inline mm::Physical or_from_caches(Attempt attempt) {
+inline mm::Physical or_from_caches(Attempt attempt) {
     const mm::Physical frame = attempt();
     if (frame || !CACHES_FRAMES) return frame;
     drain_frame_caches();
@@ -108,7 +108,7 @@ auto with_reclaim(Attempt attempt) {
     }
 }
 
-[[gnu::noinline]] mm::Physical find_frames(size_t count, size_t alignment, mm::Physical ceiling) {
+mm::Physical find_frames(size_t count, size_t alignment, mm::Physical ceiling) {
     if (count > mm::largest_size / mm::page_size) return {};
     const size_t size = count * mm::page_size;
     return with_reclaim([&] {

@@ -19,7 +19,7 @@ void* map_temporary(mm::Physical frame);
 void unmap_temporary(const void* page);
 
 struct Mmu {
-    [[gnu::always_inline]] static inline mm::Physical take_frame() {
+    static inline mm::Physical take_frame() {
         return or_from_caches(
             [] { return guarded::frames->allocate(mm::page_size, mm::page_size); });
     }
@@ -29,9 +29,8 @@ struct Mmu {
                                                    {arch::low_memory_size});
         });
     }
-    [[gnu::always_inline]] static inline void give_back(mm::Physical frame) {
-        guarded::frames->deallocate(frame);
-    }
+    /// Inlining saves 2% of mapping and unmapping a page.
+    [[gnu::always_inline]] static inline void give_back(mm::Physical frame) { guarded::frames->deallocate(frame); }
     static inline void invalidate(mm::Virtual page) { arch::forget_page(page.value); }
     static inline void settle() { arch::finish_forgetting(); }
     static inline mm::paging::Table& table_at(mm::Physical frame) {

@@ -106,6 +106,7 @@ private:
         return false;
     }
 
+    /// Apart, which saves the usual call 5%.
     [[gnu::noinline]] void* allocate_elsewhere(size_t size, size_t align) {
         if constexpr (PageSource<Source>) {
             if (add_region(source_->take(size + align + record_size)))

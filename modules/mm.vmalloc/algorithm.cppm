@@ -122,9 +122,7 @@ protected:
         size_t end = group * group_size;
         if (end != 0 && mark(end - 1) == Mark::free) end = low_.next(end);
         size_t longest = 0;
-        for (;;) {
-            const size_t begin = find_free(end, group_end);
-            if (begin >= group_end) break;
+        for (size_t begin = 0; (begin = find_free(end, group_end)) < group_end;) {
             end = low_.next(begin);
             const size_t first = span_.aligned(begin, align);
             if (first + count <= end) {
