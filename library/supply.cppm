@@ -31,8 +31,12 @@ struct HookedPages {
 template <class Inner>
 class Refilled : public mm::Wrapper<Inner> {
 public:
-    using mm::Wrapper<Inner>::Wrapper;
     static constexpr size_t header_size = mm::header_size_of<Inner>();
+
+    /// A heap that is built again, as by vPortHeapResetState, goes on borrowing.
+    constexpr explicit Refilled(mm::NoSource& source) : mm::Wrapper<Inner>(source) {
+        if (!__builtin_is_constant_evaluated()) borrow_with(borrow_);
+    }
 
     void borrow_with(mm::growth::Borrow borrow) {
         borrow_ = borrow;
@@ -71,7 +75,8 @@ private:
         return has_more ? mm::reallocate(this->inner(), block, size) : nullptr;
     }
 
-    mm::growth::Borrow borrow_ = nullptr;
+    /// Were it not volatile, the compiler would call its one value directly, and so link it.
+    static inline constinit volatile mm::growth::Borrow borrow_ = nullptr;
 };
 
 } // namespace library

@@ -126,6 +126,12 @@ void a_reset_forgets_everything(void) {
     }
 }
 
+void the_heap_borrows_pages_after_a_reset(void) {
+    CHECK(kpage_add_region(ram(), (size_t)64 * page) == 0);
+    vPortHeapResetState();
+    CHECK(pvPortMalloc(40));
+}
+
 void a_request_fails(void) {
     define_region(0);
     CHECK(!pvPortMalloc(2 * region_size));

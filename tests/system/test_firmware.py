@@ -155,6 +155,7 @@ HEAP_5 = [
     "getters_take_no_lock",
     "defining_regions_leaves_interrupts_on",
     "a_reset_forgets_everything",
+    "the_heap_borrows_pages_after_a_reset",
 ]
 
 
