@@ -16,6 +16,8 @@ from tools.build.library import library_variant
 from tools.common import ROOT, llvm_tool
 from tools.traces import rep
 
+load_trace = cache(rep.load)
+
 
 def pytest_addoption(parser):
     parser.addoption("--build-folder", default="build", help="kernels are built in its variants/")
@@ -43,7 +45,7 @@ def clang():
 def launcher(tmp_path_factory):
     """The program in tools/build/reuse."""
     folder = tmp_path_factory.mktemp("launcher")
-    return store.launcher(folder, store.open_store() or folder)
+    return store.launcher(folder, store.open_store() or folder / "store")
 
 
 def variant(variants, preset, lines):
@@ -114,7 +116,7 @@ def boot(machine):
 @pytest.fixture
 def shipped_trace(tmp_path):
     def unpack(name):
-        trace = rep.load(ROOT / "traces" / f"{name}.rep.xz")
+        trace = load_trace(ROOT / "traces" / f"{name}.rep.xz")
         return trace, trace.unpack_into(tmp_path)
 
     return unpack

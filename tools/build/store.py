@@ -49,6 +49,14 @@ def open_store() -> Path | None:
     return store
 
 
+def store_for_tools(store: Path) -> Path:
+    """Beside `store`, for the programs that suit every checkout."""
+    tools = store.with_name(f"checkout-{'0' * 32}")
+    with suppress(OSError):
+        tools.mkdir(exist_ok=True)
+    return tools
+
+
 def clear_store() -> None:
     if store := store_folder():
         shutil.rmtree(store, ignore_errors=True)
@@ -138,7 +146,9 @@ def launcher(folder: Path, store: Path) -> Path | None:
         for older in folder.glob("reuse-*"):
             older.unlink()
         draft = program.with_suffix(".tmp")
-        contents = made_once(store, version, lambda: build_launcher(version, draft))
+        contents = made_once(
+            store_for_tools(store), version, lambda: build_launcher(version, draft)
+        )
         if contents is None:
             return None
         draft.write_bytes(contents)

@@ -3,7 +3,7 @@
 import subprocess
 from pathlib import Path
 
-from tools.build.store import digest, made_once, open_store
+from tools.build.store import digest, made_once, open_store, store_for_tools
 from tools.common import ROOT, ToolError, llvm_tool, note
 from tools.setup import packages
 
@@ -45,9 +45,10 @@ def plugin_options(folder: Path) -> list[str]:
     folder.mkdir(parents=True, exist_ok=True)
     tool = Path(llvm_tool("clang-tidy")).resolve()
     key = digest(SOURCE.read_bytes(), str(tool), str(tool.stat().st_mtime_ns))
+    store = store_for_tools(open_store() or plugin)
     try:
         packages.install(NEEDS)
-        contents = made_once(open_store() or folder, key, lambda: compile_plugin(plugin))
+        contents = made_once(store, key, lambda: compile_plugin(plugin))
     except ToolError as error:
         note(f"clang-tidy will be slow: {error}")
         return []
