@@ -181,6 +181,24 @@ def test_what_depends_on_the_time_is_not_shared(project):
     assert project.build("first") == (1, ["main.cpp"])
 
 
+def test_a_file_that_the_assembler_reads_is_read_afresh(project):
+    data = project.top / "data"
+    (project.source / "main.cpp").write_text(
+        f'asm(".section .rodata; data: .incbin \\"{data}\\"; .text");\n'
+        'extern "C" char data;\nint main() { return data; }'
+    )
+    for value in (5, 6):
+        data.write_bytes(bytes([value]))
+        assert project.build("first")[0] == value
+
+
+def test_a_fault_that_the_back_end_finds_has_its_line(project):
+    project.edit("main.cpp", "return", 'asm("nonsense"); return')
+    project.start_afresh("first")
+    with pytest.raises(AssertionError, match=r"main.cpp:7:\d+: error: .*nonsense"):
+        project.finish("first")
+
+
 def test_a_file_that_is_edited_while_it_compiles_is_not_kept(project):
     once = project.top / "once"
     edit = f'rm "{once}" && sed -i s/1/2/ "{project.source}/base.h"'

@@ -121,9 +121,8 @@ def clean(folder: Path) -> None:
         (folder / name).unlink(missing_ok=True)
     for inner in ["variants", "lib-malloc", *(f"lib-{arch}" for arch in PROCESSORS)]:
         shutil.rmtree(folder / inner, ignore_errors=True)
-    for pattern in ("generated/reuse-*", "CMakeFiles/*.dir/*.seal"):
-        for path in folder.glob(pattern):
-            path.unlink()
+    for seal in folder.glob("CMakeFiles/*.dir/*.seal"):
+        seal.unlink()
     clear_store()
 
 

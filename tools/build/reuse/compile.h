@@ -114,10 +114,12 @@ inline int compile_in_two_steps(const Store& store, const Job& job) {
     // The order of each value's uses steers the optimizer, so it must survive the file.
     front_end.insert(front_end.end(), {"-emit-llvm", "-Xclang", "-disable-llvm-passes", "-Xclang",
                                        "-emit-llvm-uselists", "-o", ir_file});
-    int status = run(front_end);
-    if (status == 0) status = make_object(store, job, ir_file);
+    if (const int status = run(front_end)) return status;
+    const int status = make_object(store, job, ir_file);
     std::remove(ir_file.c_str());
-    return status;
+    // Alone, the back end cannot say on which line a fault lies, as in inline assembly.
+    const bool found_fault = status == 1;
+    return found_fault ? run(job.command) : status;
 }
 
 inline int compile(const Store& store, const Words& command) {

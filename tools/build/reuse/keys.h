@@ -75,6 +75,13 @@ inline bool has_hidden_effects(const Text& word) {
     return word.starts_with('@') && !word.ends_with(".modmap");
 }
 
+/// The clock, or a file that the assembler reads: no make rule lists either.
+inline bool has_hidden_inputs(const Text& text) {
+    for (const char* sign : {"__DATE__", "__TIME__", "__TIMESTAMP__", ".incbin", ".include "})
+        if (contains(text, sign)) return true;
+    return false;
+}
+
 /// Every file is given the macros of all options, and few mention one.
 inline bool is_unused_option(const Text& word, const Text& text) {
     return word.starts_with("-DALLOTROPE_") && !contains(text, word.substr(2, word.find('=') - 2));
@@ -86,8 +93,7 @@ inline std::optional<Text> key_of(const Job& job) {
     const std::optional<Text> scanned = read_file(job.object + ".ddi.d");
     const std::optional<Text> text = scanned ? text_named_by(*scanned) : std::nullopt;
     if (!text || text->empty()) return std::nullopt;
-    for (const char* macro : {"__DATE__", "__TIME__", "__TIMESTAMP__"})
-        if (contains(*text, macro)) return std::nullopt;
+    if (has_hidden_inputs(*text)) return std::nullopt;
     // Tokens that are pasted together might spell an option's name.
     const bool may_paste = contains(*text, "ALLOTROPE_") && contains(*text, "##");
 

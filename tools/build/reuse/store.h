@@ -52,6 +52,7 @@ public:
     /// Waits for any other process that is at work on this key, and holds it until we end. Each key
     /// has one byte of one file, so that no lock is left behind.
     void claim(const Text& key) const {
+        mkdir(folder_.c_str(), 0777); // it may have been removed since the build began
         const int file = open(path_of("lock").c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0666);
         struct flock byte{};
         byte.l_type = F_WRLCK;
