@@ -149,10 +149,12 @@ def user_environment():
 @pytest.fixture(scope="session")
 def make(user_environment):
     def run(folder, *arguments, succeeds=True, checkout=ROOT):
+        # `make clean` would empty the store from which the other tests are building.
+        apart = {"ALLOTROPE_STORE": "off"} if "clean" in arguments and checkout == ROOT else {}
         result = subprocess.run(
             ["make", f"O={folder}", *arguments],
             cwd=checkout,
-            env=user_environment,
+            env=user_environment | apart,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
