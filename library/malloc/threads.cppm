@@ -60,8 +60,8 @@ public:
 
     /// In the child of a fork. The other threads' caches go to its next ones.
     static void forget_others(const Lock& /*held*/) {
-        owners_ = {};
-        if (this_thread.number < count) owners_[this_thread.number] = caller();
+        owners = {};
+        if (this_thread.number < count) owners[this_thread.number] = caller();
     }
 
     /// Gives the calling thread a number, if one can be had.
@@ -82,7 +82,7 @@ private:
 
     static bool is_alone() {
         for (size_t number = 0; number < count; ++number)
-            if (owners_[number].thread != 0 && number != this_thread.number) return false;
+            if (owners[number].thread != 0 && number != this_thread.number) return false;
         return true;
     }
 
@@ -94,18 +94,18 @@ private:
 
     static size_t find_number() {
         for (size_t number = 0; number < count; ++number)
-            if (owners_[number].thread == 0) return number;
+            if (owners[number].thread == 0) return number;
         for (size_t probe = 0; probe < policy::numbers_probed; ++probe) {
-            hand_ = (hand_ + 1) % count;
-            if (has_died(owners_[hand_])) return hand_;
+            hand = (hand + 1) % count;
+            if (has_died(owners[hand])) return hand;
         }
         return count;
     }
 
     static void retire(void* value);
 
-    static inline constinit std::array<Owner, count> owners_{};
-    static inline constinit size_t hand_ = 0;
+    static inline constinit std::array<Owner, count> owners{};
+    static inline constinit size_t hand = 0;
 };
 
 class Lock {
@@ -114,11 +114,11 @@ public:
         if (this_thread.number == Threads::count && --this_thread.locks_until_request == 0)
             Threads::enrol();
         set_locking(true);
-        pthread_mutex_lock(&mutex_);
+        pthread_mutex_lock(&mutex);
     }
 
     ~Lock() {
-        pthread_mutex_unlock(&mutex_);
+        pthread_mutex_unlock(&mutex);
         set_locking(false);
     }
 
@@ -133,7 +133,7 @@ private:
         Threads::fence_self();
     }
 
-    static inline constinit pthread_mutex_t mutex_ = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
+    static inline constinit pthread_mutex_t mutex = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
 };
 
 void Threads::enrol() {
@@ -146,14 +146,14 @@ void Threads::enrol() {
     if (has_key) pthread_setspecific(key, &key);
     const Lock lock;
     this_thread.number = find_number();
-    if (this_thread.number < count) owners_[this_thread.number] = caller();
+    if (this_thread.number < count) owners[this_thread.number] = caller();
 }
 
 void Threads::retire(void* /*value*/) {
     if (this_thread.number == count) return;
     const Lock lock;
     if (this_thread.number >= policy::inherited_caches) drain_own_cache(lock);
-    owners_[this_thread.number] = {};
+    owners[this_thread.number] = {};
     this_thread.number = count;
     this_thread.bookmark = nullptr;
 }

@@ -19,16 +19,16 @@ class AroundFork {
 public:
     static void prepare() {
         if (has_interrupted_a_call()) {
-            ++unprepared_;
+            ++unprepared;
             return;
         }
-        const Lock* lock = new (storage_.data()) Lock;
+        const Lock* lock = new (storage.data()) Lock;
         if constexpr (Caches.has_caches) Caches.processors().claim_all(*lock);
     }
 
     static void resume_in_parent() {
-        if (unprepared_ != 0) {
-            --unprepared_;
+        if (unprepared != 0) {
+            --unprepared;
             return;
         }
         if constexpr (Caches.has_caches) Caches.processors().release_all(held());
@@ -36,7 +36,7 @@ public:
     }
 
     static void resume_in_child() {
-        if (unprepared_ == 0) {
+        if (unprepared == 0) {
             if constexpr (Caches.has_caches) Caches.processors().forget_owners();
             Threads::forget_others(held());
         }
@@ -54,10 +54,10 @@ private:
         return mm::load_shared(process::this_thread.is_locking);
     }
 
-    static const Lock& held() { return *mm::pointer_to<Lock>(mm::address_of(storage_.data())); }
+    static const Lock& held() { return *mm::pointer_to<Lock>(mm::address_of(storage.data())); }
 
-    static inline constinit std::array<std::byte, sizeof(Lock)> storage_{};
-    static inline constinit thread_local unsigned unprepared_ = 0; // forks now under way
+    static inline constinit std::array<std::byte, sizeof(Lock)> storage{};
+    static inline constinit thread_local unsigned unprepared = 0; // forks now under way
 };
 
 using Handler = void (*)();

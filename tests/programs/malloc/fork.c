@@ -79,7 +79,8 @@ static void* allocate_for_a_while(void* nothing) {
 /* Arguments: the size of the blocks, and whether the program has once had a second thread. */
 CASE(a_signal_handler_forks) {
     if (argument[1]) pthread_join(start_thread(allocate_for_a_while, 0), 0);
-    signal(SIGVTALRM, fork_on_signal);
+    const struct sigaction action = {.sa_handler = fork_on_signal, .sa_flags = SA_RESTART};
+    sigaction(SIGVTALRM, &action, 0);
     const struct itimerval often = {{0, 1000}, {0, 1000}};
     setitimer(ITIMER_VIRTUAL, &often, 0);
     while (forks < 40 && !is_child) free(malloc(argument[0]));

@@ -26,9 +26,10 @@ CASE(untouched_buffers_cost_little) {
         block[0] = 7;
         if (argument[1] == BY_REALLOC) {
             filled(70 * KIB); /* so that the block cannot grow where it is */
-            block = realloc(block, 2 * argument[0]);
+            char* grown = realloc(block, 2 * argument[0]);
+            block = grown;
         }
-        CHECK(block[0] == 7);
+        CHECK(block && block[0] == 7);
     }
     const size_t written = count * (2 * PAGE + (argument[1] == BY_REALLOC ? 70 * KIB : 0));
     CHECK_BELOW(resident() - before, written + 20 * MIB);

@@ -1,6 +1,5 @@
 /* Which threads have a cache, as told by how often they take the lock. */
 #include "cases.h"
-#include <limits.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <stddef.h>
@@ -15,12 +14,13 @@ static void* expect_a_cache(void* nothing) {
     return nothing;
 }
 
+static long last_round; /* of the destructors of keys */
 static pthread_key_t key;
 static pthread_barrier_t together;
 
 /* It is put off to the last round of destructors, where it comes after the malloc's own. */
 static void allocate_at_the_last_moment(void* rounds) {
-    if (++*(int*)rounds < PTHREAD_DESTRUCTOR_ITERATIONS) {
+    if (++*(int*)rounds < last_round) {
         pthread_setspecific(key, rounds);
         return;
     }
@@ -35,6 +35,7 @@ static void* end_late(void* nothing) {
 
 CASE(threads_that_allocate_only_as_they_end_leave_their_caches) {
     expect_a_cache(0); /* so that the malloc's key is the earlier */
+    last_round = sysconf(_SC_THREAD_DESTRUCTOR_ITERATIONS);
     pthread_key_create(&key, allocate_at_the_last_moment);
     for (int index = 0; index < 600; ++index) pthread_join(start_thread(end_late, 0), 0);
     pthread_join(start_thread(expect_a_cache, 0), 0);
