@@ -37,8 +37,9 @@ constexpr mm::percpu::Limits caches{.largest = 32 * kib,
 // Pages.
 
 /// Taking pages is seldom a system call, so the step is small, and fits into most holes. The
-/// reserve is for the free blocks that fit no step but may serve their own size again.
-constexpr mm::Appetite appetite{.step = 64 * kib, .reserve = 8 * mib};
+/// reserve is large, because a free block serves its own size again and the hole that it would
+/// leave does not: with 4 MiB, buffers that grow and are freed in turn fault 28 times as often.
+constexpr mm::Appetite appetite{.step = 64 * kib, .reserve = 16 * mib};
 
 /// Free pages stay resident up to this, so that a loop over buffers does not fault them in anew.
 constexpr size_t most_warm = 16 * mib;
@@ -85,8 +86,8 @@ constexpr size_t least_sparse = 64 * kib;
 /// Such a block grows by at least this fraction, so that creeping up copies it only a few times.
 constexpr size_t growth_divisor = 4;
 
-/// A block of this size gets a mapping of its own. It is too large to stay warm when it is freed.
-constexpr size_t least_mapped = most_warm;
+/// A block of this size gets a mapping of its own. The heap could not keep it once it is freed.
+constexpr size_t least_mapped = appetite.reserve;
 
 /// The size doubles with each so many mappings, so they stay few and the largest blocks get them.
 constexpr size_t mappings_per_doubling = 16;

@@ -30,7 +30,9 @@ struct Mmu {
         });
     }
     /// Inlining saves 2% of mapping and unmapping a page.
-    [[gnu::always_inline]] static inline void give_back(mm::Physical frame) { guarded::frames->deallocate(frame); }
+    [[gnu::always_inline]] static inline void give_back(mm::Physical frame) {
+        guarded::frames->deallocate(frame);
+    }
     static inline void invalidate(mm::Virtual page) { arch::forget_page(page.value); }
     static inline void settle() { arch::finish_forgetting(); }
     static inline mm::paging::Table& table_at(mm::Physical frame) {

@@ -86,10 +86,11 @@ long syscall(long number, ...) {
     return must_fail(SYSCALL) ? failure() : real(number, words[0], words[1], words[2]);
 }
 
+/* Time stands still unless a case moves it, so that a slow machine changes nothing. */
 int clock_gettime(clockid_t clock, struct timespec* now) {
     FIND_REAL(clock_gettime);
     const int result = real(clock, now);
-    now->tv_sec += spy.seconds_skipped;
+    *now = (struct timespec){.tv_sec = 1000 + spy.seconds_skipped};
     return result;
 }
 
