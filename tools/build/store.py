@@ -19,7 +19,7 @@ from tools.common import ROOT, cache_folder, llvm_tool, note
 LAUNCHER_SOURCES = ROOT / "tools/build/reuse"
 LAUNCHER_FLAGS = ("-std=c++20", "-Oz", "-fno-exceptions")
 
-# For all checkouts together. Every check of the project, run once, fills about half.
+# For all checkouts together. A first kernel takes about 25 MB, and a second preset 6.
 MOST_BYTES = 3 << 30
 # Measuring the store takes a moment, so not every build does it.
 SECONDS_BETWEEN_TRIMS = 60
