@@ -64,7 +64,7 @@ def build_everything(variants: Path) -> dict[Path, object]:
 def commands_for_tools() -> dict[Path, object]:
     """For the C++ that Python builds, with no CMake."""
     launcher = [llvm_tool("clang++"), *LAUNCHER_FLAGS, '-DREUSE_VERSION=""']
-    commands = {file: launcher for file in LAUNCHER_SOURCES.glob("*.cpp")}
+    commands = dict.fromkeys(LAUNCHER_SOURCES.glob("*.cpp"), launcher)
     commands |= {file: [*launcher, "-xc++-header"] for file in LAUNCHER_SOURCES.glob("*.h")}
     commands[plugin.SOURCE] = plugin.compiler_command()
     return {

@@ -18,12 +18,12 @@ NEEDS = [
     packages.Need(
         "libclang-19-dev",
         "headers for the plugin that makes lint quick",
-        lambda: (headers() / "clang/AST/ASTContext.h").exists(),
+        packages.beside_clang("../include/clang/AST/ASTContext.h"),
     ),
     packages.Need(
         "llvm-19-dev",
         "more headers for that plugin",
-        lambda: (headers() / "llvm/Support/Registry.h").exists(),
+        packages.beside_clang("../include/llvm/Support/Registry.h"),
     ),
 ]
 
