@@ -41,8 +41,9 @@ constexpr mm::percpu::Limits caches{.largest = 32 * kib,
 /// leave does not: with 4 MiB, buffers that grow and are freed in turn fault 28 times as often.
 constexpr mm::Appetite appetite{.step = 64 * kib, .reserve = 16 * mib};
 
-/// Free pages stay resident up to this, so that a loop over buffers does not fault them in anew.
-constexpr size_t most_warm = 16 * mib;
+/// Pages that the heap gives back stay resident up to this, so that they are not faulted in anew if
+/// it soon wants them. With the reserve, it is what a program that has freed everything keeps.
+constexpr size_t most_warm = 8 * mib;
 
 /// What has lain unused for so long goes back. Refilling the caches takes under a hundredth of it.
 constexpr uint64_t ageing_milliseconds = 1000;
