@@ -6,6 +6,8 @@ import panic;
 
 namespace {
 
+// These are inlined, so that the debug heap sees the caller of new.
+
 [[gnu::always_inline]] inline void* allocate(size_t size, std::align_val_t alignment) {
     return mm::configured::call_heap([=](auto& heap) {
         return heap.allocate(std::max<size_t>(size, 1), static_cast<size_t>(alignment));

@@ -15,6 +15,8 @@ T opaque(T value) {
     return copy;
 }
 
+// A report's backtraces are to name the first two, and the caller of the next two.
+
 [[gnu::noinline]] char* make_block(size_t bytes = size) {
     auto* block = static_cast<char*>(kmalloc(bytes));
     if (block) memset(block, 'a', bytes);

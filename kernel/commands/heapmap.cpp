@@ -59,6 +59,8 @@ private:
     Slices free_{};
 };
 
+// Neither is inlined, so that only one picture is on the stack at a time.
+
 template <class Source>
 [[gnu::noinline]] void draw_heap(const shell::Call& call, memory::Guarded<Source>& source) {
     mm::configured::drain_caches(mm::configured::CallLock{});

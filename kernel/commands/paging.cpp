@@ -59,6 +59,7 @@ void fixmap(shell::Call& call) {
     if (call.ready()) call.print_address(mm::address_of(memory::set_fixmap(slot, target, rights)));
 }
 
+/// Each level must be a frame of its own.
 [[gnu::noinline]] uint32_t descend(uint32_t depth) {
     const volatile uint32_t kept = depth;
     return depth == 0 ? 0 : descend(depth - 1) + kept - depth + 1;

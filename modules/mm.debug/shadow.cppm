@@ -44,7 +44,7 @@ public:
 private:
     static constexpr uint8_t none = 0xFF;
 
-    [[gnu::always_inline]] static uint8_t* byte_at(size_t index) {
+    static uint8_t* byte_at(size_t index) {
         // NOLINTNEXTLINE(performance-no-int-to-ptr)
         return reinterpret_cast<uint8_t*>(Backing::shadow + index);
     }

@@ -119,7 +119,8 @@ std::optional<Report> explain(uintptr_t address) {
 
 export namespace mm {
 
-/// The C interface as an mm::Heap, for code that is written against the concept.
+/// The C interface as an mm::Heap, for code that is written against the concept. Its calls are
+/// inlined, so that the debug heap sees their caller.
 struct Kmalloc {
     using Address = void*;
     static constexpr std::string_view name = configured::Stack::name;
