@@ -27,7 +27,7 @@ struct HookedPages {
 };
 
 /// A heap of regions that asks for one more before it fails. api/pages.cpp says how, so a program
-/// that calls no kpage function links none of their code.
+/// that calls no kpage function links neither their code nor the second try.
 template <class Inner>
 class Refilled : public mm::Wrapper<Inner> {
 public:
@@ -35,27 +35,30 @@ public:
 
     /// A heap that is built again, as by vPortHeapResetState, goes on borrowing.
     constexpr explicit Refilled(mm::NoSource& source) : mm::Wrapper<Inner>(source) {
-        if (!__builtin_is_constant_evaluated()) borrow_with(borrow_);
+        if (!__builtin_is_constant_evaluated()) tell_inner();
     }
 
+    /// `Heap` is the one that this wraps. As a constant, its address costs no register.
+    template <Inner& Heap>
     void borrow_with(mm::growth::Borrow borrow) {
         borrow_ = borrow;
-        if constexpr (mm::growth::Borrowing<Inner>) this->inner().borrow_with(borrow);
+        retry_ = borrow_and_retry<Heap>;
+        tell_inner();
     }
 
     /// Inlined, so that the heap sees that kmalloc's alignment is a constant.
     [[gnu::always_inline]] void* allocate(size_t size, size_t align) {
         void* block = this->inner().allocate(size, align);
         if (block || mm::growth::Borrowing<Inner>) return block;
-        return allocate_again(size, align);
+        return retry(nullptr, size, align);
     }
 
     void* reallocate(void* block, size_t size) {
         // A bad block is to be reported once.
-        if (borrow_ && mm::Sized<Inner> && mm::size_of(this->inner(), block) == 0) return nullptr;
+        if (retry_ && mm::Sized<Inner> && mm::size_of(this->inner(), block) == 0) return nullptr;
         if (void* moved = mm::reallocate(this->inner(), block, size)) [[likely]]
             return moved;
-        return borrow_ ? reallocate_again(block, size) : nullptr;
+        return retry(block, size, Inner::alignment);
     }
 
     size_t peek_size(const void* block) const
@@ -65,18 +68,25 @@ public:
     }
 
 private:
-    /// Apart, which saves TLSF's dearest call 7%.
-    [[gnu::noinline]] void* allocate_again(size_t size, size_t align) {
-        return borrow_ && borrow_(size, align) ? this->inner().allocate(size, align) : nullptr;
+    /// Reallocates `block`, or allocates if that is null.
+    template <Inner& Heap>
+    static void* borrow_and_retry(void* block, size_t size, size_t align) {
+        if (!borrow_(size, align)) return nullptr;
+        return block ? mm::reallocate(Heap, block, size) : Heap.allocate(size, align);
     }
 
-    void* reallocate_again(void* block, size_t size) {
-        const bool has_more = borrow_(size, Inner::alignment);
-        return has_more ? mm::reallocate(this->inner(), block, size) : nullptr;
+    /// Apart, so that kmalloc sets up no arguments for it.
+    [[gnu::noinline]] static void* retry(void* block, size_t size, size_t align) {
+        return retry_ ? retry_(block, size, align) : nullptr;
     }
 
-    /// Were it not volatile, the compiler would call its one value directly, and so link it.
+    void tell_inner() {
+        if constexpr (mm::growth::Borrowing<Inner>) this->inner().borrow_with(borrow_);
+    }
+
+    // Were they not volatile, the compiler would call their one value directly, and so link it.
     static inline constinit volatile mm::growth::Borrow borrow_ = nullptr;
+    static inline constinit void* (*volatile retry_)(void*, size_t, size_t) = nullptr;
 };
 
 } // namespace library

@@ -94,7 +94,8 @@ bool borrow(size_t size, size_t align) {
 template <class Heap>
 void connect([[maybe_unused]] const Lock& held) {
     if constexpr (mm::TakesRegions<Heap> && !config::library_page_hooks)
-        mm::layer<library::Refilled<Heap>>(heap.open(held)).borrow_with(borrow<Heap>);
+        mm::layer<library::Refilled<Heap>>(heap.open(held))
+            .template borrow_with<borrower>(borrow<Heap>);
 }
 
 } // namespace
