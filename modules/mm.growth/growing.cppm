@@ -31,15 +31,18 @@ public:
     }
 
     void deallocate(void* block) {
+        const size_t size = mm::size_of(inner(), block);
+        if (Sized<Inner> && size == 0) return; // it is null, or has been reported
         Inner::deallocate(block);
-        shed();
+        shed(size);
     }
 
     bool resize(void* block, size_t size)
         requires Resizable<Inner>
     {
+        const size_t old_size = Inner::size_of(block);
         if (!Inner::resize(block, size)) return false;
-        shed();
+        if (size < old_size) shed(old_size - size);
         return true;
     }
 
@@ -74,11 +77,11 @@ public:
         return !pages.empty();
     }
 
-    /// Gives back what exceeds the reserve.
-    void shed() {
+    /// Gives back what exceeds the reserve, after a call that has freed so many bytes in one piece.
+    void shed([[maybe_unused]] size_t freed = 0) {
         if constexpr (CountsSpare<Inner> && TakesBack<Source>) {
             if (const size_t spare = Inner::spare_bytes(); spare > policy_.reserve()) [[unlikely]]
-                shed_excess(spare);
+                shed_excess(spare, freed);
         }
     }
 
@@ -104,9 +107,9 @@ private:
         return grown;
     }
 
-    void shed_excess(size_t spare) {
+    void shed_excess(size_t spare, size_t freed) {
         // What has just been freed could not be kept anyway, so a part of it would serve no one.
-        if (spare - policy_.reserve() > policy_.reserve()) {
+        if (freed > policy_.reserve()) {
             give_back_all(inner(), *source_);
             return;
         }

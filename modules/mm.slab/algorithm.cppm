@@ -229,8 +229,8 @@ protected:
         return block;
     }
 
-    void shed() {
-        if constexpr (!TakesRegions<General>) general_.shed();
+    void shed([[maybe_unused]] size_t freed = 0) {
+        if constexpr (!TakesRegions<General>) general_.shed(freed);
     }
 
     Parked parked_;

@@ -72,8 +72,9 @@ private:
 
     void deallocate_slowly(Block* block) {
         if (!block || !General::is_live(block, name)) return;
+        const size_t size = block->size();
         this->release(block);
-        this->shed();
+        this->shed(size);
     }
 };
 

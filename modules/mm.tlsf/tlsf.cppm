@@ -60,12 +60,10 @@ public:
     /// Inlining saves 10%.
     [[gnu::always_inline]] void deallocate(void* payload) {
         if (!payload || !Inner::is_live(payload, Inner::name)) return;
+        const size_t size = Block::of(payload)->size();
         release(Block::of(payload));
-        shed();
+        this->shed(size);
     }
-
-    /// The argument is that of a release, and is not needed.
-    void shed(size_t /*freed*/ = 0) { Base::shed(); }
 
     /// Never pauses. Call shed() afterwards. Inlining saves 7%.
     [[gnu::always_inline]] void release(Block* block) {

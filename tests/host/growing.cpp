@@ -207,3 +207,12 @@ TEST_CASE("first fit keeps pages only once a loop has earned them") {
     mm::flush(heap);
     CHECK(source.bytes_lent() == 0);
 }
+
+TEST_CASE("a freed block that is larger than the reserve goes back whole") {
+    for (const size_t size : {3 * mib, 9 * mib}) {
+        on_each_heap([=](mm::AnyAllocator& heap, Source& source) {
+            heap.deallocate(heap.allocate(size), size);
+            CHECK(source.bytes_lent() == 0);
+        });
+    }
+}
