@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tools.build.processors import PROCESSORS
 from tools.build.store import clear_store, launcher, open_store
-from tools.common import ROOT, ToolError, decode_text, run_main, write_if_changed
+from tools.common import ROOT, ToolError, decode_text, read_text, run_main, write_if_changed
 from tools.configure.strict import load_strictly
 from tools.configure.targets import ensure_config, generate
 from tools.setup import packages
@@ -91,7 +91,7 @@ def build_variant(folder: Path, lines: str, targets: Sequence[str] = ()) -> Path
 
 
 def preset_lines(name: str) -> str:
-    return (ROOT / "configs" / f"{name}_defconfig").read_text()
+    return read_text(ROOT / "configs" / f"{name}_defconfig")
 
 
 def build_host(folder: Path, kind: str, targets: Sequence[str] = ()) -> Path:
