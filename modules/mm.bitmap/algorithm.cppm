@@ -50,9 +50,9 @@ protected:
             word = next_vacant_word(word + 1);
             holes = ~taken_.word(word);
         }
-        next_ = word * word_bits + support::lowest_bit(holes);
         taken_.word(word) |= only_lowest(holes);
         if (taken_.word(word) == full) vacant_.clear(word);
+        next_ = word * word_bits + support::lowest_bit(holes);
         --free_;
         return span_.address(next_);
     }

@@ -152,9 +152,12 @@ private:
     }
 
     void* reload(size_t index) {
-        if (caches_.try_own([&](Cache& cache) { return cache[index].prepare_pop(); })) {
-            if (void* block = pop_own(index)) return block;
-        }
+        void* spare = nullptr;
+        const auto pop_spare = [&](Cache& cache) {
+            if (cache[index].prepare_pop()) spare = cache[index].pop();
+            return spare != nullptr;
+        };
+        if (caches_.try_own(pop_spare)) return spare;
         const Lock lock;
         const typename H::Pin pin;
         if (Cache* cache = caches_.own(lock, pin)) {
@@ -169,12 +172,12 @@ private:
     /// Fills an empty shelf from the depot, or else from the heap.
     void restock(const Lock& held, Shelf& shelf, size_t index) {
         const size_t full = Sizes::batch_of(index);
-        const bool may_be_full = shelf.batch() == full || lengths_.may_grow();
-        if (Link* batch = may_be_full ? depot_.withdraw(index) : nullptr) {
-            restart(shelf, index, full);
+        const bool is_short = shelf.batch() != full;
+        if (Link* batch = !is_short || lengths_.may_grow() ? depot_.withdraw(index) : nullptr) {
+            if (is_short) restart(shelf, index, full);
             return shelf.load(batch);
         }
-        restart(shelf, index, lengths_.next(index, shelf.batch()));
+        if (is_short) restart(shelf, index, lengths_.next(index, shelf.batch()));
         Inner& heap = Shared.open(held);
         for (size_t left = shelf.batch(); left != 0; --left) {
             void* block = heap.allocate(Sizes::size_of(index), alignment);
