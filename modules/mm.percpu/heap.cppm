@@ -163,14 +163,16 @@ private:
         if (Cache* cache = caches_.own(lock, pin)) {
             Shelf& shelf = (*cache)[index];
             if (!shelf.prepare_pop()) restock(lock, shelf, index);
-            if (void* block = shelf.pop()) return block;
+            if (void* block = shelf.pop()) [[likely]]
+                return block;
         }
         const size_t size = Sizes::size_of(index);
         return or_drained(lock, [=](Inner& heap) { return heap.allocate(size, alignment); });
     }
 
-    /// Fills an empty shelf from the depot, or else from the heap.
-    void restock(const Lock& held, Shelf& shelf, size_t index) {
+    /// Fills an empty shelf from the depot, or else from the heap. Inlining this and make_room()
+    /// saves 2% on linux-pages.
+    [[gnu::always_inline]] void restock(const Lock& held, Shelf& shelf, size_t index) {
         const size_t full = Sizes::batch_of(index);
         const bool is_short = shelf.batch() != full;
         if (Link* batch = !is_short || lengths_.may_grow() ? depot_.withdraw(index) : nullptr) {
@@ -202,11 +204,11 @@ private:
         Shelf& shelf = (*cache)[index];
         if (!shelf.prepare_push()) make_room(shelf, index);
         if (!shelf.push(block)) Shared.open(lock).deallocate(block);
-        free_leavers(lock);
+        if (!leavers_.is_empty()) free_leavers(lock);
     }
 
     /// Only full batches go to the depot. A size that it does not want starts small again.
-    void make_room(Shelf& shelf, size_t index) {
+    [[gnu::always_inline]] void make_room(Shelf& shelf, size_t index) {
         if (!depot_.wants(index))
             restart(shelf, index, lengths_.first(index));
         else if (shelf.batch() < Sizes::batch_of(index))
