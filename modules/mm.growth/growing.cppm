@@ -114,7 +114,8 @@ private:
             return;
         }
         while (spare > policy_.reserve()) {
-            if (!give_back_run(std::max(spare - policy_.reserve(), policy_.step()))) return;
+            // A step more than the excess, so that the next few frees need not come here.
+            if (!give_back_run(spare - policy_.reserve() + policy_.step())) return;
             spare = Inner::spare_bytes();
         }
     }

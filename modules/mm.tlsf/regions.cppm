@@ -37,8 +37,8 @@ public:
         Block* unwanted = nullptr; // held live for now, so that find() moves on
         while (Block* block = runs != 0 ? this->index_.find(least_offered) : nullptr) {
             const Region pages = choose(pages_in(block));
-            make_live(block);
             if (pages.empty()) {
+                this->claim_after(block, 0, block->size());
                 block->next = unwanted;
                 unwanted = block;
             } else {
@@ -61,19 +61,38 @@ public:
         this->claim_after(hole, address_of(payload) - address_of(hole), Base::size_for(size));
     }
 
-    Region evict(void* payload) { return take_pages_of(this->release_apart(Block::of(payload))); }
+    Region evict(void* payload) {
+        Block* hole = this->release_apart(Block::of(payload));
+        const Region pages = pages_in(hole);
+        cut_out(hole, pages);
+        return pages;
+    }
 
 protected:
     const Books::Record& region_of(const Block* block) const {
         return *regions_.first_ending_after(address_of(block));
     }
 
-    /// Takes the whole pages of a free block out of the heap. It must have some.
-    Region take_pages_of(Block* block) {
-        const Region pages = pages_in(block);
-        make_live(block);
-        cut_out(block, pages);
-        return pages;
+    /// Takes some pages out of the heap. They lie in a free block, or reach from it to the edge of
+    /// its region. What is left of the block on either side stays free.
+    void cut_out(Block* block, Region pages) {
+        const uintptr_t begin = address_of(pages.data());
+        const uintptr_t end = begin + pages.size();
+        Block* next = block->following();
+        this->index_.remove(block);
+        this->all_.remove(block->size());
+        const auto region = regions_.remove(begin, end);
+        if (begin != region.begin) {
+            Block* stop = Block::at(Books::stop_of(begin));
+            stop->tag() = 0;
+            block->tag() = 0;
+            enter(block, stop);
+        }
+        if (end != region.end) {
+            Block* start = Block::at(Books::start_of(end));
+            start->tag() = 0;
+            enter(start, next);
+        }
     }
 
     Books regions_;
@@ -103,32 +122,9 @@ private:
         return this->release_apart(block);
     }
 
-    void make_live(Block* block) { this->claim_after(block, 0, block->size()); }
-
     Region pages_in(const Block* block) const {
         const uintptr_t stop = address_of(block->following());
         return regions_.pages_in(address_of(block), stop, Block::smallest);
-    }
-
-    /// Takes some pages out of the heap. They lie in a live block, or reach from it to the edge of
-    /// its region. What is left of the block on either side is freed.
-    void cut_out(Block* block, Region pages) {
-        const uintptr_t begin = address_of(pages.data());
-        const uintptr_t end = begin + pages.size();
-        Block* next = block->following();
-        this->all_.remove(block->size());
-        this->taken_.remove(block->size());
-        const auto region = regions_.remove(begin, end);
-        if (begin != region.begin) {
-            Block* stop = Block::at(Books::stop_of(begin));
-            stop->tag() = 0;
-            enter(block, stop);
-        }
-        if (end != region.end) {
-            Block* start = Block::at(Books::start_of(end));
-            start->tag() = 0;
-            enter(start, next);
-        }
     }
 };
 

@@ -78,8 +78,11 @@ public:
 private:
     void give_back_if_stranded(Block* block) {
         if (block->size() >= growth::least_spare || block->following()->size() != 0) return;
-        if (address_of(block) != this->region_of(block).begin + S.alignment) return;
-        this->source_->give_back(this->take_pages_of(block));
+        const auto& region = this->region_of(block);
+        if (address_of(block) != region.begin + S.alignment) return;
+        const Region pages{pointer_to(region.begin), region.end - region.begin};
+        this->cut_out(block, pages);
+        this->source_->give_back(pages);
     }
 };
 
