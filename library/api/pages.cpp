@@ -69,7 +69,7 @@ struct Lending {
     size_t lent = 0;
 };
 
-constinit Lending<Pool> lender;
+[[maybe_unused]] constinit Lending<Pool> lender;
 
 /// Has the heap return every page that it can. The lock is held.
 template <class Heap>

@@ -8,5 +8,5 @@ target_include_directories(guest PRIVATE ../../include)
 add_custom_command(OUTPUT kernel_main.o COMMAND_EXPAND_LISTS VERBATIM
                    DEPENDS guest library $<TARGET_OBJECTS:guest> $<TARGET_OBJECTS:library>
                    COMMAND ${pack} --only=kernel_main --only=allotrope_panic $<TARGET_OBJECTS:guest>
-                           "$<FILTER:$<TARGET_OBJECTS:library>,INCLUDE,/modules/(mm|support)/|/processors/>")
+                           "$<FILTER:$<TARGET_OBJECTS:library>,INCLUDE,/modules/(mm.vocabulary|support)/|/processors/>")
 add_custom_target(conformance DEPENDS kernel_main.o)
