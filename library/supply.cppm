@@ -41,8 +41,8 @@ public:
     /// `Heap` is the one that this wraps. As a constant, its address costs no register.
     template <Inner& Heap>
     void borrow_with(mm::growth::Borrow borrow) {
-        borrow_ = borrow;
-        retry_ = borrow_and_retry<Heap>;
+        add_memory = borrow;
+        second_try = borrow_and_retry<Heap>;
         tell_inner();
     }
 
@@ -55,7 +55,8 @@ public:
 
     void* reallocate(void* block, size_t size) {
         // A bad block is to be reported once.
-        if (retry_ && mm::Sized<Inner> && mm::size_of(this->inner(), block) == 0) return nullptr;
+        if (second_try && mm::Sized<Inner> && mm::size_of(this->inner(), block) == 0)
+            return nullptr;
         if (void* moved = mm::reallocate(this->inner(), block, size)) [[likely]]
             return moved;
         return retry(block, size, Inner::alignment);
@@ -71,22 +72,22 @@ private:
     /// Reallocates `block`, or allocates if that is null.
     template <Inner& Heap>
     static void* borrow_and_retry(void* block, size_t size, size_t align) {
-        if (!borrow_(size, align)) return nullptr;
+        if (!add_memory(size, align)) return nullptr;
         return block ? mm::reallocate(Heap, block, size) : Heap.allocate(size, align);
     }
 
     /// Apart, so that kmalloc sets up no arguments for it.
     [[gnu::noinline]] static void* retry(void* block, size_t size, size_t align) {
-        return retry_ ? retry_(block, size, align) : nullptr;
+        return second_try ? second_try(block, size, align) : nullptr;
     }
 
     void tell_inner() {
-        if constexpr (mm::growth::Borrowing<Inner>) this->inner().borrow_with(borrow_);
+        if constexpr (mm::growth::Borrowing<Inner>) this->inner().borrow_with(add_memory);
     }
 
     // Were they not volatile, the compiler would call their one value directly, and so link it.
-    static inline constinit volatile mm::growth::Borrow borrow_ = nullptr;
-    static inline constinit void* (*volatile retry_)(void*, size_t, size_t) = nullptr;
+    static inline constinit volatile mm::growth::Borrow add_memory = nullptr;
+    static inline constinit void* (*volatile second_try)(void*, size_t, size_t) = nullptr;
 };
 
 } // namespace library
