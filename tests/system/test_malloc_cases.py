@@ -58,7 +58,7 @@ UNCHECKED_HEAP = [
     ("the_caches_of_all_threads_have_one_bound",),
     ("unused_memory_ages", 1),
     ("unused_memory_ages", 5),
-    ("a_buffer_in_steady_use_stays_resident",),
+    ("a_buffer_in_steady_use_stays_resident", 7 * M),
     ("a_creeping_block_seldom_moves",),
     ("handlers_allocate_and_take_their_own_lock", 2, 20 * M),
     ("a_signal_handler_forks", 100 * K, False),
@@ -73,8 +73,9 @@ UNCHECKED_HEAP = [
     ("mallopt_takes_effect",),
 ]
 
-# First fit would take minutes to walk so many holes.
+# First fit would take minutes to walk so many holes, and has only the warm pages for a reserve.
 QUICK_HEAP = [
+    ("a_buffer_in_steady_use_stays_resident", 12 * M),
     ("freed_memory_goes_back", 1100, 1100, 1),
     ("freed_memory_goes_back", 100, 400, 1),
     ("freed_memory_goes_back", 16, 4000, 4),

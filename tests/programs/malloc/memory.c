@@ -115,11 +115,12 @@ CASE(unused_memory_ages) {
 }
 
 CASE(a_buffer_in_steady_use_stays_resident) {
-    free(filled(12 * MIB));
+    const size_t size = argument[0];
+    free(filled(size));
     const size_t before = spy.calls[MMAP] + spy.calls[MUNMAP];
     for (int turn = 0; turn < 10; ++turn) {
-        free(filled(12 * MIB));
-        CHECK(resident() > 12 * MIB);
+        free(filled(size));
+        CHECK(resident() > size);
     }
     CHECK(spy.calls[MMAP] + spy.calls[MUNMAP] == before);
 }
