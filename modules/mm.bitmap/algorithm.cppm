@@ -106,7 +106,7 @@ private:
     }
 
     /// The first free frame of [from, limit), or `limit`.
-    size_t find_free(size_t from, size_t limit) const {
+    inline size_t find_free(size_t from, size_t limit) const {
         const size_t next_word = words_for(from);
         const size_t near = taken_.find_clear(from, std::min(limit, next_word * word_bits));
         if (near < next_word * word_bits) return near;
@@ -114,7 +114,7 @@ private:
         return taken_.find_clear(word * word_bits, limit);
     }
 
-    size_t find_run(size_t from, size_t limit, size_t count, size_t align) const {
+    inline size_t find_run(size_t from, size_t limit, size_t count, size_t align) const {
         for (Pace<16> pace;; pace.step()) {
             const size_t first = span_.aligned(find_free(from, limit), align);
             if (first + count > limit) return limit;
