@@ -6,7 +6,9 @@ allotrope_target_groups(kernel public portable kernel)
 # With no SSE nothing needs a stack aligned to 16, and keeping it so costs every call.
 set(flags -g -ffunction-sections -fdata-sections -fno-delete-null-pointer-checks -fnew-alignment=4
           -mstack-alignment=4 ${ALLOTROPE_WARNINGS})
-if(CONFIG_OPTIMIZE_FOR_SIZE)
+# The address sanitizer's hooks must have their helpers inlined, or they would call checked copies of
+# them for ever. And link-time optimization rejects the calls that it adds.
+if(CONFIG_OPTIMIZE_FOR_SIZE AND NOT CONFIG_DEBUG_KASAN)
     list(APPEND flags -Oz -flto -mregparm=3)
 else()
     list(APPEND flags -O2)

@@ -25,7 +25,8 @@ public:
     /// Both are multiples of 8.
     void allow(uintptr_t begin, uintptr_t end) { paint(begin, end, 0); }
 
-    /// The first byte of an access that is forbidden, or 0.
+    /// The first byte of an access that is forbidden, or 0. It and byte_at() are inlined into the
+    /// sanitizer's hook, which must not call a copy that was compiled with checks.
     [[gnu::always_inline]] uintptr_t first_forbidden(uintptr_t address, size_t size) const {
         const size_t offset = address - Backing::watched;
         if (offset >= Size || size == 0) return 0;
@@ -44,7 +45,7 @@ public:
 private:
     static constexpr uint8_t none = 0xFF;
 
-    static uint8_t* byte_at(size_t index) {
+    [[gnu::always_inline]] static uint8_t* byte_at(size_t index) {
         // NOLINTNEXTLINE(performance-no-int-to-ptr)
         return reinterpret_cast<uint8_t*>(Backing::shadow + index);
     }
