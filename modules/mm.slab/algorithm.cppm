@@ -149,7 +149,7 @@ protected:
         if (size < Block::smallest) return allocate(Block::smallest - Block::tag_size);
         if (slab_ && slab_->has(Block::previous_free_flag)) retire_slab();
         Block* block = general_.find(size);
-        if (!block || policy_.is_new_ground(block, size)) block = make_room(size);
+        if (!block || policy_.is_new_ground(general_, block, size)) block = make_room(size);
         if (!block) return nullptr;
         const bool is_slab = Policy::is_worth_a_slab(block->size(), size);
         general_.claim(block, is_slab ? std::min(block->size(), Policy::slab_size) : size);
@@ -212,7 +212,7 @@ protected:
             block = find_or_grow(size);
         }
         if (!block && borrow_ && borrow_(size, alignment)) block = general_.find(size);
-        if (block) policy_.note_ground(block, size);
+        if (block) policy_.note_ground(general_, block, size);
         set_limit();
         return block;
     }

@@ -80,13 +80,16 @@ public:
     /// the frontier's lead, that is the 128 KiB that the manual promises.
     static constexpr size_t spread_allowance = 64 * kib;
 
-    /// A heap that grows is asked only when it would take pages.
-    bool is_new_ground(const Block* block, size_t size) const {
-        return !Grows && address_of(block) + size > frontier_;
+    /// A heap that grows is asked only when it would take pages. Addresses show nothing once a
+    /// higher region has been used, so the bytes that are not free count too.
+    bool is_new_ground(const auto& general, const Block* block, size_t size) const {
+        return !Grows && (address_of(block) + size > frontier_ || general.taken() > most_taken_);
     }
 
-    void note_ground(const Block* block, size_t size) {
+    void note_ground(const auto& general, const Block* block, size_t size) {
+        if (Grows) return;
         frontier_ = std::max(frontier_, address_of(block) + size + slab_size);
+        most_taken_ = std::max(most_taken_, general.taken() + size + 2 * slab_size);
     }
 
     bool prefers_merging(const auto& general, size_t parked_bytes, size_t size) {
@@ -102,6 +105,7 @@ public:
 
 private:
     uintptr_t frontier_ = 0; // a slab's length past the end of the highest block so far
+    size_t most_taken_ = 0;  // the same for the bytes that are not free, with the slab's own
     size_t peak_ = 0;        // the most bytes that have been live when the heap spread
     unsigned overflows_ = 0;
 };

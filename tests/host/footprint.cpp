@@ -98,3 +98,14 @@ TEST_CASE("random sizes come and go") {
         }
     });
 }
+
+TEST_CASE("rising sizes stay compact in a region that lies below one in use") {
+    const fixtures::Arena arena(4 * mib);
+    const auto heap = std::make_unique<mm::Erased<mm::slab::Heap<>>>();
+    heap->allocator.add_region(arena.region.last(4 * kib));
+    REQUIRE(heap->allocate(3000) != 0);
+    heap->allocator.add_region(arena.region.first(3 * mib));
+    Meter meter{*heap};
+    for (size_t size = 4 * kib; size <= 8 * kib; size += 8) meter.free(meter.allocate(size));
+    CHECK(meter.top - mm::address_of(arena.region.data()) < 160 * kib);
+}
