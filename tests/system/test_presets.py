@@ -126,7 +126,10 @@ def test_first_fit_reports_misuse(boot, preset, script, kind):
         ("firstfit", {"freelist", "bitmap", "paging"}),
         ("vmalloc", {"freelist", "bitmap", "paging", "vmalloc"}),
         ("tlsf", {"tlsf", "bitmap", "paging", "vmalloc"}),
-        ("lab", {"bump", "freelist", "bitmap", "paging", "vmalloc", "buddy", "tlsf", "slab"}),
+        (
+            "lab",
+            {"bump", "freelist", "bitmap", "paging", "vmalloc", "buddy", "groups", "tlsf", "slab"},
+        ),
     ],
 )
 def test_an_image_holds_only_the_strategies_that_are_on(kernel, preset, present):
@@ -138,6 +141,7 @@ def test_an_image_holds_only_the_strategies_that_are_on(kernel, preset, present)
         "paging",
         "vmalloc",
         "buddy",
+        "groups",
         "tlsf",
         "slab",
         "debug",

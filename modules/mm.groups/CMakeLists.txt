@@ -1,0 +1,1 @@
+allotrope_strategy(FRAMES FILES algorithm.cppm runs.cppm groups.cppm)
