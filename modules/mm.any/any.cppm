@@ -45,56 +45,56 @@ protected:
 /// Owns an allocator of type A. A derived class says how to reset it and how to add a region.
 template <Allocator A>
 class Forwarding : public AnyAllocator {
+    static constexpr bool slides = requires(A heap, void* block) { heap.slide(block, 0); };
+
 public:
     template <class... Arguments>
     constexpr explicit Forwarding(Arguments&&... arguments)
-        : AnyAllocator({A::name, A::alignment, Heap<A>, Reclaiming<A>, Sized<A>, JoinsRegions<A>,
-                        requires(A heap, void* block) { heap.slide(block, 0);
-}
-} // namespace mm
-),
+        : AnyAllocator(
+              {A::name, A::alignment, Heap<A>, Reclaiming<A>, Sized<A>, JoinsRegions<A>, slides}),
           allocator(std::forward<Arguments>(arguments)...) {}
 
-uintptr_t allocate(size_t size) override {
-    return address_of(allocator.allocate(size, A::alignment));
-}
+    uintptr_t allocate(size_t size) override {
+        return address_of(allocator.allocate(size, A::alignment));
+    }
 
-uintptr_t allocate(size_t size, size_t alignment) override {
-    return address_of(allocator.allocate(size, alignment));
-}
+    uintptr_t allocate(size_t size, size_t alignment) override {
+        return address_of(allocator.allocate(size, alignment));
+    }
 
-void deallocate(uintptr_t block, size_t size) override {
-    if constexpr (Heap<A>)
-        allocator.deallocate(pointer_to(block));
-    else
-        mm::deallocate(allocator, {block}, size);
-}
+    void deallocate(uintptr_t block, size_t size) override {
+        if constexpr (Heap<A>)
+            allocator.deallocate(pointer_to(block));
+        else
+            mm::deallocate(allocator, {block}, size);
+    }
 
-Stats stats() const override { return allocator.stats(); }
-bool check() const override { return mm::check(allocator); }
-void trim() override { mm::trim(allocator); }
+    Stats stats() const override { return allocator.stats(); }
+    bool check() const override { return mm::check(allocator); }
+    void trim() override { mm::trim(allocator); }
 
-uintptr_t reallocate([[maybe_unused]] uintptr_t block, [[maybe_unused]] size_t size) override {
-    if constexpr (Heap<A>) return address_of(mm::reallocate(allocator, pointer_to(block), size));
-    return 0;
-}
+    uintptr_t reallocate([[maybe_unused]] uintptr_t block, [[maybe_unused]] size_t size) override {
+        if constexpr (Heap<A>)
+            return address_of(mm::reallocate(allocator, pointer_to(block), size));
+        return 0;
+    }
 
-uintptr_t allocate_zeroed([[maybe_unused]] size_t count, [[maybe_unused]] size_t size) override {
-    if constexpr (Heap<A>) return address_of(mm::allocate_zeroed(allocator, count, size));
-    return 0;
-}
+    uintptr_t allocate_zeroed([[maybe_unused]] size_t count,
+                              [[maybe_unused]] size_t size) override {
+        if constexpr (Heap<A>) return address_of(mm::allocate_zeroed(allocator, count, size));
+        return 0;
+    }
 
-size_t size_of([[maybe_unused]] uintptr_t block) const override {
-    if constexpr (Heap<A>) return mm::size_of(allocator, pointer_to(block));
-    return 0;
-}
+    size_t size_of([[maybe_unused]] uintptr_t block) const override {
+        if constexpr (Heap<A>) return mm::size_of(allocator, pointer_to(block));
+        return 0;
+    }
 
-A allocator;
+    A allocator;
 
 protected:
-~Forwarding() = default;
-}
-;
+    ~Forwarding() = default;
+};
 
 /// For a heap that takes regions, or for any allocator that is never reset.
 template <Allocator A>
