@@ -7,8 +7,15 @@ import :algorithm;
 
 export namespace mm::tlsf {
 
+/// A base of its own, so that it lies before the table, where a short offset reaches it.
+class Newest {
+protected:
+    Block* newest_ = nullptr;
+    size_t newest_size_ = 0; // 0 if every free block is on a list
+};
+
 template <Shape S = Shape{}>
-class FreeLists : TwoLevelIndex<S> {
+class FreeLists : Newest, TwoLevelIndex<S> {
     using Lists = TwoLevelIndex<S>;
     using Lists::columns_, Lists::heads_, Lists::none, Lists::rows_, Lists::width;
 
@@ -83,9 +90,6 @@ private:
         return address_of(block) % S.alignment == 0 && block->link == link &&
                block->has(Block::free_flag) && Lists::list_for(block->size()) == list;
     }
-
-    Block* newest_ = nullptr;
-    size_t newest_size_ = 0; // 0 if every free block is on a list
 };
 
 } // namespace mm::tlsf
