@@ -59,6 +59,7 @@ public:
             return nullptr;
         if (void* moved = mm::reallocate(this->inner(), block, size)) [[likely]]
             return moved;
+        if (mm::growth::Borrowing<Inner>) return nullptr; // it has asked already
         return retry(block, size, Inner::alignment);
     }
 
