@@ -42,6 +42,8 @@ public:
         return is_live(payload, name) ? Block::of(payload)->usable() : 0;
     }
 
+    static size_t size_of_live(const void* payload) { return Block::of(payload)->usable(); }
+
     static size_t peek_size(const void* payload) {
         if (!payload || address_of(payload) % alignment != 0) return 0;
         // A block that is not live has a flag left, which makes this no multiple of the alignment.

@@ -65,14 +65,6 @@ public:
         this->shed(size);
     }
 
-    /// Its caller has checked the block. Not checking it again saves 4% on lua.
-    bool resize(void* payload, size_t size) {
-        const size_t old_size = Block::of(payload)->usable();
-        if (!Inner::resize(payload, size)) return false;
-        if (size < old_size) this->shed(old_size - size);
-        return true;
-    }
-
     /// Never pauses. Call shed() afterwards. Inlining saves 7%.
     [[gnu::always_inline]] void release(Block* block) {
         block = Inner::release(block);
