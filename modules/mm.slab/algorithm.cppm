@@ -88,7 +88,7 @@ public:
 
     size_t bytes() const { return (limit_ - room_) * Alignment; }
 
-private:
+protected:
     std::array<Block*, count> tops_{};
     std::ptrdiff_t room_ = 0; // the limit, less what is parked; in units of the alignment
     size_t limit_ = 0;

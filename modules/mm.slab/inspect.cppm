@@ -7,6 +7,28 @@ import :resizing;
 
 namespace mm::slab {
 
+/// Reports the first fault in the name of `allocator`. Counting the bytes down also ends the walk
+/// of a stack that has become a loop.
+template <size_t Alignment, size_t LargestPayload>
+bool check_stacks(const Stacks<Alignment, LargestPayload>& stacks,
+                  const std::string_view& allocator) {
+    const auto corrupt = [&](const Block* block) {
+        report(Misuse::corruption, address_of(block), allocator);
+        return false;
+    };
+    size_t left = stacks.bytes();
+    for (size_t index = 0; index < stacks.count; ++index) {
+        for (const Block* block = stacks.first(index); block; block = block->next) {
+            const bool belongs = address_of(block) % Alignment == 0 &&
+                                 block->has(Block::parked_flag) &&
+                                 block->size() == index * Alignment;
+            if (!belongs || block->size() > left) return corrupt(block);
+            left -= block->size();
+        }
+    }
+    return left == 0 || corrupt(nullptr);
+}
+
 export template <class General, class Policy>
 class Inspected : public Resizing<General, Policy> {
     using Base = Resizing<General, Policy>;
@@ -36,30 +58,7 @@ public:
         this->general_.walk_free(visit);
     }
 
-    bool check() const { return this->general_.check() && check_stacks(); }
-
-private:
-    /// Counting the bytes down also ends the walk of a stack that has become a loop.
-    bool check_stacks() const {
-        size_t left = this->parked_.bytes();
-        for (size_t index = 0; index < this->parked_.count; ++index) {
-            for (const Block* block = this->parked_.first(index); block; block = block->next) {
-                if (!belongs(block, index) || block->size() > left) return corrupt(block);
-                left -= block->size();
-            }
-        }
-        return left == 0 || corrupt(nullptr);
-    }
-
-    static bool belongs(const Block* block, size_t index) {
-        return address_of(block) % Base::alignment == 0 && block->has(Block::parked_flag) &&
-               block->size() == index * Base::alignment;
-    }
-
-    static bool corrupt(const Block* block) {
-        report(Misuse::corruption, address_of(block), Base::name);
-        return false;
-    }
+    bool check() const { return this->general_.check() && check_stacks(this->parked_, Base::name); }
 };
 
 } // namespace mm::slab

@@ -1,5 +1,6 @@
 // Caches in front of a general heap, put together. Read algorithm.cppm first; each import below
-// adds to the one before. The last is a cache of another kind, for objects of one type.
+// adds to the one before. Then come a cache of another kind, for objects of one type, and old
+// names.
 export module mm.slab;
 export import mm;
 export import :algorithm;
@@ -8,14 +9,15 @@ export import :interface;
 export import :resizing;
 export import :inspect;
 export import :object_cache;
+export import :released;
 import mm.tlsf;
 
 export namespace mm::slab {
 
 template <HeapSource Source = NoSource, tlsf::Shape S = tlsf::Shape{}>
-class Heap : public Inspected<tlsf::Heap<Source, S>, Policy<PageSource<Source>>> {
+class Heap : public WithFallback<Inspected<tlsf::Heap<Source, S>, Policy<PageSource<Source>>>> {
     using General = tlsf::Heap<Source, S>;
-    using Base = Inspected<General, Policy<PageSource<Source>>>;
+    using Base = WithFallback<Inspected<General, Policy<PageSource<Source>>>>;
 
 public:
     static constexpr bool joins_regions = true;
@@ -48,10 +50,6 @@ public:
         mm::trim(this->general_);
     }
 };
-
-/// The name that a release had for the stacks.
-template <size_t Alignment>
-using Classes = Stacks<Alignment, Policy<false>::largest_parked>;
 
 static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Peekable<Heap<>> &&
               Resizable<Heap<>> && Caching<Heap<>> && Yielding<Heap<>> && Walkable<Heap<>> &&

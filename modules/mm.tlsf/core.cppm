@@ -8,7 +8,7 @@ import :regions;
 export namespace mm::tlsf {
 
 template <Shape S, class Index = FreeLists<S>>
-class Core : public WithRegions<S, Index> {
+class Core : public WithFallback<WithRegions<S, Index>> {
 public:
     /// The best fit for a block size, still free; or null.
     Block* find(size_t size) const { return this->index_.find(size); }
@@ -31,6 +31,7 @@ public:
     }
 
     /// Grows a live block at the expense of the parked one after it, and returns what that leaves.
+    /// A release had it; no cache here needs it.
     static Block* shift_boundary(Block* block, size_t size) {
         const size_t gain = size - block->size();
         block->plus(size)->tag() = block->following()->tag() - gain;

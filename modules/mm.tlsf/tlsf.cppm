@@ -53,11 +53,12 @@ class Growing : public growth::Growing<Inspected<Core<S, CountingLists<S>>>, Sou
     using Base = growth::Growing<Inner, Source>;
 
 public:
+    /// A release had it. The policy is what counts.
     static constexpr size_t reserve = appetite_for<Source>().reserve;
 
     using Base::Base;
 
-    /// Inlining saves 10%.
+    /// It differs from the base's in going through release(). Inlining saves 10%.
     [[gnu::always_inline]] void deallocate(void* payload) {
         if (!payload || !Inner::is_live(payload, Inner::name)) return;
         const size_t size = Block::of(payload)->size();

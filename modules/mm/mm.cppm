@@ -6,7 +6,7 @@ export import mm.growth;
 export import mm.wrappers;
 export import mm.zones;
 
-// Names that a release exported, and that nothing in this tree needs.
+// What a release exported, and nothing in this tree needs.
 export namespace mm {
 
 template <class A>
@@ -28,5 +28,20 @@ concept FallsBack = Heap<A> && requires(A heap, size_t size) {
 };
 
 constexpr void* give_up(size_t /*size*/, size_t /*alignment*/) { return nullptr; }
+
+/// Makes a heap one that FallsBack.
+template <Heap Inner>
+class WithFallback : public Inner {
+public:
+    using Inner::allocate;
+    using Inner::Inner;
+
+    /// Returns `Otherwise(size, align)` if the heap has no room for a sensible request.
+    template <auto Otherwise = give_up>
+    void* allocate(size_t size, size_t align) {
+        void* block = Inner::allocate(size, align);
+        return block || !is_sensible(size, align) ? block : Otherwise(size, align);
+    }
+};
 
 } // namespace mm
