@@ -62,7 +62,7 @@ menuconfig defconfig olddefconfig savedefconfig:
 %_defconfig:
 	$(call with,config) python -m tools.configure.targets $@ "$(O)"
 
-compare: ## replay traces on every heap; writes O/report.html and O/report.json; takes TRACE=FILE
+compare: ## replay traces on every heap and frame allocator; writes O/report.html and O/report.json; takes TRACE=FILE
 	$(call with,build qemu compare) python -m tools.measure.compare "$(O)"
 
 record: ## record a Linux program's allocations: CMD="program arguments" RECORD=FILE

@@ -13,7 +13,8 @@ if(CONFIG_SHELL)
     allotrope_sources(kernel WHEN CONFIG_REPLAY FILES stopwatch.cppm traces.cppm commands/replay.cpp
                                                    commands/strain.cpp)
     allotrope_sources(kernel WHEN CONFIG_SELFTEST FILES commands/selftest.cpp)
-    allotrope_sources(kernel WHEN CONFIG_COMPARE FILES arenas.cppm commands/compare.cpp)
+    allotrope_sources(kernel WHEN CONFIG_COMPARE FILES arenas.cppm commands/compare.cpp
+                                                    commands/compare_frames.cpp)
     allotrope_sources(kernel WHEN CONFIG_COMPARE AND CONFIG_VIRTUAL_VMALLOC FILES commands/bench.cpp)
     allotrope_sources(kernel WHEN CONFIG_SMP FILES commands/processors.cpp commands/stress.cpp)
     allotrope_sources(kernel FILES commands/bug.cpp)

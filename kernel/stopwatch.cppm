@@ -11,6 +11,7 @@ public:
         time([] {});
         overhead_ = std::exchange(total_, 0);
         count_ = 0;
+        worst_ = 0;
     }
 
     template <class Action>
@@ -18,7 +19,9 @@ public:
         const uint32_t start = clock_();
         action();
         const uint32_t elapsed = clock_() - start;
-        total_ += elapsed - std::min(elapsed, overhead_);
+        const uint32_t cost = elapsed - std::min(elapsed, overhead_);
+        total_ += cost;
+        worst_ = std::max(worst_, cost);
         ++count_;
     }
 
@@ -26,11 +29,15 @@ public:
         return {support::divide(total_ * 10, count_ * units_each), 1};
     }
 
+    uint64_t total() const { return total_; }
+    uint32_t worst() const { return worst_; }
+
 private:
     arch::Clock clock_ = arch::clock();
     uint32_t overhead_ = 0;
     uint64_t total_ = 0;
     uint32_t count_ = 0;
+    uint32_t worst_ = 0;
 };
 
 } // namespace kernel

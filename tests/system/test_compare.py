@@ -7,9 +7,12 @@ import re
 import pytest
 
 from helpers import copy_checkout, numbers, output_of
+from tools.boot.qemu import FAILURE
 from tools.common import ROOT, llvm_tool
 from tools.measure.advice import advice
 from tools.measure.arena import Result, Run, heaps, kernel_for, measure
+from tools.measure.frames import is_of_pages, measure_frames
+from tools.measure.report import write_report
 from tools.traces import rep
 
 SMALL_TRACE = "".join(
@@ -26,6 +29,42 @@ def test_lab_compares_every_heap_in_a_fresh_arena(boot, shipped_trace):
     assert rows["bump"][1] == "oom"
     assert [rows["tlsf"][index] for index in (1, 2, 6)] == ["ok", "37645", "422437"]
     assert result.rows("heap")[0] == result.rows("heap")[1]
+
+
+def test_every_frame_allocator_is_compared_and_drawn(kernel, tmp_path):
+    (tmp_path / "pages.rep").write_text("a 0 4096\na 1 8192\na 2 4096\nf 1\nf 2\n")
+    trace = rep.load(tmp_path / "pages.rep")
+    sections = [measure_frames(kernel("lab"), load, 300) for load in (trace, None)]
+    replayed, churned = ({each.frames: each for each in part.results} for part in sections)
+    assert len(replayed) == len(churned) == len(list(ROOT.glob("modules/*/Kconfig.frames")))
+    for each in (*replayed.values(), *churned.values()):
+        assert each.free == 4096 * sum(int(line, 16).bit_count() for line in each.map)
+        assert each.whole == 2**21 * each.map.count("F" * 128)
+        assert 0 < each.mean <= each.worst
+    assert (replayed["bitmap"].free, replayed["bitmap"].whole) == (2**27 - 4096, 2**27 - 2**21)
+    assert replayed["pagebump"].map[0] == "0" + "F" * 127
+    assert (churned["buddy"].free, churned["buddy"].whole_share) == (2**26, 0)
+    assert churned["groups"].whole_share >= 0.9
+    assert (churned["pagebump"].outcome, churned["pagebump"].whole_share) == ("oom", None)
+
+    write_report(tmp_path / "report.html", [], sections)
+    page = (tmp_path / "report.html").read_text()
+    assert page.count('src="data:image/png;base64,') == 2
+    assert f"<td>{churned['groups'].whole_share:.1%}</td>" in page
+
+
+def test_only_a_trace_of_whole_pages_suits_the_frame_allocators(boot, tmp_path):
+    def suits(text):
+        (tmp_path / "t.rep").write_text(text)
+        return is_of_pages(rep.load(tmp_path / "t.rep"))
+
+    assert suits("1\n2\na 0 8192\na 1\nf 0\n")
+    assert not suits("a 0 4096\na 1 100\n")
+    assert not suits("a 0 4096\nr 0 8192\n")
+    script = "compareframes 1; compareframes churn 3M"
+    result = boot("lab", script, modules=[tmp_path / "t.rep"], status=FAILURE)
+    assert "line 2: frames cannot be reallocated" in result.text
+    assert "the memory is a multiple of 2M" in result.text
 
 
 @pytest.mark.long

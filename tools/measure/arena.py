@@ -103,6 +103,12 @@ def count(
     return qemu.run_to_end(command + qemu.direct_boot(kernel, script, modules), timeout)
 
 
+def last_words(transcript: qemu.Transcript) -> str:
+    """Why a kernel failed."""
+    said = [line for line in transcript.text.splitlines() if "panic" in line or "error" in line]
+    return said[0] if said else "the machine stopped"
+
+
 def replay_as_booted(kernel: Path, trace: Trace, file: Path, timeout: float = 120) -> Run | None:
     """`replay` on a kernel's own kmalloc, in 128 MiB if the trace fits; None if it fails."""
     memory = min(max(128, (2 * trace.peak_live + len(trace.text)) // MIB + 16), 3072) * MIB
@@ -123,8 +129,7 @@ def measure(kernel: Path, heap: str, trace: Trace, file: Path, *, timeout: float
     if transcript.status is None and not rows:
         return Result(heap, trace.name, "timeout", f"not done in {timeout:g} s")
     if transcript.status not in (qemu.SUCCESS, None):
-        said = [line for line in transcript.text.splitlines() if "panic" in line or "error" in line]
-        return Result(heap, trace.name, "crash", said[0] if said else "the machine stopped")
+        return Result(heap, trace.name, "crash", last_words(transcript))
     row = rows[0]
     result = Result(heap, trace.name, row["result"], operations=int(row["ops"]))
     result.mean, result.p99, result.worst = (

@@ -1,4 +1,4 @@
-"""Replays traces on every heap, prints a table, and writes report.html and report.json."""
+"""Compares the heaps and the frame allocators: prints tables, and writes report.html and .json."""
 
 import json
 import os
@@ -13,6 +13,7 @@ from tools.common import ToolError, note, run_main, write_if_changed
 from tools.measure import table
 from tools.measure.advice import advice, preset_with
 from tools.measure.arena import (
+    MIB,
     Result,
     Run,
     heaps,
@@ -21,6 +22,8 @@ from tools.measure.arena import (
     measure,
     replay_as_booted,
 )
+from tools.measure.counts import bench_kernel
+from tools.measure.frames import FrameSection, is_of_pages, measure_frames
 from tools.measure.report import Section, write_report
 from tools.measure.table import show
 from tools.traces import rep
@@ -88,6 +91,21 @@ def run_trace(trace: rep.Trace, kernels: dict[str, Path]) -> list[Result]:
         return list(pool.map(run, kernels))
 
 
+def compare_frames(traces: list[rep.Trace], variants: Path) -> list[FrameSection]:
+    """On each trace of pages, and then on the churn; on nothing if there is no such trace."""
+    of_pages = list(filter(is_of_pages, traces))
+    if not of_pages:
+        return []
+    note("Building the kernel with every frame allocator")
+    kernel = bench_kernel(variants)
+    timeout = max(map(time_limit, of_pages))
+    sections = [measure_frames(kernel, trace, timeout) for trace in (*of_pages, None)]
+    for each in sections:
+        title = f"{each.load}, on the frame allocators in {each.memory // MIB} MiB"
+        print("", title, table.render(each.rows), each.detail, sep="\n", flush=True)
+    return sections
+
+
 def main() -> None:
     folder = Path(sys.argv[1])
     chosen = os.environ.get("TRACE")
@@ -118,6 +136,7 @@ def main() -> None:
             flush=True,
         )
         sections.append(section)
+    frame_sections = compare_frames(loaded, folder / "variants")
 
     numbers = [
         {
@@ -132,10 +151,9 @@ def main() -> None:
         }
         for section in sections
     ]
-    write_if_changed(
-        folder / "report.json", json.dumps({"version": 1, "traces": numbers}, indent=1)
-    )
-    write_report(folder / "report.html", sections)
+    everything = {"version": 1, "traces": numbers, "frames": list(map(asdict, frame_sections))}
+    write_if_changed(folder / "report.json", json.dumps(everything, indent=1))
+    write_report(folder / "report.html", sections, frame_sections)
     note(f"Costs are instructions a call, sizes bytes. Wrote {folder}/report.html and .json")
 
 

@@ -3,14 +3,18 @@
 import io
 
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
 from tools.measure.arena import MIB, Result
+from tools.measure.frames import LARGE_FRAME, PAGE, FrameSection
 
 # Okabe and Ito's palette, which readers with colour-vision deficiency can tell apart.
 COLOURS = ("#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
 MARKERS = "os^Dv<"
+PAGE_KINDS = {"taken": "#003A5C", "free": "#FBE3B0", "free, in a whole 2 MiB frame": "#5CC4A5"}
 PLAIN_NUMBER = FuncFormatter(lambda value, _: f"{value:g}")
 
 
@@ -110,4 +114,37 @@ def address_maps(results: list[Result]) -> bytes | None:
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     panels[0].set_ylabel("address in the arena, MiB")
     figure.colorbar(image, ax=panels, label="% live", pad=0.01)
+    return png(figure)
+
+
+def kinds_of_pages(line: str) -> list[int]:
+    """For one large frame of a map, each page's place in PAGE_KINDS."""
+    is_free = [int(bit) for bit in format(int(line, 16), f"0{LARGE_FRAME // PAGE}b")]
+    return [2] * len(is_free) if all(is_free) else is_free
+
+
+def frame_maps(section: FrameSection) -> bytes:
+    """Two panels abreast are wide enough to give every page a pixel."""
+    columns = 2
+    lines = -(-len(section.results) // columns)
+    figure = Figure(figsize=(10.8, 0.4 + 2.7 * lines), layout="constrained")
+    colours = ListedColormap(list(PAGE_KINDS.values()))
+    for place, each in enumerate(section.results, start=1):
+        axes = figure.add_subplot(lines, columns, place)
+        axes.imshow(
+            list(map(kinds_of_pages, each.map)),
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+            cmap=colours,
+            vmin=0,
+            vmax=len(PAGE_KINDS) - 1,
+            extent=(0, LARGE_FRAME // PAGE, 0, section.memory / MIB),
+        )
+        share = each.whole_share
+        verdict = "nothing is free" if share is None else f"{share:.0%} of the free memory is whole"
+        axes.set_title(f"{each.frames}: {verdict}", loc="left")
+        axes.set(xlabel="page within a 2 MiB frame", ylabel="address, MiB")
+    keys = [Patch(color=colour, label=kind) for kind, colour in PAGE_KINDS.items()]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
     return png(figure)

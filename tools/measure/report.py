@@ -9,6 +9,7 @@ import jinja2
 from tools.common import ROOT, write_if_changed
 from tools.measure import plots
 from tools.measure.arena import Result
+from tools.measure.frames import FrameSection
 from tools.traces.rep import Trace
 
 
@@ -24,8 +25,9 @@ def data_url(image: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(image).decode()
 
 
-def write_report(path: Path, sections: list[Section]) -> None:
+def write_report(path: Path, sections: list[Section], frame_sections: list[FrameSection]) -> None:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["data_url"] = data_url
     template = environment.from_string((ROOT / "tools/measure/report.html.j2").read_text())
-    write_if_changed(path, template.render(sections=sections, plots=plots))
+    page = template.render(sections=sections, frame_sections=frame_sections, plots=plots)
+    write_if_changed(path, page)
