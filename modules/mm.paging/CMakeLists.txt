@@ -1,1 +1,5 @@
-allotrope_strategy(FILES paging.cppm tables.cppm window.cppm)
+allotrope_strategy(FILES paging.cppm format.cppm
+                         tables.cppm window.cppm
+                         formats/x86.cppm formats/i386.cppm formats/pae.cppm formats/x86_64.cppm
+                         formats/riscv.cppm formats/sv32.cppm formats/sv39.cppm formats/sv48.cppm
+                         formats/aarch64.cppm)

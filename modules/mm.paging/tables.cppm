@@ -13,6 +13,7 @@
 // Cost: constant time for each page; a frame for each 4 MiB slot in use; 2 KiB for the counts.
 export module mm.paging:tables;
 import mm;
+import :format;
 
 export namespace mm::paging {
 
@@ -20,21 +21,6 @@ using Entry = uint32_t;
 constexpr size_t entries_per_table = 1024;
 constexpr size_t slot_size = entries_per_table * page_size;
 using Table = std::array<Entry, entries_per_table>;
-
-/// What may be done with a page, as the bits of its entry.
-enum class Rights : Entry {
-    read = 0,
-    write = 1 << 1,
-    user = 1 << 2,
-    uncached = 3 << 3,
-    owned = 1 << 9, // ignored by the processor: unmapping the page frees its frame
-};
-
-constexpr Rights operator|(Rights left, Rights right) {
-    return Rights{static_cast<Entry>(left) | static_cast<Entry>(right)};
-}
-
-constexpr bool includes(Rights all, Rights wanted) { return (all | wanted) == all; }
 
 struct Mapping {
     Physical address;

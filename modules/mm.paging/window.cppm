@@ -8,6 +8,7 @@
 // Do not choose it if blocks must be freed by address alone, or need guard pages: see mm.vmalloc.
 export module mm.paging:window;
 import mm;
+import :format;
 import :tables;
 
 export namespace mm::paging {
