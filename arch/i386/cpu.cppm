@@ -64,6 +64,13 @@ inline void invalidate_page(uintptr_t address) {
     asm volatile("invlpg (%0)" : : "r"(address) : "memory");
 }
 
+/// Past a few pages it is quicker to empty the TLB. The kernel has no global pages, which would
+/// stay.
+inline void invalidate_pages(uintptr_t first, size_t count) {
+    if (count > 32) return load_page_directory(page_directory());
+    for (; count != 0; --count, first += 4096) invalidate_page(first);
+}
+
 inline void copy_forward(void* to, const void* from, size_t size) {
     size_t words = size / 4;
     asm volatile("rep movsl; mov %3, %%ecx; rep movsb"

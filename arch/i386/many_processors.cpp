@@ -52,11 +52,7 @@ constinit struct Stale {
 void answer_request() {
     Processor& self = processors[processor_number()];
     if (!load_shared<Order::acquire>(self.has_request)) return;
-    if (stale.last - stale.first > 32 * mm::page_size)
-        load_page_directory(page_directory());
-    else if (stale.any)
-        for (size_t offset = 0; offset <= stale.last - stale.first; offset += mm::page_size)
-            invalidate_page(stale.first + offset);
+    if (stale.any) invalidate_pages(stale.first, (stale.last - stale.first) / mm::page_size + 1);
     store_shared<Order::release>(self.has_request, false);
 }
 
@@ -123,14 +119,17 @@ void KernelLock::acquire(uint32_t flags) {
     store_shared(taken, taken + 1);
 }
 
-void forget_page(uintptr_t page) {
-    invalidate_page(page);
-    stale = {stale.any ? std::min(stale.first, page) : page, std::max(stale.last, page), true};
+void forget_pages(uintptr_t first, size_t count) {
+    invalidate_pages(first, count);
+    const uintptr_t last = first + (count - 1) * mm::page_size;
+    stale = {stale.any ? std::min(stale.first, first) : first, std::max(stale.last, last), true};
 }
 
 void finish_forgetting() {
     if (stale.any) fence_all_processors();
 }
+
+bool is_forgetting() { return stale.any && running > 1; }
 
 /// An x86 keeps its stores in order, so an answer is seen only after all that came before it.
 void fence_all_processors() {

@@ -50,11 +50,14 @@ private:
     bool is_outermost_;
 };
 
-// These three need the lock.
+// These four need the lock.
 
-/// Drops a page from this processor's TLB at once, and from the others' at finish_forgetting().
-void forget_page(uintptr_t page);
+/// Drops pages from this processor's TLB at once, and from the others' at finish_forgetting().
+void forget_pages(uintptr_t first, size_t count);
 void finish_forgetting();
+
+/// Whether another processor may still reach a page that this one has dropped.
+bool is_forgetting();
 
 /// Returns when every other processor has passed a point that orders its loads and stores.
 void fence_all_processors();

@@ -15,8 +15,9 @@ public:
     static constexpr bool is_held_here() { return true; }
 };
 
-inline void forget_page(uintptr_t page) { invalidate_page(page); }
+inline void forget_pages(uintptr_t first, size_t count) { invalidate_pages(first, count); }
 inline void finish_forgetting() {}
+constexpr bool is_forgetting() { return false; }
 inline void stop_other_processors() {}
 
 } // namespace arch

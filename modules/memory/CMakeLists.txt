@@ -1,7 +1,8 @@
 allotrope_sources(kernel FILES memory.cppm concept.cppm host.cppm lock.cppm machine.cppm)
 allotrope_sources(kernel WHEN FREES_FRAMES FILES frames.cppm)
 allotrope_sources(kernel WHEN NOT FREES_FRAMES FILES spare_ram.cppm)
-allotrope_sources(kernel WHEN PAGING FILES fixmap.cppm kmap.cpp lift.cpp paged.cppm tables.cppm)
+allotrope_sources(kernel WHEN PAGING FILES fixmap.cppm kmap.cpp lift.cpp mmu.cppm paged.cppm
+                                           tables.cppm)
 allotrope_sources(kernel WHEN NOT PAGING FILES unpaged.cppm)
 allotrope_sources(kernel WHEN CONFIG_VIRTUAL_VMALLOC FILES vmalloc.cppm)
 allotrope_sources(kernel WHEN CONFIG_VIRTUAL_VMALLOC AND NOT CONFIG_DEBUG_KASAN FILES vmalloc.cpp)

@@ -1,5 +1,6 @@
 // The kernel's page tables.
 export module memory:tables;
+export import :mmu;
 import arch;
 import boot;
 import mm.paging;
@@ -9,43 +10,8 @@ import :machine;
 
 export namespace memory {
 
-using mm::paging::Rights;
-
 constexpr mm::Virtual temporary_base{0xF8000000};
 constexpr mm::Virtual fixmap_base{0xFFF00000};
-
-/// Maps a frame for a short while, wherever it lies. Null only if all 1,024 slots are in use.
-void* map_temporary(mm::Physical frame);
-void unmap_temporary(const void* page);
-
-struct Mmu {
-    static inline mm::Physical take_frame() {
-        return or_from_caches(
-            [] { return guarded::frames->allocate(mm::page_size, mm::page_size); });
-    }
-    static mm::Physical take_table_frame() {
-        return or_from_caches([] {
-            return guarded::frames->allocate_below(mm::page_size, mm::page_size,
-                                                   {arch::low_memory_size});
-        });
-    }
-    /// Inlining saves 2% of mapping and unmapping a page.
-    [[gnu::always_inline]] static inline void give_back(mm::Physical frame) {
-        guarded::frames->deallocate(frame);
-    }
-    static inline void invalidate(mm::Virtual page) { arch::forget_page(page.value); }
-    static inline void settle() { arch::finish_forgetting(); }
-    static inline mm::paging::Table& table_at(mm::Physical frame) {
-        return *arch::low_pointer<mm::paging::Table>(frame);
-    }
-
-    static void zero(mm::Physical frame) {
-        void* page = map_temporary(frame);
-        if (!page) panic::now("every temporary mapping is in use");
-        __builtin_memset(page, 0, mm::page_size);
-        unmap_temporary(page);
-    }
-};
 
 using Tables = mm::paging::PageTables<Mmu>;
 

@@ -20,5 +20,7 @@ export import :algorithm;
 export import :editing;
 export import :tree;
 export import :checked;
+export import :machine;
+export import :large;
 export import :tables;
 export import :window;

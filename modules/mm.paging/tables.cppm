@@ -1,118 +1,93 @@
-// The i386's two-level page tables.
+// A 32-bit kernel's page tables: a tree whose pages may own their frames.
 //
-//     virtual address:  | directory index: 10 | table index: 10 | offset: 12 |
-//     entry:            | frame: 20 | .. owned .. uncached . user writable present |
-//
-// A table is made when its first page is mapped and freed with its last. A user directory follows
-// the kernel's: whenever a kernel table comes or goes, every follower's entry changes with it.
-//
-// Long runs of pages are dealt with 8 at a time, with a pause() between.
-//
-// Invariant: mapped_[slot] counts the present entries of that slot's table, plus one if it is a
-// boot table, which must never be freed.
-// Cost: constant time for each page; a frame for each 4 MiB slot in use; 2 KiB for the counts.
+// It takes a frame for each page that it populates, and gives it back once the page is unmapped and
+// flushed. Long ranges are dealt with in short runs, with a pause() between.
 export module mm.paging:tables;
 import mm;
 import :format;
+import :node;
+import :change;
+import :tree;
+import :machine;
+import :large;
 
 export namespace mm::paging {
 
-using Entry = uint32_t;
-constexpr size_t entries_per_table = 1024;
-constexpr size_t slot_size = entries_per_table * page_size;
-using Table = std::array<Entry, entries_per_table>;
-
-struct Mapping {
-    Physical address;
+template <class Frame>
+struct MappingTo {
+    Frame address;
     Rights rights;
 };
 
-/// All that paging needs from the world, so that a test can stand in for the processor. A
-/// machine with several may put off their invalidations until its settle(), which ends each call.
-template <class M>
-concept Machine = requires(M machine, Physical frame, Virtual page) {
-    { machine.take_frame() } -> std::same_as<Physical>;
-    { machine.take_table_frame() } -> std::same_as<Physical>; // one that table_at() can reach
-    { machine.table_at(frame) } -> std::same_as<Table&>;
-    machine.give_back(frame);
-    machine.invalidate(page);
-};
+using Mapping = MappingTo<Physical>;
 
 template <Machine M>
 class PageTables {
 public:
-    constexpr explicit PageTables(M& machine) : machine_(&machine) {}
-    PageTables(const PageTables&) = delete;
-    PageTables& operator=(const PageTables&) = delete;
+    using Format = TypesOf<M>::Format;
+    using Frame = TypesOf<M>::Frame;
+    using Mapping = MappingTo<Frame>;
+    using Tree = paging::Tree<Format, MachineHost<M>>;
 
-    /// Takes charge of a directory and the tables that it already has.
-    void adopt(Physical directory) {
-        directory_ = directory;
-        for (size_t slot = 0; slot < entries_per_table; ++slot)
-            if (const Table* table = table_in(slot))
-                mapped_[slot] =
-                    1 + entries_per_table - std::count(table->begin(), table->end(), 0U);
-    }
+    /// In bytes. It is page_size if the machine has no large pages.
+    static constexpr size_t large_size = LargePages<M>::count * page_size;
 
-    /// Makes a directory that is empty below `boundary` and follows `leader` from there on.
+    constexpr explicit PageTables(M& machine) : tree_({&machine}) {}
+
+    /// Takes charge of a top table and those below it, which are never freed.
+    void adopt(Physical directory) { tree_.adopt(directory.value / page_size); }
+
+    /// Makes tables that are empty below `boundary` and follow `leader` from there on.
     bool create(PageTables& leader, Virtual boundary) {
-        directory_ = machine_->take_table_frame();
-        if (!directory_) return false;
-        slots() = leader.slots();
-        std::fill_n(slots().begin(), slot_of(boundary), 0);
-        next_follower_ = std::exchange(leader.first_follower_, this);
-        return true;
+        const Page first = Tree::Top::around(page_of(boundary)).begin;
+        own_end_ = first;
+        return tree_.create_following(leader.tree_, {first, Tree::half}) == Result::ok;
     }
 
-    /// Undoes create() and unmaps every page of its own. The directory must not be in use.
-    void destroy(PageTables& leader) {
-        PageTables** link = &leader.first_follower_;
-        while (*link != this) link = &(*link)->next_follower_;
-        *link = next_follower_;
-        for (size_t slot = 0; slot < entries_per_table; ++slot)
-            if (mapped_[slot] != 0) unmap({slot * slot_size}, entries_per_table);
-        machine_->give_back(std::exchange(directory_, {}));
+    /// Undoes create() and unmaps every page of its own. The tables must not be in use.
+    void destroy(PageTables& /*leader*/) {
+        for (Page page = first_mapped({0, own_end_}); page != own_end_;) {
+            const Page end = Node<Format, 1>::around(page).end;
+            unmap(address_of_page(page), end - page);
+            page = first_mapped({end, own_end_});
+        }
+        tree_.destroy();
+        settle();
     }
 
     /// Replaces any mapping that the page has. False if there is no frame for a new table.
-    bool map(Virtual page, Physical frame, Rights rights) {
-        const size_t slot = slot_of(page);
-        Table* table = table_in(slot);
-        if (!table) table = make_table(slot, rights);
-        if (!table) return false;
-        const Entry old = std::exchange((*table)[index_of(page)], entry_for(frame, rights));
-        if (old == 0) {
-            ++mapped_[slot];
-            return true;
-        }
-        machine_->invalidate(page);
+    bool map(Virtual page, Frame frame, Rights rights) {
+        large_.split(tree_, page_of(page));
+        const auto old = tree_.find(page_of(page));
+        if (!old) return tree_.map(pages_of(page, 1), number_of(frame), rights) == Result::ok;
+        if (tree_.remap(page_of(page), number_of(frame), rights) != Result::ok) return false;
+        if (includes(old->rights(), Rights::owned) && old->frame() != number_of(frame))
+            give_back_adjacent(old->frame(), 1);
         settle();
-        if (frame_in(old) != frame) drop_frame(old);
         return true;
     }
 
-    /// Maps `count` vacant pages onto `frame_at(0)`, `frame_at(1)` and so on: all or none.
+    /// Maps `count` vacant pages onto `frame_at(0)`, `frame_at(1)` and so on: all or none. If they
+    /// are to be owned, a null frame means that there are no more.
     template <class FrameAt>
     bool map_each(Virtual first, size_t count, Rights rights, FrameAt frame_at) {
-        for (size_t done = 0; done < count;) {
-            const Virtual page = first + done * page_size;
-            const size_t run = run_from(page, count - done);
-            const size_t mapped =
-                map_run(page, run, rights, [&](size_t index) { return frame_at(done + index); });
-            done += mapped;
-            if (mapped != run) {
-                unmap(first, done);
-                return false;
-            }
-            if (done != count) pause();
-        }
-        return true;
+        return map_in_runs(pages_of(first, count), [&](Pages rest) -> size_t {
+            size_t done = rest.begin - page_of(first);
+            if (includes(rights, Rights::owned))
+                return map_owned_run(rest, rights, [&] { return frame_at(done++); });
+            const auto number_at = [&](size_t index) { return number_of(frame_at(done + index)); };
+            const Pages run = run_of(rest);
+            return tree_.map_each(run, rights, number_at) == Result::ok ? run.count() : 0;
+        });
     }
 
     /// Maps `count` vacant pages onto new frames, which keep their old contents: all or none.
     bool populate(Virtual first, size_t count, Rights rights) {
-        return map_each(first, count, rights | Rights::owned,
-                        [this](size_t) { return machine_->take_frame(); });
+        rights = rights | Rights::owned;
+        return map_in_runs(pages_of(first, count), [&](Pages rest) {
+            if (large_.populate(tree_, rest, rights)) return LargePages<M>::count;
+            return map_owned_run(rest, rights, [this] { return take_frame(); });
+        });
     }
 
     /// Writable pages, of which some take over the donor's frames: all or none. The donor's pages
@@ -123,7 +98,7 @@ public:
         const size_t before = donor.offset / page_size;
         const size_t shared = donor.size / page_size;
         const auto frame_at = [&](size_t index) {
-            return frame_in(entry_of(from + index * page_size));
+            return translate(from + index * page_size)->address;
         };
         if (!populate(first, before, Rights::write) ||
             !map_each(to, shared, Rights::write, frame_at) ||
@@ -131,173 +106,204 @@ public:
             unmap(first, count);
             return false;
         }
-        Pace<64> pace;
-        for (size_t offset = 0; offset < donor.size; offset += page_size, pace.step())
-            std::swap(entry_of(from + offset), entry_of(to + offset));
+        protect(pages_of(from, shared), Rights::write);
+        protect(pages_of(to, shared), Rights::write | Rights::owned);
+        settle();
         return true;
     }
 
     /// How many of `count` pages come before the first that is mapped, or the first that is not.
     size_t count_until(bool mapped, Virtual page, size_t count) const {
-        for (size_t done = 0; done < count; pause()) {
-            const Virtual at = page + done * page_size;
-            const size_t run = std::min(count - done, entries_per_table - index_of(at));
-            const Table* table = table_in(slot_of(at));
-            if (!table && !mapped) return done;
-            if (table && (mapped || mapped_[slot_of(at)] != entries_per_table)) {
-                const Entry* entries = &(*table)[index_of(at)];
-                const Entry* found = std::find_if(
-                    entries, entries + run, [=](Entry entry) { return (entry != 0) == mapped; });
-                if (found != entries + run) return done + (found - entries);
-            }
-            done += run;
-            if (done == count) break;
+        for (Pages rest = pages_of(page, count); !rest.empty();) {
+            const Pages part = Node<Format, 1>::take_part(rest);
+            const Page found = mapped ? first_mapped(part) : first_vacant(part);
+            if (found != part.end) return found - page_of(page);
+            if (!rest.empty()) pause();
         }
         return count;
     }
 
     /// Pages that are not mapped are skipped.
     void unmap(Virtual page, size_t count = 1) {
-        while (count != 0) {
-            const size_t run = run_from(page, count);
-            unmap_run(page, run);
-            page = page + run * page_size;
-            count -= run;
-            if (count != 0) pause();
+        for (Pages rest = pages_of(page, count); !rest.empty();) {
+            rest.begin += large_.unmap(tree_, rest) ? LargePages<M>::count : unmap_run(rest);
+            if (!rest.empty()) pause();
         }
         settle();
     }
 
     std::optional<Mapping> translate(Virtual address) const {
-        const Table* table = table_in(slot_of(address));
-        const Entry entry = table ? (*table)[index_of(address)] : 0;
-        if (entry == 0) return std::nullopt;
-        return Mapping{frame_in(entry) + address.value % page_size, rights_in(entry)};
+        const auto leaf = tree_.find(page_of(address));
+        if (!leaf) return std::nullopt;
+        const Mapping page = mapping_of(*leaf, page_of(address));
+        return Mapping{page.address + address.value % page_size, page.rights};
     }
 
-    /// Calls `visit(page, mapping)` for every mapped page, in address order.
+    /// Calls `visit(page, mapping)` for every 4 KiB that is mapped, in address order.
     template <class Visit>
     void walk(Visit visit) const {
-        for (size_t slot = 0; slot < entries_per_table; ++slot) {
-            if (!table_in(slot)) continue;
-            for (size_t offset = 0; offset < slot_size; offset += page_size) {
-                const Virtual page{slot * slot_size + offset};
-                if (const auto mapping = translate(page)) visit(page, *mapping);
-            }
-        }
+        tree_.visit(Tree::lower_half, [&](Leaf<Format> leaf) {
+            for (Page page = leaf.page; page != leaf.page + leaf.count; ++page)
+                visit(address_of_page(page), mapping_of(leaf, page));
+            return true;
+        });
     }
 
-    Physical directory() const { return directory_; }
+    Physical directory() const { return {static_cast<uintptr_t>(tree_.root() * page_size)}; }
+    size_t table_count() const { return tree_.table_count(); }
 
-    size_t table_count() const {
-        return entries_per_table - std::count(mapped_.begin(), mapped_.end(), 0);
+    /// For work in page and frame numbers. It must leave alone the large pages that populate()
+    /// made.
+    Tree& tree() { return tree_; }
+    const Tree& tree() const { return tree_; }
+
+    /// A frame for a page: any, where the machine has some that a word cannot address. Inlining
+    /// saves a tenth of populate().
+    [[gnu::always_inline]] Frame take_frame() {
+        if constexpr (WideMachine<M>)
+            return machine().take_any_frame();
+        else
+            return machine().take_frame();
+    }
+
+    /// Ends any work on tree().
+    void settle() {
+        if constexpr (requires { machine().settle(); }) machine().settle();
+    }
+
+    static Tree::Frame number_of(Frame frame) { return frame.value / page_size; }
+
+    static Frame frame_numbered(Tree::Frame number) {
+        return Frame{static_cast<decltype(Frame::value)>(number) * page_size};
     }
 
 private:
-    static constexpr size_t longest_run = 8;
-    static constexpr Entry present = 1;
-    static constexpr Rights every_right =
-        Rights::write | Rights::user | Rights::uncached | Rights::owned;
+    using Page = Tree::Page;
+    using Pages = Tree::Pages;
 
-    static size_t slot_of(Virtual address) { return address.value / slot_size % entries_per_table; }
-    static size_t index_of(Virtual address) {
-        return address.value / page_size % entries_per_table;
-    }
-    static Physical frame_in(Entry entry) { return {align_down(entry, page_size)}; }
-    static Rights rights_in(Entry entry) { return Rights{entry & static_cast<Entry>(every_right)}; }
+    /// Longer runs would cost fewer walks, but more stack, and keep interrupts waiting.
+    static constexpr size_t longest_run = 64;
 
-    static Entry entry_for(Physical frame, Rights rights) {
-        return static_cast<Entry>(frame.value) | static_cast<Entry>(rights) | present;
-    }
+    /// A frame allocator may take hundreds of instructions, so there are pauses within a run too.
+    static constexpr size_t frames_between_pauses = 8;
+    using Run = std::array<typename Tree::Frame, longest_run>;
 
-    void settle() {
-        if constexpr (requires { machine_->settle(); }) machine_->settle();
+    static Page page_of(Virtual address) { return address.value / page_size; }
+    static Virtual address_of_page(Page page) { return {uintptr_t{page} * page_size}; }
+
+    static Pages pages_of(Virtual first, size_t count) {
+        return {page_of(first), page_of(first) + static_cast<Page>(count)};
     }
 
-    Table& slots() const { return machine_->table_at(directory_); }
-
-    Table* table_in(size_t slot) const {
-        const Entry entry = slots()[slot];
-        return entry != 0 ? &machine_->table_at(frame_in(entry)) : nullptr;
+    /// The pages at the front that are dealt with at once. They share a table.
+    static Pages run_of(Pages rest) {
+        rest.end = std::min<Page>(rest.end, rest.begin + longest_run);
+        return Node<Format, 1>::take_part(rest);
     }
 
-    /// The page must have a table.
-    Entry& entry_of(Virtual page) const { return (*table_in(slot_of(page)))[index_of(page)]; }
-
-    /// How many of `count` pages are dealt with at once: they share a table.
-    static size_t run_from(Virtual page, size_t count) {
-        return std::min({count, longest_run, entries_per_table - index_of(page)});
+    /// Where every page may be executed, that is no right worth naming.
+    static Mapping mapping_of(Leaf<Format> leaf, Page page) {
+        const Rights implied = Format::rights_of(Format::permit(Rights::read));
+        return {frame_numbered(leaf.frame() + (page - leaf.page)), without(leaf.rights(), implied)};
     }
 
-    /// Returns how many pages it mapped before frames ran out.
-    template <class FrameAt>
-    /// Inlining saves 2% of a mapping.
-    [[gnu::always_inline]] size_t map_run(Virtual first, size_t count, Rights rights,
-                                          FrameAt frame_at) {
-        const size_t slot = slot_of(first);
-        Table* table = table_in(slot);
-        size_t done = 0;
-        for (; done < count; ++done) {
-            const Physical frame = frame_at(done);
-            if (includes(rights, Rights::owned) && !frame) break;
-            if (!table) table = make_table(slot, rights);
-            if (!table) {
-                drop_frame(entry_for(frame, rights));
-                break;
+    M& machine() const { return *tree_.host().machine; }
+
+    /// These two return the end if there is none.
+    Page first_mapped(Pages pages) const {
+        Page found = pages.end;
+        tree_.visit(pages, [&](Leaf<Format> leaf) {
+            found = std::max(leaf.page, pages.begin);
+            return false;
+        });
+        return found;
+    }
+
+    Page first_vacant(Pages pages) const {
+        Page next = pages.begin;
+        tree_.visit(pages, [&](Leaf<Format> leaf) {
+            if (leaf.page > next) return false;
+            next = leaf.page + leaf.count;
+            return true;
+        });
+        return std::min(next, pages.end);
+    }
+
+    /// `map_some(rest)` maps the front of `rest`, and returns how many pages that was; 0 if it
+    /// fails.
+    bool map_in_runs(Pages pages, auto map_some) {
+        for (Pages rest = pages; !rest.empty();) {
+            const size_t mapped = map_some(rest);
+            if (mapped == 0) {
+                unmap(address_of_page(pages.begin), rest.begin - pages.begin);
+                return false;
             }
-            (*table)[index_of(first) + done] = entry_for(frame, rights);
+            rest.begin += mapped;
+            if (!rest.empty()) pause();
         }
-        mapped_[slot] += done;
-        return done;
+        return true;
     }
 
-    /// Inlining saves 2% of a call that gives pages back.
-    [[gnu::always_inline]] void unmap_run(Virtual first, size_t count) {
-        const size_t slot = slot_of(first);
-        Table* table = table_in(slot);
-        if (!table) return;
-        Virtual page = first;
-        for (Entry& entry : std::span(*table).subspan(index_of(first), count)) {
-            if (const Entry old = std::exchange(entry, 0)) {
-                --mapped_[slot];
-                machine_->invalidate(page);
-                drop_frame(old);
-            }
-            page = page + page_size;
+    /// Maps a run onto frames that it is to own. `next_frame()` returns null when they run out.
+    size_t map_owned_run(Pages rest, Rights rights, auto next_frame) {
+        const Pages run = run_of(rest);
+        Run frames;
+        size_t count = 0;
+        while (count < run.count()) {
+            const Frame frame = next_frame();
+            if (!frame) break;
+            frames[count++] = number_of(frame);
+            if (count % frames_between_pauses == 0) pause();
         }
-        if (mapped_[slot] != 0) return;
-        const Entry emptied = set_slot(slot, 0);
-        machine_->invalidate(first); // the processor may have cached the directory's entry
-        machine_->give_back(frame_in(emptied));
+        const auto frame_at = [&](size_t index) { return frames[index]; };
+        if (count == run.count() && tree_.map_each(run, rights, frame_at) == Result::ok)
+            return count;
+        give_back(frames, count);
+        return 0;
     }
 
-    Table* make_table(size_t slot, Rights rights) {
-        const Physical frame = machine_->take_table_frame();
-        if (!frame) return nullptr;
-        Table& table = machine_->table_at(frame);
-        table.fill(0);
-        const Rights audience = includes(rights, Rights::user) ? Rights::user : Rights::read;
-        set_slot(slot, entry_for(frame, Rights::write | audience));
-        return &table;
+    /// Only a large page that was adopted has no table put aside. If there is none to split it
+    /// with, it stays mapped.
+    size_t unmap_run(Pages rest) {
+        const Pages run = run_of(rest);
+        Run frames;
+        size_t count = 0;
+        tree_.unmap(run, [&](Leaf<Format> leaf) {
+            if (includes(leaf.rights(), Rights::owned)) frames[count++] = leaf.frame();
+        });
+        give_back(frames, count);
+        return run.count();
     }
 
-    /// Returns the entry that it replaces.
-    Entry set_slot(size_t slot, Entry entry) {
-        for (PageTables* follower = first_follower_; follower; follower = follower->next_follower_)
-            follower->slots()[slot] = entry;
-        return std::exchange(slots()[slot], entry);
+    /// Frames that were taken together often lie together, and then go back at a third of the cost.
+    void give_back(const Run& frames, size_t count) {
+        Pace<frames_between_pauses> pace;
+        for (size_t begin = 0, end = 1; begin < count; begin = end++, pace.step()) {
+            while (end < count && frames[end] == frames[end - 1] + 1) ++end;
+            give_back_adjacent(frames[begin], end - begin);
+        }
     }
 
-    /// Inlining saves 4% of a call that gives pages back.
-    [[gnu::always_inline]] void drop_frame(Entry entry) {
-        if (includes(rights_in(entry), Rights::owned)) machine_->give_back(frame_in(entry));
+    void give_back_adjacent(Tree::Frame first, size_t count) {
+        if constexpr (requires { machine().give_back(Frame{}, count); })
+            machine().give_back(frame_numbered(first), count);
+        else
+            while (count-- != 0) machine().give_back(frame_numbered(first++));
     }
 
-    M* machine_;
-    Physical directory_;
-    PageTables* first_follower_ = nullptr;
-    PageTables* next_follower_ = nullptr;
-    std::array<uint16_t, entries_per_table> mapped_{};
+    void protect(Pages rest, Rights rights) {
+        while (!rest.empty()) {
+            const Pages run = run_of(rest);
+            large_.split(tree_, run.begin);
+            tree_.protect(run, rights);
+            rest.begin = run.end;
+            pause();
+        }
+    }
+
+    Tree tree_;
+    [[no_unique_address]] LargePages<M> large_;
+    Page own_end_ = Tree::half;
 };
 
 } // namespace mm::paging

@@ -71,11 +71,15 @@ def reading_order():
     ]
 
 
+def module_of(file):
+    return ROOT.joinpath(*file.relative_to(ROOT).parts[:2])
+
+
 def files_needed_by(file):
     """A file that only gathers a module's parts stands for those parts."""
     for name in re.findall(r"^(?:export )?import ([\w.:]+);", file.read_text(), re.MULTILINE):
-        folder = file.parent if name[0] == ":" else ROOT / "modules" / name
-        needed = folder / f"{re.split('[.:]', name)[-1]}.cppm"
+        folder = module_of(file) if name[0] == ":" else ROOT / "modules" / name
+        [needed] = folder.rglob(f"{re.split('[.:]', name)[-1]}.cppm")
         if name != "support":
             yield from [needed] if "namespace" in needed.read_text() else files_needed_by(needed)
 
@@ -84,7 +88,7 @@ def test_no_file_of_the_reading_order_needs_a_later_one():
     order = reading_order()
     for index, file in enumerate(order):
         assert set(files_needed_by(file)) <= set(order[:index]), file
-    parts = {part for file in order for part in file.parent.glob("*.cppm")}
+    parts = {part for file in order for part in module_of(file).rglob("*.cppm")}
     assert {part for part in parts if "namespace" in part.read_text()} == set(order)
     assert ROOT / "modules/mm.slab/algorithm.cppm" in order
 

@@ -1,0 +1,101 @@
+// The machine, as the page tables see it: where their frames come from, and the TLBs.
+export module memory:mmu;
+import arch;
+import mm.paging;
+import panic;
+import :frames;
+import :machine;
+
+export namespace memory {
+
+using mm::paging::Rights;
+
+/// The address of a frame that is reached only through page tables.
+using Frame = mm::Physical;
+
+/// Maps a frame for a short while, wherever it lies. Null only if all 1,024 slots are in use.
+void* map_temporary(Frame frame);
+void unmap_temporary(const void* page);
+
+/// Its callers hold the lock, if they have changed a mapping.
+class Mmu {
+public:
+    static inline mm::Physical take_frame() {
+        const mm::Physical frame = guarded::frames->allocate(mm::page_size, mm::page_size);
+        return frame ? frame : take_hidden_frame();
+    }
+
+    static inline Frame take_any_frame() { return take_frame(); }
+
+    static mm::Physical take_table_frame() {
+        return or_from_hiding([] {
+            return guarded::frames->allocate_below(mm::page_size, mm::page_size,
+                                                   {arch::low_memory_size});
+        });
+    }
+
+    /// Frames that another processor may still reach are held until settle().
+    static void give_back(Frame first, size_t count = 1) {
+        if (!arch::is_forgetting()) return release({first, count});
+        held[held_count++] = {first, count};
+        if (held_count == held.size()) settle();
+    }
+
+    static inline void invalidate(mm::Virtual first, size_t count = 1) {
+        arch::forget_pages(first.value, count);
+    }
+
+    static inline void settle() {
+        arch::finish_forgetting();
+        if constexpr (has_others)
+            while (held_count != 0) release(held[--held_count]);
+    }
+
+    static inline mm::paging::Table& table_at(mm::Physical frame) {
+        return *arch::low_pointer<mm::paging::Table>(frame);
+    }
+
+    static void zero(Frame frame) {
+        void* page = map_temporary(frame);
+        if (!page) panic::now("every temporary mapping is in use");
+        __builtin_memset(page, 0, mm::page_size);
+        unmap_temporary(page);
+    }
+
+private:
+    static constexpr bool has_others = arch::most_processors > 1;
+
+    struct Run {
+        Frame first;
+        size_t count;
+    };
+
+    static inline void release(Run run) {
+        guarded::frames->deallocate(run.first, run.count * mm::page_size);
+    }
+
+    /// Puts back the frames that are held here or in the processors' caches. False if there can be
+    /// none.
+    static bool uncover_frames() {
+        if (!has_others) return false;
+        const Lock lock;
+        settle();
+        drain_frame_caches();
+        return true;
+    }
+
+    static mm::Physical take_hidden_frame() {
+        if (!uncover_frames()) return {};
+        return guarded::frames->allocate(mm::page_size, mm::page_size);
+    }
+
+    static mm::Physical or_from_hiding(auto attempt) {
+        const mm::Physical frame = attempt();
+        return frame || !uncover_frames() ? frame : attempt();
+    }
+
+    static inline constinit std::array<Run, has_others ? 256 : 1> held{};
+    static inline constinit size_t held_count = 0;
+};
+
+} // namespace memory

@@ -1,0 +1,87 @@
+// What a 32-bit kernel gives to PageTables: frames for pages as well as for tables, and its TLBs.
+export module mm.paging:machine;
+import mm.vocabulary;
+import :format;
+import :i386;
+import :change;
+
+export namespace mm::paging {
+
+// A table, as a Machine shows it. These are the i386's figures.
+using Entry = uint32_t;
+constexpr size_t entries_per_table = 1024;
+constexpr size_t slot_size = entries_per_table * page_size;
+using Table = std::array<Entry, entries_per_table>;
+
+/// A physical address that may not fit in a word. 0 is null.
+struct WidePhysical {
+    uint64_t value = 0;
+
+    constexpr WidePhysical() = default;
+    constexpr explicit WidePhysical(uint64_t address) : value(address) {}
+    constexpr WidePhysical(Physical address) : value(address.value) {}
+
+    constexpr explicit operator bool() const { return value != 0; }
+    constexpr explicit operator support::Argument() const { return support::Hex{value}; }
+    constexpr WidePhysical operator+(size_t bytes) const { return WidePhysical{value + bytes}; }
+    friend constexpr bool operator==(WidePhysical left, WidePhysical right) {
+        return left.value == right.value;
+    }
+};
+
+/// A test can stand in for it. It may also have invalidate(first, count) and give_back(first,
+/// count), if runs are cheaper. One with several processors may put off their invalidations until
+/// its settle(), which ends each call; it must then keep what it is given back until after that.
+template <class M>
+concept Machine = requires(M machine, Physical frame, Virtual page) {
+    { machine.take_frame() } -> std::same_as<Physical>;
+    { machine.take_table_frame() } -> std::same_as<Physical>; // one that table_at() can reach
+    { machine.table_at(frame) } -> std::same_as<Table&>;
+    machine.give_back(frame);
+    machine.invalidate(page);
+};
+
+/// One that names a format with large pages, and may have frames above 4 GiB.
+template <class M>
+concept WideMachine = Machine<M> && requires(M machine, WidePhysical frame) {
+    requires Format<typename M::Format>;
+    { machine.take_any_frame() } -> std::same_as<WidePhysical>;
+    { machine.take_large_frame() } -> std::same_as<WidePhysical>;
+    machine.give_back(frame, size_t{1});
+};
+
+template <Machine M>
+struct TypesOf {
+    using Format = I486;
+    using Frame = Physical;
+};
+
+template <WideMachine M>
+struct TypesOf<M> {
+    using Format = M::Format;
+    using Frame = WidePhysical;
+};
+
+/// A machine as a tree's host.
+template <Machine M>
+struct MachineHost {
+    M* machine;
+
+    uint64_t take_table() const { return machine->take_table_frame().value; }
+    void return_table(uint64_t table) const { machine->give_back(narrow(table)); }
+    void* reach(uint64_t table) const { return &machine->table_at(narrow(table)); }
+
+    void flush(uint64_t address, uint64_t size) const {
+        const Virtual first{static_cast<uintptr_t>(address)};
+        const size_t count = size / page_size;
+        if constexpr (requires { machine->invalidate(first, count); })
+            machine->invalidate(first, count);
+        else
+            for (size_t done = 0; done < count; ++done)
+                machine->invalidate(first + done * page_size);
+    }
+
+    static Physical narrow(uint64_t table) { return {static_cast<uintptr_t>(table)}; }
+};
+
+} // namespace mm::paging
