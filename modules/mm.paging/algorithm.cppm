@@ -81,6 +81,7 @@ protected:
 
     static constexpr Page any_size = Table<F::highest_leaf>::stride;
 
+    void limit_as(const Algorithm& other) { limit(other.largest_, other.always_); }
     Entry permit(Rights rights) const { return F::permit(rights | always_); }
     Page largest_for(Rights rights) const { return includes(rights, Rights::small) ? 1 : largest_; }
 

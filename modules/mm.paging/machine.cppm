@@ -18,7 +18,7 @@ struct WidePhysical {
     uint64_t value = 0;
 
     constexpr WidePhysical() = default;
-    constexpr explicit WidePhysical(uint64_t address) : value(address) {}
+    constexpr WidePhysical(uint64_t address) : value(address) {}
     constexpr WidePhysical(Physical address) : value(address.value) {}
 
     constexpr explicit operator bool() const { return value != 0; }
@@ -47,6 +47,7 @@ concept WideMachine = Machine<M> && requires(M machine, WidePhysical frame) {
     requires Format<typename M::Format>;
     { machine.take_any_frame() } -> std::same_as<WidePhysical>;
     { machine.take_large_frame() } -> std::same_as<WidePhysical>;
+    machine.give_back(frame);
     machine.give_back(frame, size_t{1});
 };
 

@@ -30,7 +30,7 @@ public:
     Result create() { return create_with(nullptr, {}); }
 
     /// Makes one that shows, in `shared`, whatever `leader` has there now or later. That range is
-    /// whole entries of the top table. Neither tree may then be moved.
+    /// whole entries of the top table. It has the leader's limit(). Neither may then be moved.
     Result create_following(Tree& leader, Pages shared) {
         const bool is_whole = (shared.begin | shared.end) % Top::stride == 0 && !shared.empty();
         if (!is_whole || leader.is_follower() || leader.root() == 0) return Result::invalid;
@@ -104,7 +104,10 @@ private:
         this->root_ = root;
         owns_root_ = true;
         std::fill_n(this->top().entries, Top::size, 0);
-        if (leader) this->follow(*leader, shared);
+        if (leader) {
+            this->follow(*leader, shared);
+            this->limit_as(*leader);
+        }
         add_fixed_tables(change);
         change.finish();
         return Result::ok;

@@ -103,12 +103,21 @@ private:
         pause_if_many(count);
     }
 
+    /// An area that could have a large page starts where one can, if there is such a place.
+    Virtual reserve(size_t count, size_t align) {
+        constexpr size_t large = paging::PageTables<M>::large_size;
+        const size_t size = count * page_size;
+        if (large != page_size && size > large && align < large)
+            if (const Virtual first = ranges_.allocate(size, large)) return first;
+        return ranges_.allocate(size, align);
+    }
+
     template <class Map>
     Virtual make(size_t size, size_t align, Map map_pages) {
         if (!is_sensible(size, align)) return {};
         const size_t count = pages_for(size);
         pause_if_many(count);
-        const Virtual first = ranges_.allocate((count + 1) * page_size, align);
+        const Virtual first = reserve(count + 1, align);
         pause_if_many(count);
         if (!first || map_pages(first, count)) return first;
         pause_if_many(count);

@@ -19,6 +19,8 @@ concept UserMachine =
 template <UserMachine M>
 class UserSpace {
 public:
+    using Frame = paging::PageTables<M>::Frame;
+
     static constexpr Virtual heap_begin{0x00001000};
     static constexpr Virtual heap_end{0xBF000000};
     static constexpr Virtual end{0xC0000000};
@@ -57,8 +59,8 @@ public:
     bool is_reserved(Virtual address) const { return heap_.mark_at(address) != Ranges::Mark::free; }
 
     /// Maps a zeroed frame at a vacant page and returns it; null if memory has run out.
-    Physical map_zeroed(Virtual page, paging::Rights rights) {
-        const Physical frame = machine_->take_frame();
+    Frame map_zeroed(Virtual page, paging::Rights rights) {
+        const Frame frame = tables_.take_frame();
         if (!frame) return {};
         machine_->zero(frame);
         if (tables_.map(page, frame, rights | paging::Rights::user | paging::Rights::owned))

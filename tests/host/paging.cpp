@@ -224,3 +224,15 @@ TEST_CASE_FIXTURE(WithAreas, "an area is extended, or takes over frames, wholly 
     CHECK(areas.release(heir) == 12);
     CHECK(machine.taken() == 1);
 }
+
+TEST_CASE_FIXTURE(Paged, "the window finds a page that is freed where it had found all full") {
+    mm::paging::Window<FakeMachine> window(tables, heap_base, heap_pages);
+    const Virtual block = window.allocate(2100 * page_size, page_size);
+    for (const size_t page : {0, 1500, 5}) {
+        window.deallocate(block + page * page_size);
+        CHECK(window.allocate(1, page_size) == block + page * page_size);
+        const Virtual next = window.allocate(1, page_size);
+        CHECK(next == block + 2100 * page_size);
+        window.deallocate(next);
+    }
+}

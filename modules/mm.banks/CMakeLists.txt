@@ -1,0 +1,1 @@
+allotrope_sources(public WHEN CONFIG_TABLES_PAE FILES banks.cppm)
