@@ -21,6 +21,18 @@ std::string_view exception_name(uint32_t vector) {
     }
 }
 
+void print_page_fault(const arch::Registers& registers, std::string_view region) {
+    const uintptr_t address = arch::fault_address();
+    const bool is_mapped = (registers.error & 1) != 0;
+    const bool is_write = (registers.error & 2) != 0;
+    // The error code tells of a fetch only where no-execute is on.
+    const bool is_fetch = (registers.error & 16) != 0 || (!is_write && address == registers.eip);
+    const std::string_view access = is_fetch ? "execute" : is_write ? "write" : "read";
+    const std::string_view refusal = is_fetch ? "no-execute" : "read-only";
+    console::print("page fault: fault={} access={} cause={} region={}", Hex{address}, access,
+                   is_mapped ? refusal : "unmapped", region);
+}
+
 void print_cause(const arch::Registers& registers) {
     constexpr bool paging = !config::virtual_none;
     if (paging &&
@@ -29,12 +41,7 @@ void print_cause(const arch::Registers& registers) {
         const std::string_view region = memory::region_at(address);
         if (region == "stack-guard")
             return console::print("stack overflow: fault={} region={}", Hex{address}, region);
-        if (registers.vector == arch::page_fault)
-            return console::print("page fault: fault={} access={} cause={} region={}", Hex{address},
-                                  (registers.error & 2) != 0 ? "write"
-                                  : address == registers.eip ? "execute"
-                                                             : "read",
-                                  (registers.error & 1) != 0 ? "read-only" : "unmapped", region);
+        if (registers.vector == arch::page_fault) return print_page_fault(registers, region);
     }
     console::print("{}: vector={}", exception_name(registers.vector), registers.vector);
 }

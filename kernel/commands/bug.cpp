@@ -121,6 +121,13 @@ void signed_overflow(char* block) {
     drop_block(block);
 }
 
+void execute_heap(char* block) {
+    constexpr char return_instruction = '\xC3';
+    *opaque(block) = return_instruction;
+    reinterpret_cast<void (*)()>(opaque(block))();
+    drop_block(block);
+}
+
 void leak(char* /*block*/) {}
 
 struct Bug {
@@ -145,6 +152,7 @@ constexpr std::array bugs{
     Bug{"global-overflow", global_overflow},
     Bug{"local-overflow", local_overflow},
     Bug{"signed-overflow", signed_overflow},
+    Bug{"execute-heap", execute_heap},
     Bug{"leak", leak},
 };
 
