@@ -26,7 +26,7 @@ target_compile_options(kernel PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>"
                        "$<$<COMPILE_LANGUAGE:ASM>:-g;-DALLOTROPE_PAGING=$<BOOL:${PAGING}>>")
 
 allotrope_define_options(kernel ${ALLOTROPE_WRAPPER_OPTIONS} DEBUG_KASAN DEBUG_GUARD_PAGES SMP
-                         FRAMES_BUMP VIRTUAL_NONE VIRTUAL_WINDOW VIRTUAL_VMALLOC)
+                         FRAMES_BUMP TABLES_PAE VIRTUAL_NONE VIRTUAL_WINDOW VIRTUAL_VMALLOC)
 target_compile_definitions(kernel PRIVATE ALLOTROPE_KERNEL=1 ALLOTROPE_MAX_CPUS=${CONFIG_MAX_CPUS}
                            ALLOTROPE_FREES_FRAMES=$<BOOL:${FREES_FRAMES}>)
 
@@ -54,6 +54,7 @@ set(link_options
     -T "${script}" LINKER:--gc-sections,--build-id=none,-z,max-page-size=4096,-z,noexecstack
     "LINKER:--defsym=kernel_offset=$<IF:$<BOOL:${CONFIG_VIRTUAL_VMALLOC}>,0xC0000000,0>"
     "LINKER:--defsym=stack_guard_size=$<IF:$<BOOL:${PAGING}>,12288,0>"
+    "LINKER:--defsym=text_alignment=$<IF:$<BOOL:${CONFIG_TABLES_PAE}>,4096,1>"
     "LINKER:--defsym=stack_size=${CONFIG_STACK_SIZE}"
     "LINKER:--defsym=pool_size=${CONFIG_PAGE_POOL_SIZE}")
 # The C interface stays in the image even where nothing calls it yet.

@@ -12,6 +12,24 @@ namespace kernel {
 
 constinit boot::Info boot_info;
 
+namespace {
+
+std::string_view why_pae_ignores_ram() {
+    if (memory::ram_limit >> arch::physical_address_bits() != 0)
+        return ": the processor cannot address it";
+    return ": this kernel can keep the books of no more";
+}
+
+void say_what_is_missing() {
+    if (const uint64_t ignored = boot_info.memory.free_bytes({memory::ram_limit, ~uint64_t{0}}))
+        console::print("Ignoring {} MiB of RAM above {} GiB{}\n", ignored / mm::mib,
+                       memory::ram_limit >> 30, config::tables_pae ? why_pae_ignores_ram() : "");
+    if (config::tables_pae && !arch::has_no_execute())
+        console::print("This processor lacks no-execute, so every page can be executed\n");
+}
+
+} // namespace
+
 extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32_t information) {
     arch::init(on_exception);
     console::init();
@@ -41,8 +59,7 @@ extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32
     arch::enable_interrupts();
     console::print("Allotrope, with the {} heap, by Multiboot {}\n", mm::Kmalloc::name,
                    boot_info.multiboot_version);
-    if (const uint64_t ignored = boot_info.memory.free_bytes({boot::four_gib, ~uint64_t{0}}))
-        console::print("Ignoring {} MiB of RAM above 4 GiB\n", ignored / mm::mib);
+    say_what_is_missing();
 #if ALLOTROPE_SMP
     smp::start_processors();
 #endif

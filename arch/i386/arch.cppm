@@ -2,6 +2,7 @@
 export module arch;
 export import :cpu;
 export import :image;
+export import :pae;
 export import :processors;
 export import :timers;
 export import :traps;

@@ -1,4 +1,4 @@
-/* The build defines kernel_offset, stack_size, stack_guard_size and pool_size. */
+/* The build defines kernel_offset, stack_size, stack_guard_size, text_alignment and pool_size. */
 ENTRY(_start)
 
 PHDRS {
@@ -14,6 +14,7 @@ SECTIONS {
 
     . = ALIGN(16) + kernel_offset;
     .text : AT(ADDR(.text) - kernel_offset) { *(.text .text.*) } :text
+    . = ALIGN(text_alignment);      /* a page, if constants are not to be executable */
     text_end = .;
 
     .rodata : AT(ADDR(.rodata) - kernel_offset) {

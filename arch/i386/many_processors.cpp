@@ -33,6 +33,7 @@ struct Invitation {
     uint32_t guest;
     uintptr_t apic_id_register; // its physical address
     uintptr_t page_directory;
+    uint32_t no_execute; // whether PAE's tables use it
     uintptr_t stack_top;
     void (*enter)();
 };
@@ -201,6 +202,7 @@ void place_trampoline(mm::Physical page, mm::Physical local_apic, void (*main)()
     invitation = low_pointer<Invitation>(page + (trampoline_invitation - trampoline_begin));
     invitation->apic_id_register = local_apic.value + apic::id;
     invitation->page_directory = page_directory();
+    invitation->no_execute = has_no_execute();
     invitation->enter = enter_kernel;
 }
 

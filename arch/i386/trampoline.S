@@ -34,6 +34,17 @@ trampoline_begin:
         lock cmpxchg %ecx, guest - trampoline_begin(%ebx)
         jne     late
 
+#if ALLOTROPE_TABLES_PAE
+        mov     $0x20, %eax                     // CR4.PAE
+        mov     %eax, %cr4
+        cmpl    $0, no_execute - trampoline_begin(%ebx)
+        je      2f
+        mov     $0xC0000080, %ecx               // EFER.NXE
+        rdmsr
+        or      $0x800, %eax
+        wrmsr
+2:
+#endif
         mov     page_directory - trampoline_begin(%ebx), %eax
         mov     %eax, %cr3
         mov     $0x80010011, %eax
@@ -59,6 +70,7 @@ trampoline_invitation:
 guest:                  .long   nobody
 apic_id_register:       .long   0
 page_directory:         .long   0
+no_execute:             .long   0
 its_stack:              .long   0
 enter_kernel:           .long   0
 trampoline_end:

@@ -23,36 +23,45 @@ void freepages(shell::Call& call) {
     memory::free_frames(first, count);
 }
 
+memory::Frame take_next() {
+    const memory::Frame high = memory::HighFrames::take(1);
+    return high ? high : memory::alloc_frames(1);
+}
+
+void give_back(memory::Frame frame) {
+    if (memory::HighFrames::has(frame)) return memory::HighFrames::give_back(frame, 1);
+    memory::free_frames({static_cast<uintptr_t>(frame.value)}, 1);
+}
+
 /// Each frame begins with the address of the one taken before it, and is then all pattern.
 void frametest(shell::Call& call) {
     if (!call.ready()) return;
-    constexpr size_t link = sizeof(mm::Physical);
+    constexpr size_t link = sizeof(memory::Frame);
     kmalloc_trim();
-    const size_t before = memory::frame_stats().free / mm::page_size;
+    const size_t before = memory::count_frames().free;
     void* spare = memory::map_temporary({mm::page_size});
     if (!spare) return call.fail("every temporary mapping is in use");
     memory::unmap_temporary(spare);
 
     uint32_t taken = 0;
-    mm::Physical last;
-    for (mm::Physical frame; (frame = memory::alloc_frames(1)); last = frame) {
-        auto* page = static_cast<mm::Physical*>(memory::map_temporary(frame));
+    memory::Frame last;
+    for (memory::Frame frame; (frame = take_next()); last = frame) {
+        auto* page = static_cast<memory::Frame*>(memory::map_temporary(frame));
         *page = last;
         mm::write_pattern(mm::address_of(page) + link, mm::page_size - link, ++taken);
         memory::unmap_temporary(page);
     }
     uint32_t left = taken;
     for (; left != 0 && last; --left) {
-        const auto* page = static_cast<mm::Physical*>(memory::map_temporary(last));
+        const auto* page = static_cast<memory::Frame*>(memory::map_temporary(last));
         const bool intact =
             mm::holds_pattern(mm::address_of(page) + link, mm::page_size - link, left);
-        const mm::Physical next = *page;
+        const memory::Frame next = *page;
         memory::unmap_temporary(page);
         if (!intact) break;
-        memory::free_frames(std::exchange(last, next), 1);
+        give_back(std::exchange(last, next));
     }
-    const bool good =
-        left == 0 && taken == before && memory::frame_stats().free / mm::page_size == before;
+    const bool good = left == 0 && taken == before && memory::count_frames().free == before;
     call.print("result={} frames={}\n", good ? "ok" : "failed", taken);
     if (!good) call.fail("{} of {} free frames came back intact", taken - left, before);
 }

@@ -37,7 +37,7 @@ void reach_from_globals(Scan& scan, uintptr_t begin, uintptr_t end) {
 /// What vmalloc, kmmap and vmap have mapped, which includes the other processors' stacks.
 void reach_from_areas([[maybe_unused]] Scan& scan) {
 #if ALLOTROPE_VIRTUAL_VMALLOC
-    memory::guarded::kernel_tables->walk([&](mm::Virtual page, mm::paging::Mapping mapping) {
+    memory::guarded::kernel_tables->walk([&](mm::Virtual page, auto mapping) {
         if (page >= memory::kernel_heap_base && page < memory::kernel_heap_end &&
             includes(mapping.rights, memory::Rights::write) &&
             !includes(mapping.rights, memory::Rights::uncached) &&

@@ -41,8 +41,10 @@ void memmap(shell::Call& call) {
         else
             call.print("owner={}\n", entry.owner);
     }
-    call.print("usable_kib={} ignored_kib={}\n", map.free_bytes(memory::addressable) / mm::kib,
-               map.free_bytes({boot::four_gib, ~uint64_t{0}}) / mm::kib);
+    const uint64_t usable =
+        map.free_bytes(memory::addressable) + map.free_bytes({boot::four_gib, memory::ram_limit});
+    call.print("usable_kib={} ignored_kib={}\n", usable / mm::kib,
+               map.free_bytes({memory::ram_limit, ~uint64_t{0}}) / mm::kib);
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{

@@ -7,32 +7,43 @@ namespace {
 
 using memory::Rights;
 
+/// Pages that follow on, and are alike.
+struct Run {
+    mm::Virtual first;
+    mm::Virtual last;
+    Rights rights{};
+    size_t page_size = 0;
+    std::string_view region;
+
+    bool goes_on_with(const Run& next) const {
+        return next.first == last + mm::page_size && next.rights == rights &&
+               next.page_size == page_size && next.region == region;
+    }
+
+    void print(shell::Call& call) const {
+        if (region.empty()) return;
+        call.print("from={} to={} rights={}{}{}{} region={}", first, last + (mm::page_size - 1),
+                   includes(rights, Rights::write) ? "rw" : "ro",
+                   includes(rights, Rights::execute) ? ",execute" : "",
+                   includes(rights, Rights::user) ? ",user" : "",
+                   includes(rights, Rights::uncached) ? ",uncached" : "", region);
+        if (memory::Tables::large_size != mm::page_size) call.print(" page_size={}", page_size);
+        call.print("\n");
+    }
+};
+
 void maps(shell::Call& call) {
     if (!call.ready()) return;
-    struct {
-        mm::Virtual first, last;
-        Rights rights{};
-        std::string_view region;
-    } run;
-    const auto flush = [&] {
-        if (run.region.empty()) return;
-        call.print("from={} to={} rights={}{}{} region={}\n", run.first,
-                   run.last + (mm::page_size - 1),
-                   includes(run.rights, Rights::write) ? "rw" : "ro",
-                   includes(run.rights, Rights::user) ? ",user" : "",
-                   includes(run.rights, Rights::uncached) ? ",uncached" : "", run.region);
-    };
     const memory::Lock lock;
-    memory::current_tables_of(lock)->walk([&](mm::Virtual page, mm::paging::Mapping mapping) {
-        const std::string_view region = memory::region_at(page.value);
-        if (page != run.last + mm::page_size || mapping.rights != run.rights ||
-            region != run.region) {
-            flush();
-            run = {page, page, mapping.rights, region};
-        }
+    const memory::Tables& tables = *memory::current_tables_of(lock);
+    Run run;
+    tables.walk([&](mm::Virtual page, memory::Tables::Mapping mapping) {
+        const size_t size = tables.tree().find(page.value / mm::page_size)->count * mm::page_size;
+        const Run next{page, page, mapping.rights, size, memory::region_at(page.value)};
+        if (!run.goes_on_with(next)) std::exchange(run, next).print(call);
         run.last = page;
     });
-    flush();
+    run.print(call);
 }
 
 void kmap(shell::Call& call) {

@@ -17,7 +17,7 @@ constexpr mm::Virtual fixmap_page(Fixed slot) {
 /// Returns the address at which `target` now shows.
 void* set_fixmap(Fixed slot, mm::Physical target, Rights rights) {
     const mm::Virtual page = fixmap_page(slot);
-    guarded::kernel_tables->map(page, {mm::align_down(target.value, mm::page_size)}, rights);
+    guarded::kernel_tables->map(page, target - target.value % mm::page_size, rights);
     return mm::pointer_to(page.value + target.value % mm::page_size);
 }
 

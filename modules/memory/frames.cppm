@@ -9,6 +9,7 @@ import mm.debug;
 import mm.percpu;
 #endif
 import mm.linked;
+import :high;
 import :machine;
 
 export namespace memory {
@@ -50,10 +51,18 @@ inline mm::Physical or_from_caches(Attempt attempt) {
     return attempt();
 }
 
+/// Of the frames below 4 GiB.
 mm::Stats frame_stats() {
     const Lock lock;
     drain_frame_caches();
     return guarded::frames.open(lock).stats();
+}
+
+/// Of all frames.
+FrameCounts count_frames() {
+    FrameCounts counts = HighFrames::counts();
+    counts.add(frame_stats());
+    return counts;
 }
 
 /// Low memory is always reachable.
@@ -145,18 +154,26 @@ void free_frames(mm::Physical first, size_t count) {
 struct OverFrames {
     static void init(boot::MemoryMap& map) {
         reserve_image(map);
+        HighFrames::init(map);
         init_frames(map);
     }
 
+    /// Those below 4 GiB. HighFrames::walk_free() has the rest.
     template <class Visit>
     static void walk_free_frames(Visit visit) {
         drain_frame_caches();
         guarded::frames->walk_free(visit);
     }
 
-    static boot::Range frames_extent() { return {0, frame_count * mm::page_size}; }
-    static void describe(support::Writer out) { describe_frames(out, frame_stats()); }
-    static bool check() { return guarded::frames->check(); }
+    static boot::Range frames_extent() {
+        return {0, std::max<uint64_t>(frame_count * mm::page_size, HighFrames::end())};
+    }
+
+    static void describe(support::Writer out) {
+        describe_frames(out, frame_stats(), HighFrames::counts());
+    }
+
+    static bool check() { return guarded::frames->check() && HighFrames::check(); }
 };
 
 } // namespace memory

@@ -4,7 +4,7 @@ import mm.paging;
 
 namespace memory {
 
-void* map_temporary(mm::Physical frame) {
+void* map_temporary(Frame frame) {
     const Lock lock;
     Tables& tables = guarded::kernel_tables.open(lock);
     for (size_t offset = 0; offset < mm::paging::slot_size; offset += mm::page_size) {

@@ -7,8 +7,8 @@ namespace memory {
 namespace {
 
 void copy_frame(uint64_t to, uint64_t from) {
-    void* target = map_temporary({static_cast<uintptr_t>(to)});
-    const void* source = map_temporary({static_cast<uintptr_t>(from)});
+    void* target = map_temporary(mm::Physical{static_cast<uintptr_t>(to)});
+    const void* source = map_temporary(mm::Physical{static_cast<uintptr_t>(from)});
     __builtin_memcpy(target, source, mm::page_size);
     unmap_temporary(source);
     unmap_temporary(target);

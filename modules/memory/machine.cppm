@@ -16,6 +16,20 @@ export namespace memory {
 /// The last page below 4 GiB is left out, so that the end of a range always fits in a word.
 constexpr boot::Range addressable{0, boot::four_gib - mm::page_size};
 
+/// RAM from here on is ignored. Only PAE raises it.
+constinit uint64_t ram_limit = boot::four_gib;
+
+/// Bytes would not fit in a word.
+struct FrameCounts {
+    size_t free = 0;
+    size_t total = 0;
+
+    constexpr void add(const mm::Stats& stats) {
+        free += stats.free / mm::page_size;
+        total += stats.free / mm::page_size + stats.used / mm::page_size;
+    }
+};
+
 template <class... Values>
 [[noreturn]] void too_small(support::Format<sizeof...(Values)> need, const Values&... values) {
     support::TextBuffer<120> text;
@@ -50,9 +64,9 @@ std::string_view image_region_at(uintptr_t address) {
     return address < mm::address_of(stack_bottom) ? "stack-guard" : "kernel-stack";
 }
 
-void describe_frames(support::Writer out, const mm::Stats& stats) {
-    support::print(out, " frames_free={} frames_total={}", stats.free / mm::page_size,
-                   stats.free / mm::page_size + stats.used / mm::page_size);
+void describe_frames(support::Writer out, const mm::Stats& stats, FrameCounts besides = {}) {
+    besides.add(stats);
+    support::print(out, " frames_free={} frames_total={}", besides.free, besides.total);
 }
 
 } // namespace memory

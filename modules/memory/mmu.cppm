@@ -4,14 +4,12 @@ import arch;
 import mm.paging;
 import panic;
 import :frames;
+import :high;
 import :machine;
 
 export namespace memory {
 
 using mm::paging::Rights;
-
-/// The address of a frame that is reached only through page tables.
-using Frame = mm::Physical;
 
 /// Maps a frame for a short while, wherever it lies. Null only if all 1,024 slots are in use.
 void* map_temporary(Frame frame);
@@ -20,12 +18,30 @@ void unmap_temporary(const void* page);
 /// Its callers hold the lock, if they have changed a mapping.
 class Mmu {
 public:
+    /// It counts only where Frame is wide.
+    using Format = mm::paging::Pae;
+
     static inline mm::Physical take_frame() {
         const mm::Physical frame = guarded::frames->allocate(mm::page_size, mm::page_size);
         return frame ? frame : take_hidden_frame();
     }
 
-    static inline Frame take_any_frame() { return take_frame(); }
+    /// High frames go first, for they are of no other use.
+    static inline Frame take_any_frame() {
+        const Frame high = HighFrames::take(1);
+        return high ? unless_failing(high, 1) : take_frame();
+    }
+
+    /// Low memory is left for page tables, while any other small frames last.
+    static Frame take_large_frame() {
+        constexpr size_t count = mm::paging::Node<Format, 1>::stride;
+        constexpr size_t size = count * mm::page_size;
+        if (const Frame high = HighFrames::take(count)) return unless_failing(high, count);
+        const mm::Physical first = guarded::frames->allocate(size, size);
+        if (first.value >= arch::low_memory_size) return first;
+        if (first) release({first, count});
+        return {};
+    }
 
     static mm::Physical take_table_frame() {
         return or_from_hiding([] {
@@ -71,7 +87,17 @@ private:
     };
 
     static inline void release(Run run) {
-        guarded::frames->deallocate(run.first, run.count * mm::page_size);
+        if (HighFrames::has(run.first)) return HighFrames::give_back(run.first, run.count);
+        const mm::Physical first{static_cast<uintptr_t>(run.first.value)};
+        guarded::frames->deallocate(first, run.count * mm::page_size);
+    }
+
+    /// High frames pass no wrapper, so they ask the others' plan of faults.
+    static inline Frame unless_failing(Frame first, [[maybe_unused]] size_t count) {
+#if ALLOTROPE_DEBUG_FAULTS
+        if (guarded::frames->plan.strikes()) release({std::exchange(first, {}), count});
+#endif
+        return first;
     }
 
     /// Puts back the frames that are held here or in the processors' caches. False if there can be

@@ -2,9 +2,7 @@
 export module memory:tables;
 export import :mmu;
 import arch;
-import boot;
 import mm.paging;
-import panic;
 import :frames;
 import :machine;
 
@@ -40,35 +38,26 @@ void switch_tables(Tables& tables) {
 }
 
 /// Turns the boot mapping into the real one: no null page, read-only code, a guard below the stack.
-void protect_kernel() {
-    // These two tables are part of the image, so that their mappings cannot fail.
-    alignas(mm::page_size) static constinit std::array<mm::paging::Table, 2> fixed_tables{};
-    const mm::Physical directory = arch::low_physical(boot_directory);
-    mm::paging::Table& slots = Mmu::table_at(directory);
-    constexpr size_t slot_size = mm::paging::slot_size;
-    constexpr mm::paging::Entry present_writable = 3;
-    slots[temporary_base.value / slot_size] =
-        arch::low_physical(&fixed_tables[0]).value | present_writable;
-    slots[fixmap_base.value / slot_size] =
-        arch::low_physical(&fixed_tables[1]).value | present_writable;
-    if (arch::kernel_offset() != 0)
-        std::fill_n(slots.begin(), arch::low_memory_size / slot_size, 0);
+void protect_kernel();
 
-    const Lock lock;
-    Tables& kernel_tables = guarded::kernel_tables.open(lock);
-    kernel_tables.adopt(directory);
-    kernel_tables.unmap({0});
-    kernel_tables.unmap({mm::address_of(stack_guard)},
-                        (stack_bottom - stack_guard) / mm::page_size);
-    for (const std::byte* page = image_begin; page != read_only_end; page += mm::page_size)
-        kernel_tables.map({mm::address_of(page)}, arch::low_physical(page), Rights::read);
-    switch_tables(kernel_tables);
-}
-
-std::optional<mm::Physical> translate(mm::Virtual address) {
+std::optional<Frame> translate(mm::Virtual address) {
     const Lock lock;
     const auto mapping = current_tables_of(lock)->translate(address);
     return mapping ? std::optional(mapping->address) : std::nullopt;
+}
+
+} // namespace memory
+
+// For protect_kernel().
+namespace memory {
+
+Tables::Tree::Pages pages_between(const std::byte* begin, const std::byte* end) {
+    return {mm::address_of(begin) / mm::page_size, mm::address_of(end) / mm::page_size};
+}
+
+void remove_guards(Tables& tables) {
+    tables.unmap({0});
+    tables.unmap({mm::address_of(stack_guard)}, pages_between(stack_guard, stack_bottom).count());
 }
 
 } // namespace memory

@@ -84,7 +84,8 @@ void start_processors() {
     const mm::Virtual page{trampoline.value};
     const mm::Physical local_apic{found.local_apic};
     void* registers = trampoline ? memory::ioremap(local_apic, mm::page_size) : nullptr;
-    if (!registers || !memory::guarded::kernel_tables->map(page, trampoline, memory::Rights::write))
+    if (!registers ||
+        !memory::guarded::kernel_tables->map(page, trampoline, memory::Rights::execute))
         return leave_halted(others, "the APIC or low memory cannot be used");
 
     const uint8_t own_id = arch::use_local_apic(registers, on_silence);

@@ -10,7 +10,7 @@ namespace {
 constinit std::array<Space*, arch::most_processors> current{};
 
 bool load_programs(Space::Pages& pages) {
-    const mm::Physical frame = pages.map_zeroed(code_page, memory::Rights::read);
+    const memory::Frame frame = pages.map_zeroed(code_page, memory::Rights::execute);
     void* page = frame ? memory::map_temporary(frame) : nullptr;
     if (!page) return false;
     __builtin_memcpy(page, program_image().data(), program_image().size());

@@ -127,6 +127,8 @@ def main() -> int:
         counting = bool(trace or options["COMPARE"].tri_value) and not arguments.uefi
         if counting:
             command += qemu.COUNT_INSTRUCTIONS
+        if options["TABLES_PAE"].tri_value:
+            command += ["-cpu", "max"]  # QEMU's usual i386 lacks no-execute
         if arguments.cpus:
             command += qemu.processors(arguments.cpus, counting=counting)
             if int(arguments.cpus) > 1 and not options["SMP"].tri_value:
