@@ -56,6 +56,7 @@ public:
 
     /// Frees a large page that is the front of `pages`. One that is only partly in it is split.
     bool unmap(Tree& tree, Pages pages) {
+        if (aside_.empty()) return false;
         if (!starts_with_whole(pages)) split(tree, pages.begin);
         if (!is_large(tree, pages.begin)) return false;
         const WidePhysical frame{uint64_t{tree.find(pages.begin)->frame()} * page_size};
@@ -67,7 +68,7 @@ public:
 
     /// Makes sure that `page` is not part of one.
     void split(Tree& tree, Tree::Page page) {
-        if (is_large(tree, page)) tree.split_into(aside_.pop(tree.host()), page);
+        if (!aside_.empty() && is_large(tree, page)) tree.split_into(aside_.pop(tree.host()), page);
     }
 
 private:
@@ -77,8 +78,7 @@ private:
 
     static Pages front_of(Pages pages) { return Node<Format, 1>::around(pages.begin); }
 
-    bool is_large(const Tree& tree, Tree::Page page) const {
-        if (aside_.empty()) return false;
+    static bool is_large(const Tree& tree, Tree::Page page) {
         const auto leaf = tree.find(page);
         return leaf && leaf->count == count && includes(leaf->rights(), Rights::owned);
     }
