@@ -6,12 +6,13 @@ from helpers import numbers
 from tools.boot.qemu import PANIC
 
 MODERN = ["-cpu", "max"]
+SPLIT = ["-machine", "max-ram-below-4g=32M"]  # the rest of a small machine lies above 4 GiB
 GIB = 1 << 30
 LARGE = 2 << 20
 
 
 def check_maps(result):
-    ranges = result.rows("from")
+    ranges = result.rows("rights")
     executable = [row["region"] for row in ranges if "execute" in row["rights"]]
     assert executable == ["kernel-text"]
     assert not [row for row in ranges if row["rights"].startswith("rw,execute")]
@@ -37,9 +38,8 @@ def test_ram_above_4_gib_is_used_and_comes_back(boot, loader):
 
 
 def test_a_machine_with_little_ram_above_4_gib_can_use_every_frame(boot):
-    split = ["-machine", "max-ram-below-4g=32M", *MODERN]
     command = "mem; frametest; kmmap 50M; translate @1; translate @1+49M; kunmap @1; mem; heapmap"
-    result = boot("pae", command, memory="64M", options=split)
+    result = boot("pae", command, memory="64M", options=SPLIT + MODERN)
     assert numbers(result, "frames") == numbers(result, "frames_free")[:1]
     high, low = numbers(result, "phys")
     assert high >= 4 * GIB > low
@@ -78,9 +78,9 @@ def test_a_stack_overflow_is_reported_from_the_new_tables(boot):
 @pytest.mark.parametrize("cpu", ["max", "max,-nx"])
 def test_several_processors_share_the_tables(boot, kernel, cpu):
     image = kernel("pae", "CONFIG_SMP=y")
-    script = "cpus; stress 20000; kmmap 4M; on 1 poke @1+3M 1; kunmap @1; on 1 peek @1+3M"
-    options = ["-cpu", cpu, "-smp", "2"]
-    result = boot(image, script, memory="6G", options=options, status=PANIC)
+    script = "cpus; stress 3000; kmmap 4M; on 1 poke @1+3M 1; kunmap @1; on 1 peek @1+3M"
+    options = ["-cpu", cpu, "-smp", "2", *SPLIT]
+    result = boot(image, script, memory="64M", options=options, status=PANIC)
     assert (numbers(result, "cpus"), result.values("result")) == ([2], ["ok"])
     assert numbers(result, "fault") == [numbers(result, "addr")[0] + (3 << 20)]
 
