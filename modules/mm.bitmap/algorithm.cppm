@@ -81,6 +81,16 @@ protected:
         free_ += end - begin;
     }
 
+    inline void mark_taken(size_t begin, size_t end) {
+        const size_t first_word = begin / word_bits;
+        const size_t last_word = (end - 1) / word_bits;
+        taken_.fill(begin, end, true);
+        vacant_.fill(first_word, last_word + 1, false);
+        if (taken_.word(first_word) != full) vacant_.set(first_word);
+        if (taken_.word(last_word) != full) vacant_.set(last_word);
+        free_ -= end - begin;
+    }
+
     PageSpan<Physical> span_;
     support::Bits taken_;
     support::Bits vacant_;
@@ -121,16 +131,6 @@ private:
             from = taken_.find_set(first, first + count);
             if (from == first + count) return first;
         }
-    }
-
-    inline void mark_taken(size_t begin, size_t end) {
-        const size_t first_word = begin / word_bits;
-        const size_t last_word = (end - 1) / word_bits;
-        taken_.fill(begin, end, true);
-        vacant_.fill(first_word, last_word + 1, false);
-        if (taken_.word(first_word) != full) vacant_.set(first_word);
-        if (taken_.word(last_word) != full) vacant_.set(last_word);
-        free_ -= end - begin;
     }
 };
 

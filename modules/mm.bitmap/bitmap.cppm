@@ -12,7 +12,7 @@ public:
     static constexpr std::string_view name = "bitmap";
     static constexpr size_t alignment = page_size;
 
-    using NextFit::NextFit;
+    using NextFit::NextFit, NextFit::take_one;
 
     /// Frees the whole frames of a range that has not been added before.
     void add_region(Physical first, size_t size) {
@@ -31,13 +31,30 @@ public:
         return allocate_run(size, align, span_.count_below(ceiling));
     }
 
-    inline void deallocate(Physical first, size_t size = page_size) {
-        const size_t frame = span_.index(first);
-        if (size == page_size && first && span_.holds(first, 1) && taken_.test(frame))
-            free_one(frame);
-        else
-            deallocate_run(first, pages_for(size));
+    /// Takes these very frames, or none.
+    bool reserve(Physical first, size_t size) {
+        const size_t begin = span_.index(first);
+        const size_t end = begin + pages_for(size);
+        if (size == 0 || !span_.holds(first, end - begin)) return false;
+        if (taken_.find_set(begin, end) != end) return false;
+        mark_taken(begin, end);
+        return true;
     }
+
+    inline void deallocate(Physical first, size_t size = page_size) {
+        if (size == page_size && first && span_.holds(first, 1) && free_one(first)) return;
+        deallocate_run(first, pages_for(size));
+    }
+
+    /// False if the frame, which lies in the span, is not taken.
+    inline bool free_one(Physical frame) {
+        if (is_free(frame)) return false;
+        NextFit::free_one(span_.index(frame));
+        return true;
+    }
+
+    /// `frame` lies in the span.
+    inline bool is_free(Physical frame) const { return !taken_.test(span_.index(frame)); }
 
     Stats stats() const {
         Stats stats{.used = (total_ - free_) * page_size};
@@ -79,6 +96,6 @@ private:
     size_t total_ = 0;
 };
 
-static_assert(FrameAllocator<Frames> && Walkable<Frames> && Checkable<Frames>);
+static_assert(Reserving<Frames> && QuickWithOne<Frames> && Checkable<Frames>);
 
 } // namespace mm::bitmap

@@ -30,6 +30,17 @@ public:
         return allocate_run(size, align, span_.count_below(ceiling));
     }
 
+    /// Takes these very frames, or none.
+    bool reserve(Physical first, size_t size) {
+        const size_t begin = span_.index(first);
+        const size_t end = begin + pages_for(size);
+        if (size == 0 || !span_.holds(first, end - begin)) return false;
+        if (taken_.find_set(begin, end) != end) return false;
+        taken_.fill(begin, end, true);
+        for (size_t frame = begin; frame < end;) frame = cut_out(frame, end);
+        return true;
+    }
+
     inline void deallocate(Physical first, size_t size = page_size) {
         if (!first) return;
         if (!span_.holds(first, pages_for(size)))
@@ -40,6 +51,9 @@ public:
             return report(Misuse::double_free, first.value, name);
         release(begin, end);
     }
+
+    /// `frame` lies in the span.
+    inline bool is_free(Physical frame) const { return !taken_.test(span_.index(frame)); }
 
     Stats stats() const {
         Stats stats;
@@ -78,6 +92,21 @@ private:
         return is_sensible(size, align) ? take(pages_for(size), align, limit) : Physical{};
     }
 
+    /// Removes the free block that holds the frame `begin`, and puts back what it has outside
+    /// [begin, end). Returns the block's end.
+    size_t cut_out(size_t begin, size_t end) {
+        unsigned order = 0;
+        size_t block = base() + begin;
+        for (; !orders_[order].free.members().test(block - orders_[order].first_block); ++order)
+            block /= 2;
+        orders_[order].remove(block);
+        const size_t block_begin = (block << order) - base();
+        const size_t block_end = block_begin + (size_t{1} << order);
+        add_blocks(block_begin, begin);
+        add_blocks(end, block_end);
+        return block_end;
+    }
+
     template <class Visit>
     void for_each_block(Visit visit) const {
         for (unsigned order = 0; order < order_count; ++order) {
@@ -93,6 +122,6 @@ private:
     size_t total_ = 0;
 };
 
-static_assert(FrameAllocator<Frames> && Walkable<Frames> && Checkable<Frames>);
+static_assert(Reserving<Frames> && Checkable<Frames>);
 
 } // namespace mm::buddy

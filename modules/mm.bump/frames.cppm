@@ -33,6 +33,29 @@ public:
         return take(size, align, span_.count_below(ceiling));
     }
 
+    /// Takes these very frames, or none. To cut a run in two takes a place in the list.
+    bool reserve(Physical first, size_t size) {
+        const size_t begin = span_.index(first);
+        const size_t end = begin + pages_for(size);
+        const size_t index = run_of(begin);
+        if (size == 0 || !span_.holds(first, end - begin)) return false;
+        if (index == run_count_ || end > runs_[index].end) return false;
+        if (begin == runs_[index].begin) {
+            runs_[index].begin = end;
+        } else if (end == runs_[index].end) {
+            runs_[index].end = begin;
+        } else {
+            if (run_count_ == runs_.size()) return false;
+            for (size_t at = run_count_++; at != index; --at) runs_[at] = runs_[at - 1];
+            runs_[index].end = begin;
+            runs_[index + 1].begin = end;
+        }
+        taken_ += end - begin;
+        return true;
+    }
+
+    bool is_free(Physical frame) const { return run_of(span_.index(frame)) != run_count_; }
+
     void deallocate(Physical /*first*/, size_t /*size*/ = page_size) {}
 
     /// Add regions in address order. Touching ones join; beyond 32 runs, the rest stay unused.
@@ -59,6 +82,13 @@ public:
 private:
     using Run = PageSpan<Physical>::Run;
 
+    /// `run_count_` if the frame is not free.
+    size_t run_of(size_t frame) const {
+        for (size_t index = 0; index < run_count_; ++index)
+            if (runs_[index].begin <= frame && frame < runs_[index].end) return index;
+        return run_count_;
+    }
+
     Physical take(size_t size, size_t align, size_t limit) {
         if (!is_sensible(size, align)) return {};
         for (Run& run : std::span(runs_.data(), run_count_)) {
@@ -78,6 +108,6 @@ private:
     size_t taken_ = 0;
 };
 
-static_assert(FrameAllocator<Frames> && Walkable<Frames>);
+static_assert(Reserving<Frames>);
 
 } // namespace mm::bump

@@ -9,12 +9,12 @@
 //
 //                        A         B         C        queue     whole
 //     at first        # # # #   # # . .   . # . .     B C
-//     free_one(1)     # . # #   # # . .   . # . .     A B C
-//     take_one()      # # # #   # # . .   . # . .     B C
-//     free_one(9)     # # # #   # # . .   . . . .     B         C
-//     take_one()      # # # #   # # # .   . . . .     B         C     not the frame just freed
+//     free frame 1    # . # #   # # . .   . # . .     A B C
+//     take a frame    # # # #   # # . .   . # . .     B C
+//     free frame 9    # # # #   # # . .   . . . .     B         C
+//     take a frame    # # # #   # # # .   . . . .     B         C     not the frame just freed
 //
-// Invariants: a group's count and `vacant` agree with its bits. It is in the queue exactly if it is
+// Invariants: a group's count agrees with its bits. It is in the queue exactly if it is
 // partly used, and in `whole_` exactly if it is whole. Holes in RAM look like taken frames.
 // Cost: 44 KiB for each GiB. A single frame takes constant time. runs.cppm finds several together.
 // Do not choose it if you never need large frames: the bitmap is smaller and simpler.
@@ -53,57 +53,46 @@ public:
         for (size_t number = 0; number < groups; ++number) std::construct_at(groups_ + number);
     }
 
-protected:
-    static constexpr size_t group_words = group_frames / word_bits;
-
-    /// This group has no frames. The queue is a ring through it, so it has no special cases.
-    static constexpr Word anchor = 0;
-
-    /// `free` and `next` are stored whole, because would_reuse() reads them with no lock.
-    struct Group {
-        Word free = 0;
-        Word next = anchor;
-        Word previous = anchor;
-        uint16_t vacant = 0;     // a bit for each of its words that has a free frame
-        bool is_measured = true; // a free here may put `longest_` out of date
-    };
-
-    inline size_t front() const { return groups_[anchor].next; }
-
-    /// From the front of the queue, which is not empty.
+    /// Null if no group is partly used.
     inline Physical take_one() {
-        Group& group = groups_[front()];
-        const size_t word = front() * group_words + support::lowest_bit(group.vacant);
+        if (front_ == anchor) return {};
+        Group& group = groups_[front_];
+        size_t word = front_ * group_words + group.first_word;
+        for (; free_.word(word) == 0; ++word) ++group.first_word;
         const size_t frame = word * word_bits + support::lowest_bit(free_.word(word));
-        free_.word(word) = without_lowest(free_.word(word));
-        if (free_.word(word) == 0) group.vacant = without_lowest(group.vacant);
+        free_.word(word) &= free_.word(word) - 1; // clears the lowest set bit
         store_shared(group.free, group.free - 1);
-        if (group.free == 0) link(anchor, group.next);
+        if (group.free == 0) front_ = group.next;
         return grid_.address(frame);
     }
 
-    inline void free_one(size_t frame) {
-        const size_t number = frame / group_frames;
-        Group& group = groups_[number];
-        if (group.is_measured || group.free == group_frames - 1) [[unlikely]]
-            return free_run(frame, frame + 1);
+    /// False if the frame, which lies in the span, is not taken.
+    inline bool free_one(Physical address) {
+        const size_t frame = grid_.index(address);
+        if (free_.test(frame)) return false;
         free_.set(frame);
-        group.vacant |= 1U << (frame / word_bits % group_words);
-        if (group.free == 0) insert_after(anchor, number);
-        store_shared(group.free, group.free + 1);
+        count_one(frame / group_frames, frame / word_bits % group_words);
+        return true;
     }
 
-    // The same for the frames [begin, end), which may lie in several groups.
+protected:
+    static constexpr size_t group_words = group_frames / word_bits;
 
-    [[gnu::noinline]] void take_run(size_t begin, size_t end) { mark(begin, end, false); }
-    [[gnu::noinline]] void free_run(size_t begin, size_t end) { mark(begin, end, true); }
+    /// This group has no frames. It ends the queue, so its `previous` is the last that waits.
+    static constexpr Word anchor = 0;
 
-    inline uint16_t vacant_words(size_t number) const {
-        unsigned vacant = 0;
-        for (size_t word = 0; word < group_words; ++word)
-            if (free_.word(number * group_words + word) != 0) vacant |= 1U << word;
-        return vacant;
-    }
+    struct Group {
+        Word free = 0; // stored whole, because would_reuse() reads it with no lock
+        Word next = anchor;
+        Word previous = anchor;  // not kept up for the front
+        uint16_t first_word = 0; // of its own 16; none before it has a free frame
+        bool is_measured = true; // a free here may put `longest_` out of date
+    };
+
+    // For any frames [begin, end), which may lie in several groups.
+
+    inline void take_run(size_t begin, size_t end) { mark(begin, end, false); }
+    inline void free_run(size_t begin, size_t end) { mark(begin, end, true); }
 
     static constexpr bool is_partly_used(size_t free) { return free != 0 && free != group_frames; }
 
@@ -112,6 +101,7 @@ protected:
     PageSpan<Physical> grid_; // the frames of all groups, from the anchor's on
     support::Bits free_;
     Group* groups_ = nullptr;
+    size_t front_ = anchor;
     BitTree whole_;
     Bounds longest_{0, nullptr}; // a bound on the free runs that start in a partly used group
 
@@ -119,45 +109,63 @@ private:
     /// The frames may begin and end inside a group, and an empty group lies on either side.
     static constexpr size_t groups_for(size_t count) { return count / group_frames + 4; }
 
-    static constexpr Word without_lowest(Word bits) { return bits & (bits - 1); }
-
     inline void link(size_t before, size_t after) {
-        store_shared(groups_[before].next, after);
+        groups_[before].next = after;
         groups_[after].previous = before;
     }
 
-    inline void insert_after(size_t before, size_t number) {
-        link(number, groups_[before].next);
-        link(before, number);
+    inline void push_front(size_t number) { link(number, std::exchange(front_, number)); }
+
+    inline void push_back(size_t number) {
+        if (front_ == anchor) return push_front(number);
+        link(groups_[anchor].previous, number);
+        link(number, anchor);
     }
 
-    inline void mark(size_t begin, size_t end, bool is_free) {
+    inline void leave_queue(size_t number) {
+        if (number == front_)
+            front_ = groups_[number].next;
+        else
+            link(groups_[number].previous, groups_[number].next);
+    }
+
+    /// What recount() does for one more free frame, in the usual case.
+    inline void count_one(size_t number, uint16_t word) {
+        Group& group = groups_[number];
+        const size_t before = group.free;
+        if (group.is_measured || before == group_frames - 1) [[unlikely]]
+            return recount(number, before + 1);
+        store_shared(group.free, before + 1);
+        if (before == 0 || word < group.first_word) group.first_word = word;
+        if (before == 0) push_front(number);
+    }
+
+    [[gnu::noinline]] void mark(size_t begin, size_t end, bool is_free) {
         free_.fill(begin, end, is_free);
         while (begin < end) {
             const size_t number = begin / group_frames;
             const size_t count = std::min(end, (number + 1) * group_frames) - begin;
             const size_t before = groups_[number].free;
             recount(number, is_free ? before + count : before - count);
-            if (is_free && groups_[number].is_measured) forget_runs(number);
             begin += count;
         }
     }
 
     /// Files a group whose bits have changed. One that stays partly used keeps its place.
-    inline void recount(size_t number, size_t free) {
+    [[gnu::noinline]] void recount(size_t number, size_t free) {
         Group& group = groups_[number];
         const size_t before = group.free;
         store_shared(group.free, free);
         if (before == group_frames) whole_.erase(number);
         if (free == group_frames) whole_.insert(number);
-        if (!is_partly_used(free)) {
-            group.vacant = free == 0 ? 0 : 0xFFFF;
-            if (is_partly_used(before)) link(group.previous, group.next);
-            return;
-        }
-        group.vacant = vacant_words(number);
-        if (is_partly_used(before)) return;
-        insert_after(before == 0 ? anchor : groups_[anchor].previous, number);
+        group.first_word = 0;
+        if (free > before && group.is_measured) forget_runs(number);
+        if (is_partly_used(free) == is_partly_used(before)) return;
+        if (is_partly_used(before)) return leave_queue(number);
+        if (before == 0)
+            push_front(number);
+        else
+            push_back(number);
         longest_.raise(number, any_length);
     }
 

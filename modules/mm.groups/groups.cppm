@@ -25,8 +25,7 @@ public:
     }
 
     inline Physical allocate(size_t size, size_t align) {
-        if (is_single(size, align) && groups_ && front() != anchor) [[likely]]
-            return take_one();
+        if (size == page_size && align == page_size && front_ != anchor) return take_one();
         return allocate_run(size, align, span_.count);
     }
 
@@ -40,27 +39,26 @@ public:
     bool reserve(Physical first, size_t size) {
         const size_t begin = grid_.index(first);
         const size_t end = begin + pages_for(size);
-        if (!span_.holds(first, end - begin) || free_.find_clear(begin, end) != end) return false;
+        if (size == 0 || !span_.holds(first, end - begin)) return false;
+        if (free_.find_clear(begin, end) != end) return false;
         take_run(begin, end);
         return true;
     }
 
     inline void deallocate(Physical first, size_t size = page_size) {
-        if (size == page_size && first && span_.holds(first, 1) && !is_free(first)) [[likely]]
-            free_one(grid_.index(first));
-        else
-            deallocate_run(first, pages_for(size));
+        if (size == page_size && first && span_.holds(first, 1) && free_one(first)) return;
+        deallocate_run(first, pages_for(size));
     }
 
     /// `frame` lies in the span.
     inline bool is_free(Physical frame) const { return free_.test(grid_.index(frame)); }
 
-    /// Whether a cache may hand this frame out again, and keep no group from becoming whole. It
-    /// needs no lock, for an answer that is out of date does no harm. `frame` lies in the span.
-    inline bool would_reuse(Physical frame) const {
+    /// A frame of a nearly full group, or of the group that the cache was last filled from, keeps
+    /// no group from becoming whole. A count that is out of date does no harm.
+    inline bool would_reuse(Physical frame, Physical latest) const {
         const size_t number = grid_.index(frame) / group_frames;
         return load_shared(groups_[number].free) <= nearly_full ||
-               load_shared(groups_[anchor].next) == number;
+               frame.value / group_size == latest.value / group_size;
     }
 
     Stats stats() const {
@@ -86,7 +84,7 @@ public:
             agrees = agrees && agrees_with_bits(number);
             if (is_partly_used(groups_[number].free)) ++partly_used;
         }
-        agrees = agrees && (!groups_ || queue_has(partly_used));
+        agrees = agrees && queue_has(partly_used);
         if (!agrees) report(Misuse::corruption, span_.first.value, name);
         return agrees;
     }
@@ -94,10 +92,6 @@ public:
 private:
     /// Caches leave such a group's free frames unused, which wastes at most 1 frame in 64.
     static constexpr size_t nearly_full = 8;
-
-    static constexpr bool is_single(size_t size, size_t align) {
-        return size == page_size && align == page_size;
-    }
 
     inline size_t on_grid(size_t index) const { return grid_.index(span_.first) + index; }
 
@@ -120,29 +114,31 @@ private:
 
     bool agrees_with_bits(size_t number) const {
         size_t free = 0;
-        for (size_t word = 0; word < group_words; ++word)
+        for (size_t word = groups_[number].first_word; word < group_words; ++word)
             free += __builtin_popcount(free_.word(number * group_words + word));
-        return groups_[number].free == free && groups_[number].vacant == vacant_words(number) &&
+        const size_t begin = number * group_frames;
+        const size_t skipped = begin + groups_[number].first_word * word_bits;
+        return groups_[number].free == free && free_.find_set(begin, skipped) == skipped &&
                whole_.members().test(number) == (free == group_frames);
     }
 
-    /// Whether the queue is a ring of so many partly used groups.
+    /// Whether the queue has just so many groups, which are partly used.
     bool queue_has(size_t count) const {
-        size_t number = anchor;
+        size_t number = front_;
         for (; count != 0; --count) {
             const size_t next = groups_[number].next;
-            if (next >= grid_.count / group_frames || groups_[next].previous != number ||
-                !is_partly_used(groups_[next].free))
+            if (!is_partly_used(groups_[number].free) || next >= grid_.count / group_frames ||
+                groups_[next].previous != number)
                 return false;
             number = next;
         }
-        return groups_[number].next == anchor && groups_[anchor].previous == number;
+        return number == anchor;
     }
 
     PageSpan<Physical> span_;
     size_t total_ = 0;
 };
 
-static_assert(FrameAllocator<Frames> && Walkable<Frames> && Checkable<Frames>);
+static_assert(Reserving<Frames> && Choosy<Frames> && QuickWithOne<Frames> && Checkable<Frames>);
 
 } // namespace mm::groups

@@ -53,7 +53,7 @@ private:
     }
 
     size_t find_in_partly_used(const Request& request) {
-        if (front() == anchor) return none;
+        if (front_ == anchor) return none;
         Pace<4> pace;
         for (size_t number = anchor;; pace.step()) {
             number = longest_.first_from(number + 1, request.count);

@@ -53,6 +53,31 @@ void walk_free(const A& allocator, [[maybe_unused]] Visit visit) {
     if constexpr (Walkable<A>) allocator.walk_free(visit);
 }
 
+/// A frame allocator that can tell which frames are free, and take the very ones that it is asked
+/// for: all of them, or none. is_free() is asked only of a frame in its span.
+template <class A>
+concept Reserving =
+    FrameAllocator<A> && Walkable<A> && requires(A frames, const A view, Physical at, size_t size) {
+        { frames.reserve(at, size) } -> std::same_as<bool>;
+        { view.is_free(at) } -> std::same_as<bool>;
+    };
+
+/// Has the usual case of a single frame as two calls that check nothing twice. Either may decline,
+/// with null or false, and allocate() or deallocate() then does the work. free_one() is given only
+/// a frame in its span, and never frame 0.
+template <class A>
+concept QuickWithOne = FrameAllocator<A> && requires(A frames, Physical frame) {
+    { frames.take_one() } -> std::same_as<Physical>;
+    { frames.free_one(frame) } -> std::same_as<bool>;
+};
+
+/// Can say, with no lock held, whether a cache in front of it should hand a freed frame out again.
+/// The frame is one of its own. `latest` is the last that the cache took from it, or null.
+template <class A>
+concept Choosy = Allocator<A> && requires(const A frames, Physical frame, Physical latest) {
+    { frames.would_reuse(frame, latest) } -> std::same_as<bool>;
+};
+
 /// The free bytes alone, which some allocators count more quickly.
 template <Allocator A>
 size_t free_bytes(const A& allocator) {

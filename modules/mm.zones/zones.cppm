@@ -48,6 +48,12 @@ public:
         if (low < size) high_.deallocate(boundary, size - low);
     }
 
+    bool would_reuse(Physical frame, Physical latest) const
+        requires Choosy<Frames>
+    {
+        return (frame >= boundary ? high_ : low_).would_reuse(frame, latest);
+    }
+
     Stats stats() const {
         const Stats low = low_.stats();
         const Stats high = high_.stats();
