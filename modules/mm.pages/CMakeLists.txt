@@ -1,1 +1,2 @@
-allotrope_sources(package library FILES pages.cppm)
+allotrope_sources(package library
+                  FILES mirrored.cppm span.cppm directory.cppm joining.cppm pages.cppm)

@@ -1,21 +1,31 @@
 // A page allocator for any number of regions, anywhere in the address space, built of frame
 // allocators that each need to know their range at the start.
 //
-//     span:  |  .  | region | . | region |  .  |       span:  | books | region ...           |  . |
-//            ^ a multiple of 4 MiB
+//     span:  | books | region | region | . | region | . . |       span:  | books | region |
 //
-// A region gets a span, rounded outwards, unless it lies in one already. A span's books are its
-// frame allocator and two bits for each page. They go in what is left of the last page that was
-// set aside for books, or else in the region's first pages.
+// Regions that touch or lie near each other share a span, so most machines have one or two.
 //
-// Cost: the frame allocator's, and a step for each span that is tried. A run lies in one span.
+//     mirrored.cppm    what a frame allocator may lack
+//     span.cppm        a span's books
+//     directory.cppm   finding a span
+//     joining.cppm     taking a region
+//
+// Cost: the frame allocator's, and for a free a step for each doubling of the spans. A run lies in
+// one span, and one that cannot be had is asked of them all.
 export module mm.pages;
 export import mm;
+export import :directory;
+export import :joining;
+export import :mirrored;
+export import :span;
+import mm.owners;
 
 export namespace mm::pages {
 
-/// With `WithBytes` the books also have a byte for each page, for a cache in front of the pool.
-template <FrameAllocator Frames, bool WithBytes = false>
+/// The books have a note of `NoteSize` bytes for each page, for a cache or a check in front of the
+/// pool. With `WithOwners`, deallocate() takes one owner from each page, and frees it with the
+/// last.
+template <FrameAllocator Frames, size_t NoteSize = 0, bool WithOwners = false>
 class Pool {
 public:
     using Address = Physical;
@@ -23,162 +33,170 @@ public:
     static constexpr size_t alignment = page_size;
     static constexpr bool reclaims = Reclaiming<Frames>;
 
-    /// False for a region that has no whole page, or overlaps another.
+    /// False for a region that has no whole page, or overlaps another. The books may move, into any
+    /// free pages.
     bool add_region(Region region) {
         region = aligned_part(region, page_size);
-        const Physical first{address_of(region.data())};
-        if (region.empty()) return false;
-        Span* home = nullptr;
-        for (Span* span = spans_; span; span = span->next) {
-            const auto run = span->pages.clip(first, region.size());
-            if (span->given.find_set(run.begin, run.end) != run.end) return false;
-            if (span->pages.holds(first, region.size() / page_size)) home = span;
-        }
-        size_t books = 0;
-        if (!home) home = make_span(region, books);
-        if (!home) return false;
-        mark(*home, home->given, first, region.size(), true);
-        mark(*home, home->withheld, first, books, true);
-        home->frames.add_region(first + books, region.size() - books);
-        return true;
+        return !region.empty() && spans_.add(range_of(region));
     }
 
-    Physical allocate(size_t size, size_t align) {
-        for (Span** link = &spans_; *link; link = &(*link)->next) {
-            const Physical first = (*link)->frames.allocate(size, align);
-            if (!first) continue;
-            // It moves to the front, so that full spans are not tried again and again.
-            Span* span = std::exchange(*link, (*link)->next);
-            span->next = std::exchange(spans_, span);
-            return first;
+    [[gnu::always_inline]] Physical allocate(size_t size, size_t align) {
+        if (size != page_size || align != page_size) return allocate_below(size, align, anywhere);
+        if (Span* span = spans_.stocked()) [[likely]]
+            if (const Physical page = span->take_one()) [[likely]]
+                return page;
+        return allocate_elsewhere();
+    }
+
+    /// The run ends at or below `ceiling`.
+    [[gnu::noinline]] Physical allocate_below(size_t size, size_t align, Physical ceiling) {
+        for (Span* span = spans_.rover; span;) {
+            if (const Physical first = span->frames.allocate_below(size, align, ceiling)) {
+                if (ceiling == anywhere) spans_.rover = span;
+                return first;
+            }
+            span = span->next ? span->next : spans_.first;
+            if (span == spans_.rover) break;
         }
         return {};
     }
 
-    void deallocate(Physical first, size_t size = page_size) {
-        if (!first) return;
-        if (Span* span = span_of(first); span && is_callers(*span, first, pages_for(size)))
-            return span->frames.deallocate(first, size);
-        report(Misuse::invalid_free, first.value, name);
+    /// Takes these very pages, or none.
+    bool reserve(Physical first, size_t size) {
+        Span* span = spans_.find(first);
+        return span && size != 0 && span->frames.reserve(first, size);
+    }
+
+    [[gnu::always_inline]] void deallocate(Physical first, size_t size = page_size) {
+        Span* span = spans_.find(first);
+        if (size == page_size && span && span->is_stocked && span->free_one(first)) [[likely]]
+            return;
+        deallocate_run(first, pages_for(size));
+    }
+
+    /// 0 for a page that is no caller's.
+    unsigned owners(Physical page) const
+        requires WithOwners
+    {
+        const Span* span = spans_.find(page);
+        if (!span || !span->open.test(span->pages.index(page)) || span->frames.is_free(page))
+            return 0;
+        return span->owners().count(span->pages.index(page));
+    }
+
+    /// Adds an owner, and returns how many there are; 0 if the page has none, or the most.
+    unsigned share(Physical page)
+        requires WithOwners
+    {
+        if (owners(page) == 0) return 0;
+        const Span& span = *spans_.find(page);
+        return span.owners().share(span.pages.index(page));
     }
 
     Stats stats() const {
         Stats total;
-        for (const Span* span = spans_; span; span = span->next) {
+        for (const Span* span = spans_.first; span; span = span->next) {
             const Stats stats = span->frames.stats();
-            total = {total.used + stats.used, total.free + stats.free,
-                     std::max(total.largest_free, stats.largest_free)};
+            total.used += span->given_size - span->books.size() - stats.free;
+            total.free += stats.free;
+            total.largest_free = std::max(total.largest_free, stats.largest_free);
         }
         return total;
     }
 
-    /// Null if no span has the page. It needs no lock: the oldest span that has the page answers.
+    // These two need no lock, but must not run during add_region().
+
+    /// The page's note, or null if no span has the page. It is zero at first, and again once the
+    /// page has held books.
     std::byte* byte_of(Physical page) const
-        requires WithBytes
+        requires(NoteSize != 0)
     {
-        const Span* span = load_shared<Order::acquire>(oldest_); // we then see the span's books
-        while (span && !span->pages.holds(page, 1)) span = load_shared<Order::acquire>(span->newer);
-        return span ? span->bytes + span->pages.index(page) : nullptr;
+        const Span* span = spans_.find(page);
+        return span ? span->note(span->pages.index(page)) : nullptr;
+    }
+
+    /// Some span has the page.
+    bool would_reuse(Physical page, Physical latest) const
+        requires Choosy<Frames> && Reserving<Frames>
+    {
+        return spans_.find(page)->frames.would_reuse(page, latest);
     }
 
     // The rest is for a heap that grows from this pool. deallocate() refuses its pages.
 
     Region lend(size_t size) {
-        const Physical first = allocate(size, page_size);
+        const Physical first = allocate_below(size, page_size, anywhere);
         if (!first) return {};
-        mark(*spans_, spans_->withheld, first, size, true);
-        return {pointer_to(first.value), pages_for(size) * page_size};
+        const Range pages{first, first + align_up(size, page_size)};
+        const Span& span = *spans_.find(first);
+        span.mark(span.open, pages, false);
+        return region_of(pages);
     }
 
     /// The first run of lent pages among some pages.
     Region lent_part(Region pages) const {
-        for (const Span* span = spans_; span && !pages.empty(); span = span->next) {
-            const auto run = span->pages.clip({address_of(pages.data())}, pages.size());
-            const size_t begin = span->withheld.find_set(run.begin, run.end);
-            const size_t end = span->withheld.find_clear(begin, run.end);
-            if (begin < end)
-                return {pointer_to(span->pages.address(begin).value), (end - begin) * page_size};
+        for (const Span* span = spans_.first; span; span = span->next) {
+            const Range run = span->first_run(range_of(pages), span->given, &span->open);
+            if (!run.empty()) return region_of(run);
         }
         return {};
     }
 
     /// Takes what lend() or lent_part() returned.
     void take_back(Region pages) {
-        const Physical first{address_of(pages.data())};
-        Span& span = *span_of(first);
-        mark(span, span.withheld, first, pages.size(), false);
-        span.frames.deallocate(first, pages.size());
+        const Range run = range_of(pages);
+        const Span& span = *spans_.find(run.begin);
+        span.mark(span.open, run, true);
+        deallocate_run(run.begin, pages.size() / page_size);
     }
 
 private:
-    struct Span {
-        Span(PageSpan<Physical> range, support::Word* words, Span* rest)
-            : pages(range), given(words), withheld(words + support::words_for(range.count)),
-              frames(range.first, range.count, words + 2 * support::words_for(range.count)),
-              next(rest) {}
+    using Span = pages::Span<MadeReserving<Frames>, NoteSize, WithOwners>;
 
-        PageSpan<Physical> pages;
-        support::Bits given;    // spans may overlap, but a page is given to one alone
-        support::Bits withheld; // books, or lent
-        Frames frames;
-        Span* next;
-        Span* newer = nullptr;
-        std::byte* bytes = nullptr;
-    };
+    static constexpr Physical anywhere{~uintptr_t{0}};
 
-    static constexpr size_t granule = 1024; // pages
-
-    static void mark(const Span& span, support::Bits bits, Physical first, size_t size,
-                     bool value) {
-        bits.fill(span.pages.index(first), span.pages.index(first) + pages_for(size), value);
+    static Range range_of(Region region) {
+        const Physical first{address_of(region.data())};
+        return {first, first + region.size()};
     }
 
-    static bool is_callers(const Span& span, Physical first, size_t count) {
-        const size_t begin = span.pages.index(first);
-        return span.pages.holds(first, count) &&
-               span.given.find_clear(begin, begin + count) == begin + count &&
-               span.withheld.find_set(begin, begin + count) == begin + count;
+    static Region region_of(Range range) { return {pointer_to(range.begin.value), range.size()}; }
+
+    [[gnu::noinline]] Physical allocate_elsewhere() {
+        for (; spans_.stocked(); spans_.drop_stocked())
+            if (const Physical page = spans_.stocked()->frames.allocate(page_size, page_size))
+                return page;
+        return {};
     }
 
-    Span* span_of(Physical page) const {
-        Span* span = spans_;
-        while (span && !(span->pages.holds(page, 1) && span->given.test(span->pages.index(page))))
-            span = span->next;
-        return span;
-    }
-
-    /// Sets `books` to the bytes that it takes from the front of the region.
-    Span* make_span(Region region, size_t& books) {
-        const size_t page = address_of(region.data()) / page_size;
-        const size_t first = align_down(page, granule);
-        const size_t count = align_up(page + region.size() / page_size, granule) - first;
-        const size_t maps = 2 * support::words_for(count) + Frames::words_needed(count);
-        const size_t words = maps + (WithBytes ? count / sizeof(support::Word) : 0);
-        const size_t size = align_up(sizeof(Span) + words * sizeof(support::Word), alignof(Span));
-        if (!spare_.data()) spare_ = first_books_;
-        if (size > spare_.size()) {
-            books = align_up(size, page_size);
-            if (books > region.size()) return nullptr;
-            spare_ = region.first(books);
+    [[gnu::noinline]] void deallocate_run(Physical first, size_t count) {
+        if (!first) return;
+        Span* span = spans_.find(first);
+        const size_t begin = span ? span->pages.index(first) : 0;
+        if (!span || !span->pages.holds(first, count) ||
+            span->open.find_clear(begin, begin + count) != begin + count)
+            return report(Misuse::invalid_free, first.value, name);
+        spans_.restock(*span);
+        if constexpr (WithOwners) {
+            for (size_t index = begin; index < begin + count; ++index)
+                if (!reclaims || span->owners().is_shared(index))
+                    return drop_owners(*span, begin, begin + count);
         }
-        const uintptr_t at = address_of(std::exchange(spare_, spare_.subspan(size)).data());
-        auto* storage = pointer_to<support::Word>(at + sizeof(Span));
-        std::fill_n(storage, words, 0);
-        const PageSpan<Physical> range{{first * page_size}, count};
-        spans_ = std::construct_at(pointer_to<Span>(at), range, storage, spans_);
-        if constexpr (WithBytes) {
-            spans_->bytes = pointer_to<std::byte>(address_of(storage + maps));
-            Span** end = &oldest_;
-            while (*end) end = &(*end)->newer;
-            store_shared<Order::release>(*end, spans_);
-        }
-        return spans_;
+        span->frames.deallocate(first, count * page_size);
     }
 
-    Span* spans_ = nullptr;
-    Span* oldest_ = nullptr;
-    Region spare_;
-    alignas(Span) std::array<std::byte, page_size> first_books_{}; // so a small pool loses no page
+    void drop_owners(Span& span, size_t begin, size_t end) {
+        for (size_t index = begin; index < end; ++index)
+            if (span.frames.is_free(span.pages.address(index)))
+                return report(Misuse::double_free, span.pages.address(begin).value, name);
+        for (size_t index = begin; index < end; ++index) {
+            if (!span.owners().drop(index)) continue;
+            span.frames.deallocate(span.pages.address(index), page_size);
+            if (!reclaims) span.open.clear(index); // or it would seem to have an owner still
+        }
+    }
+
+    Joining<Span> spans_;
 };
 
 } // namespace mm::pages
