@@ -1,14 +1,12 @@
 // Real threads on the per-CPU caches. With the argument `unlocked`, the lock does nothing, and
 // ThreadSanitizer must object.
 #define DOCTEST_CONFIG_IMPLEMENT
+#include "host.h"
 #include <atomic>
 #include <doctest/doctest.h>
-#include <mutex>
 #include <string>
-#include <thread>
 #include <vector>
 import mm.any;
-import mm.bitmap;
 import mm.freelist;
 import mm.percpu;
 import mm.slab;
@@ -16,34 +14,6 @@ import mm.slab;
 namespace {
 
 using mm::kib, mm::page_size;
-
-bool is_unlocked = false;
-std::mutex mutex;
-std::atomic<size_t> acquisitions;
-thread_local size_t own_number = 0;
-
-struct Host {
-    static constexpr size_t count = 3; // so the fourth thread has no cache
-
-    struct Pin {
-        static size_t number() { return own_number; }
-    };
-
-    struct Lock {
-        Lock() {
-            if (!is_unlocked) mutex.lock();
-            acquisitions.fetch_add(1, std::memory_order_relaxed);
-        }
-        Lock(const Lock&) = delete;
-        ~Lock() {
-            if (!is_unlocked) mutex.unlock();
-        }
-    };
-
-    static void fence_self() { std::atomic_thread_fence(std::memory_order_seq_cst); }
-    static void fence_all() { fence_self(); }
-    static void relax() { std::this_thread::yield(); }
-};
 
 thread_local void* own_bookmark = nullptr;
 
@@ -54,19 +24,7 @@ struct Bookmarking : Host {
     };
 };
 
-template <class Work>
-void on_threads(size_t count, Work work) {
-    std::vector<std::jthread> threads;
-    threads.reserve(count);
-    for (size_t number = 0; number < count; ++number)
-        threads.emplace_back([=] { work(own_number = number); });
-}
-
-std::atomic<unsigned> double_frees;
 alignas(page_size) std::array<std::byte, 16 * mm::mib> arena;
-
-template <class Inner>
-constinit mm::Guarded<Inner, Host::Lock> shared;
 
 template <class Inner, class H = Host, mm::percpu::Limits L = mm::percpu::Limits{}>
 struct Subject : mm::percpu::Heap<Inner, H, shared<Inner>, L> {
@@ -196,42 +154,6 @@ TEST_CASE("a double free is reported from another thread, and a chance mark is n
     heap.deallocate(innocent);
     CHECK(double_frees == 1);
     CHECK(heap.stats().used == 0);
-}
-
-TEST_CASE("each frame has one owner, whichever thread frees it") {
-    using Inner = mm::bitmap::Frames;
-    constexpr size_t count = 100;
-    constexpr mm::Physical first{0x100000};
-    std::array<support::Word, Inner::words_needed(count)> words{};
-    std::array<std::byte, count> states{};
-    std::array<size_t, count> owners{};
-    std::construct_at(&shared<Inner>.unguarded(), first, count, words.data())
-        ->add_region(first, count * page_size);
-    mm::percpu::Frames<Inner, Host, shared<Inner>> frames;
-    frames.attach({{first, count}, states.data()});
-    std::array<std::atomic<uintptr_t>, 80> places{};
-    std::atomic<unsigned> clashes = 0;
-    on_threads(4, [&](size_t number) {
-        support::Random random(number);
-        for (int step = 0; step < 5000; ++step) {
-            const mm::Physical frame = frames.allocate(page_size, page_size);
-            if (!frame || owners[(frame - first) / page_size]++ != 0) ++clashes;
-            const mm::Physical old{places[random.below(places.size())].exchange(frame.value)};
-            if (old) --owners[(old - first) / page_size];
-            frames.deallocate(old);
-        }
-    });
-    for (const auto& place : places) frames.deallocate({place});
-    CHECK(clashes == 0);
-
-    double_frees = 0;
-    const mm::Physical frame = frames.allocate(page_size, page_size);
-    on_threads(3, [&](size_t number) {
-        if (number == 1) frames.deallocate(frame);
-    });
-    frames.deallocate(frame);
-    CHECK(double_frees == 1);
-    CHECK(frames.allocate(count * page_size, page_size) == first);
 }
 
 int main(int count, char** arguments) {
