@@ -18,7 +18,7 @@ add_compile_options(-flto ${ALLOTROPE_WARNINGS} ${flags})
 
 add_library(library OBJECT)
 allotrope_target_groups(library public library runtime)
-allotrope_define_options(library ${ALLOTROPE_WRAPPER_OPTIONS} FRAMES_BUMP)
+allotrope_define_options(library ${ALLOTROPE_WRAPPER_OPTIONS} FRAMES_BUMP PAGE_OWNERS)
 
 # The step from bitcode to an object needs the flags again.
 list(TRANSFORM flags REPLACE "^SHELL:" "")

@@ -58,15 +58,32 @@ void kmalloc_trim(void);
  * before kpage_alloc fails. So a kernel can pass its whole memory map here, and none to the heap.
  */
 
-/* Any number of regions, which must be writable where they are. Returns 0, or -1 if the region has
- * no whole page or overlaps another. */
+/* Any number of regions, in any order; one that touches another joins it. They must be writable
+ * where they are: this call may put the library's books in any free pages. Returns 0, or -1 if the
+ * region has no whole page or overlaps another. */
 int kpage_add_region(void* base, size_t size);
 
 /* Contiguous pages with their old contents. Null for a count of 0, and when it cannot. */
 void* kpage_alloc(size_t count);
 
-/* Any run of the pages that one kpage_alloc returned. Ignores null. */
+/* The same, at a multiple of `alignment` bytes, and ending at or below `ceiling`; a null ceiling is
+ * none. Both are about addresses of the kind that kpage_add_region was given, so add the offset of
+ * a direct map. Null also unless the alignment is a power of two. */
+void* kpage_alloc_within(size_t count, size_t alignment, const void* ceiling);
+
+/* Takes these very pages. Returns 0; or -1, and takes none, unless all are free. */
+int kpage_reserve(void* first, size_t count);
+
+/* Any run of the pages that one of the calls above took. Ignores null. */
 void kpage_free(void* first, size_t count);
+
+/* CONFIG_PAGE_OWNERS: a page has one owner when it is taken. kpage_free takes one away from each
+ * page, and frees it with the last. This adds an owner and returns how many there are; or adds none
+ * and returns 0, if the page has none or has 65,535. */
+unsigned kpage_share(void* page);
+
+/* CONFIG_PAGE_OWNERS: 0 for a free page, and for an address that is no page of yours. */
+unsigned kpage_owners(const void* page);
 
 /* In bytes, after the heap has given back what it can. */
 void kpage_stats(struct kmalloc_stats* into);

@@ -1,6 +1,7 @@
 // liballotrope.a: someone else's program as the host of mm.kmalloc. The functions that it has
 // besides kmalloc's are in api/.
 export module library;
+export import :loans;
 export import :lock;
 export import :percpu;
 export import :reports;

@@ -26,7 +26,7 @@ struct HookedPages {
     }
 };
 
-/// A heap of regions that asks for one more before it fails. api/pages.cpp says how, so a program
+/// A heap of regions that asks for one more before it fails. api/loans.cpp says how, so a program
 /// that calls no kpage function links neither their code nor the second try.
 template <class Inner>
 class Refilled : public mm::Wrapper<Inner> {

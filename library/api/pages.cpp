@@ -1,8 +1,7 @@
-// kpage_*: the configured frame allocator as a page allocator. The heap borrows from it when it is
-// full, and gives its free pages back when the pool is.
+// kpage_*: the configured frame allocator as a page allocator. It needs no heap; loans.cpp lets one
+// borrow from it.
 import config;
 import library;
-import mm.kmalloc;
 import mm.linked;
 import mm.pages;
 #if ALLOTROPE_PERCPU
@@ -11,126 +10,118 @@ import mm.percpu;
 
 namespace {
 
-using mm::configured::heap, mm::configured::Lock, mm::configured::Strategy;
-using Frames = mm::linked::ChosenFrames;
+using library::Lock, mm::page_size, mm::Physical;
 
 // Frames that never go back would be lost whenever a cache is drained.
 #define CACHES_PAGES (ALLOTROPE_PERCPU && !ALLOTROPE_FRAMES_BUMP)
 
-using Pool = mm::pages::Pool<Frames, CACHES_PAGES>;
+using Pool = mm::pages::Pool<mm::linked::ChosenFrames, CACHES_PAGES, config::page_owners>;
 
 constinit mm::Guarded<Pool, Lock> pool;
 
-/// The heap borrows from inside the critical section, and the program's lock does not nest.
-constexpr Pool& pool_of_heap = pool.unguarded();
-constexpr Strategy& borrower = mm::layer<Strategy>(heap.unguarded());
-
+// Every kpage function meets the pool through `front`, which takes the lock if it needs it.
 #if CACHES_PAGES
 struct Processors : library::Processors {
     using Lock = library::Lock;
 };
 
-struct States {
-    static bool holds(mm::Physical page) { return pool_of_heap.byte_of(page) != nullptr; }
-    static std::byte& of(mm::Physical page) { return *pool_of_heap.byte_of(page); }
-};
-
-constinit mm::percpu::Frames<Pool, Processors, pool, States> caches;
+constinit mm::percpu::Frames<Pool, Processors, pool> caches;
 constexpr auto* front = &caches;
 
-void drain_caches() { caches.drain(Lock::holder()); }
+void drain_caches(const Lock& held) { caches.drain(held); }
 #else
 constexpr auto& front = pool;
 
-void drain_caches() {}
+void drain_caches(const Lock& /*held*/) {}
 #endif
 
-/// The pool as the heap's source, for mm.growth. The lock is held.
-template <class Pages>
-struct Lending {
-    static constexpr bool keeps_a_ledger = false;
-    static bool has_lent(uintptr_t /*address*/) { return true; }
+/// The heap borrows from inside the critical section, and the program's lock does not nest.
+constexpr Pool& pool_of_heap = pool.unguarded();
 
-    mm::Region take(size_t size) {
-        const mm::Region pages = pool_of_heap.lend(size);
-        lent += pages.size();
-        return pages;
-    }
-
-    static mm::Region lent_part(mm::Region pages) { return pool_of_heap.lent_part(pages); }
-
-    void give_back(mm::Region pages)
-        requires mm::Reclaiming<Pages>
-    {
-        lent -= pages.size();
-        pool_of_heap.take_back(pages);
-    }
-
-    size_t lent = 0;
+constexpr library::Bank bank{
+    .lend = [](size_t size) { return pool_of_heap.lend(size); },
+    .lent_part = [](mm::Region pages) { return pool_of_heap.lent_part(pages); },
+    .take_back = [](mm::Region pages) { pool_of_heap.take_back(pages); },
+    .drain_caches = drain_caches,
 };
 
-[[maybe_unused]] constinit Lending<Pool> lender;
+constinit library::Recall heaps_recall = nullptr;
 
-/// Has the heap return every page that it can. The lock is held.
-template <class Heap>
-void call_in_loans(Heap& strategy) {
-    if constexpr (mm::TakesRegions<Heap>) {
-        if (lender.lent != 0) mm::growth::give_back_all(strategy, lender);
-    }
+/// True if there is a heap, and it has given back some pages.
+bool recall_loans() {
+    const library::Recall recall = mm::load_shared(heaps_recall);
+    return recall && recall();
 }
 
-template <class Heap>
-bool borrow(size_t size, size_t align) {
-    Heap& strategy = borrower;
-    if (!mm::is_sensible(size, align)) return false;
-    constexpr bool can_return = mm::Yielding<Heap> && mm::Reclaiming<Pool>;
-    const size_t step = can_return ? mm::growth::greedy_step(lender.lent) : 0;
-    const size_t least = mm::growth::region_for<Heap>(size, align);
-    if (!mm::growth::grow(strategy, lender, least, step).empty()) return true;
-    drain_caches();
-    return !mm::growth::add_pages(strategy, lender, least).empty();
+/// 0, which is always refused, for a count that is absurd.
+size_t bytes_of(size_t count) {
+    return count <= mm::largest_size / page_size ? count * page_size : 0;
 }
 
-template <class Heap>
-void connect([[maybe_unused]] const Lock& held) {
-    if constexpr (mm::TakesRegions<Heap> && !config::library_page_hooks)
-        mm::layer<library::Refilled<Heap>>(heap.open(held))
-            .template borrow_with<borrower>(borrow<Heap>);
+Physical page_at(const void* page) { return {mm::address_of(page)}; }
+
+[[gnu::noinline]] void* take(size_t count, size_t alignment, const void* ceiling) {
+    const size_t size = bytes_of(count);
+    const Physical limit{ceiling ? mm::address_of(ceiling) : ~uintptr_t{0}};
+    if (!mm::is_sensible(size, alignment)) return nullptr;
+    Physical first = front->allocate_below(size, alignment, limit);
+    if (!first && recall_loans()) first = front->allocate_below(size, alignment, limit);
+    return mm::pointer_to(first.value);
+}
+
+[[gnu::noinline]] void* take_recalled() {
+    return recall_loans() ? take(1, page_size, nullptr) : nullptr;
+}
+
+[[gnu::noinline]] void free_run(void* first, size_t count) {
+    const size_t size = std::min(count, mm::largest_size / page_size) * page_size;
+    if (size != 0) front->deallocate(page_at(first), size);
 }
 
 } // namespace
 
 extern "C" {
 
+[[gnu::weak]] library::Recall library::kmalloc_meet_pool(const Bank& /*bank*/,
+                                                         const Lock& /*held*/) {
+    return nullptr;
+}
+
 int kpage_add_region(void* base, size_t size) {
     library::take_reports();
+    if (!front->add_region(mm::Region{static_cast<std::byte*>(base), size})) return -1;
     const Lock lock;
-    connect<Strategy>(lock);
-    return pool.open(lock).add_region({static_cast<std::byte*>(base), size}) ? 0 : -1;
+    mm::store_shared(heaps_recall, kmalloc_meet_pool(bank, lock));
+    return 0;
 }
 
 void* kpage_alloc(size_t count) {
-    if (count - 1 >= mm::largest_size / mm::page_size) return nullptr;
-    const size_t size = count * mm::page_size;
-    if (const mm::Physical first = front->allocate(size, mm::page_size))
-        return mm::pointer_to(first.value);
-    // That has drained the caches, if there are any. The heap may still hold free pages.
-    kmalloc_trim();
-    const Lock lock;
-    call_in_loans(mm::layer<Strategy>(heap.open(lock)));
-    return mm::pointer_to(pool.open(lock).allocate(size, mm::page_size).value);
+    if (count != 1) return take(count, page_size, nullptr);
+    const Physical page = front->allocate(page_size, page_size);
+    return page ? mm::pointer_to(page.value) : take_recalled();
+}
+
+void* kpage_alloc_within(size_t count, size_t alignment, const void* ceiling) {
+    return take(count, alignment, ceiling);
+}
+
+int kpage_reserve(void* first, size_t count) {
+    const auto attempt = [=] { return front->reserve(page_at(first), bytes_of(count)); };
+    return attempt() || (recall_loans() && attempt()) ? 0 : -1;
 }
 
 void kpage_free(void* first, size_t count) {
-    const size_t size = std::min(count, mm::largest_size / mm::page_size) * mm::page_size;
-    if (size != 0) front->deallocate({mm::address_of(first)}, size);
+    if (count != 1) return free_run(first, count);
+    front->deallocate(page_at(first), page_size);
 }
 
+#if ALLOTROPE_PAGE_OWNERS
+unsigned kpage_share(void* page) { return front->share(page_at(page)); }
+unsigned kpage_owners(const void* page) { return front->owners(page_at(page)); }
+#endif
+
 void kpage_stats(mm::Stats* into) {
-    kmalloc_trim();
-    const Lock lock;
-    drain_caches();
-    call_in_loans(mm::layer<Strategy>(heap.open(lock)));
-    *into = pool.open(lock).stats();
+    recall_loans();
+    *into = front->stats();
 }
 }

@@ -101,6 +101,7 @@ def test_only_the_listed_files_reach_guarded_data_without_a_lock_object():
         if re.search(rf"\.unguarded\(|(?<!using ){released}(?!\()", file.read_text())
     }
     assert found == {
+        "library/api/loans.cpp",
         "library/api/pages.cpp",
         "modules/memory/host.cppm",
         "modules/mm.kmalloc/released.cppm",

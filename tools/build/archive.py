@@ -23,6 +23,9 @@ YIELDING = re.compile(
     r"|_?(reallocf|cfree|p?valloc|mallinfo|mallopt|malloc_trim)(_r)?"
 )
 
+# The pages have a weak definition of it, which the heap's replaces; library/loans.cppm says why.
+MEETING = "kmalloc_meet_pool"
+
 
 @dataclass(frozen=True)
 class Packer:
@@ -40,6 +43,11 @@ class Packer:
         if result.returncode != 0:
             raise ToolError(f"{tool} failed; the reason is above")
         return result.stdout
+
+    def without(self, source: str) -> "Packer":
+        """Less the file library/api/`source`.cpp."""
+        others = [each for each in self.bitcode if f"/library/api/{source}.cpp." not in each]
+        return replace(self, bitcode=others)
 
     def c_functions(self) -> list[str]:
         rows = map(str.split, self.run("llvm-nm", "--defined-only", *self.bitcode).splitlines())
@@ -101,13 +109,15 @@ def main() -> None:
         return
     # Apart from the handles, kmalloc's code can assume that its heap is at one fixed address.
     handles = [each for each in functions if each.startswith("kheap_")]
-    # With FreeRTOS's names the lock reads kmalloc's heap, of which the handles must get no copy.
-    unwatched = [each for each in packer.bitcode if not Path(each).name.startswith("freertos.")]
+    # Apart from kmalloc, the pages link no heap, even if the linker drops no unused section.
+    pages = [each for each in functions if each.startswith("kpage_")]
+    rest = [each for each in functions if each not in handles + pages]
+    # With FreeRTOS's names the lock reads kmalloc's heap, of which the others must get no copy.
+    unwatched = packer.without("freertos")
     members = [
-        packer.make_object(
-            "allotrope", [each for each in functions if each not in handles], arguments.prefix
-        ),
-        replace(packer, bitcode=unwatched).make_object("kheap", handles, arguments.prefix),
+        packer.make_object("allotrope", rest, arguments.prefix),
+        unwatched.make_object("kheap", handles, arguments.prefix),
+        unwatched.without("loans").make_object("kpage", [*pages, MEETING], arguments.prefix),
     ]
     for member in members:
         packer.check_needs(member)

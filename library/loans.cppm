@@ -1,0 +1,25 @@
+// How the heap borrows from the pool of kpage_*. They are two members of the archive, and neither
+// names the other, so that a program links only those that it calls.
+export module library:loans;
+import mm;
+import :lock;
+
+export namespace library {
+
+/// The pool's side. All are called with the lock held.
+struct Bank {
+    mm::Region (*lend)(size_t size);
+    mm::Region (*lent_part)(mm::Region pages);
+    void (*take_back)(mm::Region pages);
+    void (*drain_caches)(const Lock& held);
+};
+
+/// The heap's side: it gives back every page that it can, and says whether there was one. It takes
+/// the lock.
+using Recall = bool (*)();
+
+/// The pool calls this with each region. Its own weak definition returns null, and the heap's
+/// replaces that if the heap is linked.
+extern "C" Recall kmalloc_meet_pool(const Bank& bank, const Lock& held);
+
+} // namespace library
