@@ -4,8 +4,11 @@ add_library(kernel OBJECT)
 allotrope_target_groups(kernel public portable kernel)
 
 # With no SSE nothing needs a stack aligned to 16, and keeping it so costs every call.
-set(flags -g -ffunction-sections -fdata-sections -fno-delete-null-pointer-checks -fnew-alignment=4
+set(flags -ffunction-sections -fdata-sections -fno-delete-null-pointer-checks -fnew-alignment=4
           -mstack-alignment=4 ${ALLOTROPE_WARNINGS})
+if(CONFIG_DEBUG_INFO)
+    list(APPEND flags -g)
+endif()
 # The address sanitizer's hooks must have their helpers inlined, or they would call checked copies of
 # them for ever. And link-time optimization rejects the calls that it adds.
 if(CONFIG_OPTIMIZE_FOR_SIZE AND NOT CONFIG_DEBUG_KASAN)

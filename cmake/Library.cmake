@@ -10,8 +10,11 @@ endif()
 allotrope_add_modules()
 add_subdirectory(library)
 
-set(flags $<IF:$<BOOL:${CONFIG_OPTIMIZE_FOR_SIZE}>,-Oz,-O2> -gdwarf-4 -fomit-frame-pointer
+set(flags $<IF:$<BOOL:${CONFIG_OPTIMIZE_FOR_SIZE}>,-Oz,-O2> -fomit-frame-pointer
           -ffunction-sections -fdata-sections -fno-addrsig)
+if(CONFIG_DEBUG_INFO)
+    list(APPEND flags -gdwarf-4)
+endif()
 # As one group, or CMake would drop a word that comes twice.
 list(APPEND flags "SHELL:${ALLOTROPE_ARCH_FLAGS}")
 add_compile_options(-flto ${ALLOTROPE_WARNINGS} ${flags})

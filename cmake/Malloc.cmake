@@ -8,8 +8,11 @@ add_library(allotrope-malloc SHARED)
 allotrope_target_groups(allotrope-malloc public library)
 allotrope_define_options(allotrope-malloc ${ALLOTROPE_WRAPPER_OPTIONS})
 target_compile_definitions(allotrope-malloc PRIVATE ALLOTROPE_PROCESS=1)
-target_compile_options(allotrope-malloc PRIVATE -g -flto -fno-exceptions -fno-rtti -fno-builtin
+target_compile_options(allotrope-malloc PRIVATE -flto -fno-exceptions -fno-rtti -fno-builtin
                        -ftls-model=initial-exec ${ALLOTROPE_WARNINGS})
+if(CONFIG_DEBUG_INFO)
+    target_compile_options(allotrope-malloc PRIVATE -g)
+endif()
 
 # Binding at load time keeps the dynamic linker, which may allocate, out of our calls.
 set(exports "${PROJECT_SOURCE_DIR}/library/malloc/exports.map")

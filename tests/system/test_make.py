@@ -1,5 +1,6 @@
 """The make targets, as a user types them."""
 
+import filecmp
 import json
 import os
 import socket
@@ -10,13 +11,23 @@ import pytest
 
 from helpers import copy_checkout, numbers, output_of
 from tools.boot.iso import Entry, make_iso
-from tools.common import ROOT, ToolError
+from tools.common import ROOT, ToolError, llvm_tool
 from tools.setup import packages
 
 
 @pytest.fixture
 def built(kernel):
-    return kernel("vmalloc", target="iso").parent
+    return kernel("vmalloc", "CONFIG_DEBUG_INFO=y", target="iso").parent
+
+
+def test_debugging_information_changes_no_byte_that_is_loaded(kernel, built, tmp_path):
+    """So what the other tests find in kernels without it is true of a user's."""
+    images = {"with": built / "allotrope.elf", "without": kernel("vmalloc")}
+    for name, image in images.items():
+        sections = output_of(llvm_tool("llvm-objdump"), "-h", image.with_suffix(".debug"))
+        assert (".debug_loclists" in sections) == (name == "with")
+        output_of(llvm_tool("llvm-objcopy"), "-O", "binary", image, tmp_path / name)
+    assert filecmp.cmp(tmp_path / "with", tmp_path / "without", shallow=False)
 
 
 def test_run_takes_a_script_a_trace_and_a_memory_size(make, built):

@@ -83,9 +83,16 @@ def build_inner(
     return inner
 
 
+def configure_variant(folder: Path, lines: str) -> None:
+    """A variant is made to be run and measured, so it has no debugging information unasked."""
+    if "CONFIG_DEBUG_INFO" not in lines:
+        lines = "CONFIG_DEBUG_INFO=n\n" + lines
+    write_if_changed(folder / ".config", lines)
+
+
 def build_variant(folder: Path, lines: str, targets: Sequence[str] = ()) -> Path:
     """Quietly builds the kernel that some defconfig lines describe, and returns its image."""
-    write_if_changed(folder / ".config", lines)
+    configure_variant(folder, lines)
     build_kernel(folder, targets, quiet=True)
     return folder / "allotrope.elf"
 

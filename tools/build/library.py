@@ -9,9 +9,9 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from tools.build.folders import build_inner
+from tools.build.folders import build_inner, configure_variant
 from tools.build.processors import PROCESSORS, flags_for
-from tools.common import ROOT, ToolError, llvm_tool, run_main, write_if_changed
+from tools.common import ROOT, ToolError, llvm_tool, run_main
 from tools.setup import packages
 
 PRODUCTS = ("liballotrope.a", "allotrope.h")
@@ -52,7 +52,7 @@ def build_library(
 
 def library_variant(folder: Path, lines: str, arch: str = "i386", extra: str = "") -> Path:
     """Quietly builds the library that some defconfig lines describe, and returns its archive."""
-    write_if_changed(folder / ".config", lines)
+    configure_variant(folder, lines)
     return build_library(folder, arch, extra) / PRODUCTS[0]
 
 

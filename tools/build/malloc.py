@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from tools.build.folders import build_inner
-from tools.common import ROOT, note, run_main, write_if_changed
+from tools.build.folders import build_inner, configure_variant
+from tools.common import ROOT, note, run_main
 
 PRODUCT = "liballotrope-malloc.so"
 
@@ -15,7 +15,7 @@ def build_malloc(folder: Path, *, quiet: bool = True) -> Path:
 
 
 def malloc_variant(folder: Path, lines: str) -> Path:
-    write_if_changed(folder / ".config", lines)
+    configure_variant(folder, lines)
     return build_malloc(folder).resolve()
 
 
