@@ -38,11 +38,28 @@ def venv_folder() -> Path:
 
 
 def is_good_enough(name: str) -> bool:
-    if name not in GOOD_ENOUGH or not shutil.which(name):
+    if not shutil.which(name):
         return False
     text = subprocess.run([name, "--version"], capture_output=True, text=True, check=False).stdout
     found = re.search(r"(\d+)\.(\d+)", text)
     return found is not None and (int(found[1]), int(found[2])) >= GOOD_ENOUGH[name]
+
+
+def adopt(name: str, venv: Path) -> bool:
+    """Links the system's copy into the venv, if that will do.
+
+    Under pyenv this Python finds the program itself, and make only a stand-in that takes 0.1 s.
+    """
+    if name not in GOOD_ENOUGH:
+        return False
+    link = venv / "bin" / name
+    if link.is_symlink():
+        link.unlink()
+    if not is_good_enough(name):
+        return False
+    if not link.exists():
+        link.symlink_to(os.path.abspath(shutil.which(name) or name))
+    return True
 
 
 def run_step(what: str, command: list[str | Path]) -> None:
@@ -67,7 +84,7 @@ def prepare_venv(wanted: list[str]) -> Path:
             run_step("make a venv", [sys.executable, "-m", "venv", venv])
             stamps.mkdir()
         pending = [name for name in dict.fromkeys(wanted) if not is_ready(name)]
-        if missing := [name for name in pending if not is_good_enough(name)]:
+        if missing := [name for name in pending if not adopt(name, venv)]:
             note(f"Installing {', '.join(missing)} into {venv}")
             pip: list[str | Path] = [venv / "bin/python", "-m", "pip", "install", "--quiet"]
             options: list[str | Path] = [
