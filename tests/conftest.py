@@ -10,7 +10,7 @@ import pytest
 
 from tools.boot import qemu
 from tools.boot.iso import Entry, make_iso
-from tools.build import store
+from tools.build import quick_clang, store
 from tools.build.folders import build_variant, preset_lines
 from tools.build.library import library_variant
 from tools.common import ROOT, llvm_tool
@@ -21,6 +21,11 @@ load_trace = cache(rep.load)
 
 def pytest_addoption(parser):
     parser.addoption("--build-folder", default="build", help="kernels are built in its variants/")
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # once, before the workers start
+        quick_clang.prepare()
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -7,8 +7,9 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from tools.build import quick_clang
 from tools.build.archive import header_with
-from tools.build.folders import build_host, build_variant, preset_lines
+from tools.build.folders import build_host, build_variant, configure_variant, preset_lines
 from tools.build.library import build_library
 from tools.build.malloc import malloc_variant
 from tools.build.store import LAUNCHER_FLAGS, LAUNCHER_SOURCES
@@ -45,7 +46,7 @@ def build_everything(variants: Path) -> dict[Path, object]:
     } | EXTRA_KERNELS
     for name, lines in kernels.items():
         folders.append(build_variant(variants / name, lines).parent)
-    write_if_changed(variants / "every-name/.config", preset_lines("debug") + EVERY_NAME)
+    configure_variant(variants / "every-name", preset_lines("debug") + EVERY_NAME)
     folders.append(
         build_library(variants / "every-name", "cortex-m", targets=["lib", "conformance"])
     )
@@ -67,6 +68,7 @@ def commands_for_tools() -> dict[Path, object]:
     commands = dict.fromkeys(LAUNCHER_SOURCES.glob("*.cpp"), launcher)
     commands |= {file: [*launcher, "-xc++-header"] for file in LAUNCHER_SOURCES.glob("*.h")}
     commands[plugin.SOURCE] = plugin.compiler_command()
+    commands[quick_clang.SOURCE] = quick_clang.compiler_command()
     return {
         file: {"directory": str(ROOT), "file": str(file), "arguments": [*words, "-c", str(file)]}
         for file, words in commands.items()
@@ -74,6 +76,7 @@ def commands_for_tools() -> dict[Path, object]:
 
 
 def tidy(variants: Path) -> bool:
+    quick_clang.prepare()
     homes = build_everything(variants)
     prefixed = variants / "lint"
     write_if_changed(prefixed / "allotrope.h", header_with("my_"))
@@ -102,6 +105,7 @@ def tidy(variants: Path) -> bool:
     options = plugin.plugin_options(database)
     if not options:
         files.remove(plugin.SOURCE)
+        files.remove(quick_clang.SOURCE)
     tool = [llvm_tool("clang-tidy"), "--quiet", *options, "-p", str(database)]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return all(list(pool.map(lambda file: passes(*tool, file), files)))

@@ -3,6 +3,7 @@
 import subprocess
 from pathlib import Path
 
+from tools.build.quick_clang import NEEDS
 from tools.build.store import digest, made_once, open_store, store_for_tools
 from tools.common import ROOT, ToolError, llvm_tool, note
 from tools.setup import packages
@@ -12,20 +13,6 @@ SOURCE = ROOT / "tools/check/own_code.cpp"
 
 def headers() -> Path:
     return Path(llvm_tool("clang-tidy")).resolve().parent.parent / "include"
-
-
-NEEDS = [
-    packages.Need(
-        "libclang-19-dev",
-        "headers for the plugin that makes lint quick",
-        packages.beside_clang("../include/clang/AST/ASTContext.h"),
-    ),
-    packages.Need(
-        "llvm-19-dev",
-        "more headers for that plugin",
-        packages.beside_clang("../include/llvm/Support/Registry.h"),
-    ),
-]
 
 
 def compiler_command() -> list[str]:
