@@ -96,6 +96,8 @@ def true_of_the_kernel(image, boot):
             "user space": "\nuser " in listing,
             "a bitmap of frames": options["FRAMES_BITMAP"].tri_value and "mm::bitmap" in text,
             "buddy frames": options["FRAMES_BUDDY"].tri_value and "mm::buddy" in text,
+            "groups of frames": options["FRAMES_GROUPS"].tri_value and "mm::groups" in text,
+            "PAE": "\nmaps " in listing and "page_size=2097152" in boot(image, "maps").text,
             "on every processor": "\ncpus " in listing
             and boot(image, "cpus", options=qemu.processors("2")).values("cpus") == ["2"],
             "no shell": not has_shell,
