@@ -17,7 +17,7 @@ include(cmake/PackageTargets.cmake)
 # A compiled module suits one compiler and one set of flags, so what is installed is the source, and
 # each consumer builds it with its own toolchain.
 foreach(kind public hosted)
-    list(TRANSFORM ${kind} REPLACE "^.*/modules/([^/]+/[^/]+)$" "\\1" OUTPUT_VARIABLE ${kind}_names)
+    list(TRANSFORM ${kind} REPLACE "^.*/modules/(.+)$" "\\1" OUTPUT_VARIABLE ${kind}_names)
 endforeach()
 foreach(name IN LISTS public_names hosted_names)
     cmake_path(GET name PARENT_PATH folder)
