@@ -63,8 +63,15 @@ function(allotrope_take_consumers_flags)
             continue()
         endif()
         allotrope_loose_flags(${target} loose)
+        # CMake 4.4 compiles every module once more for a target whose options differ from ours,
+        # so we do not repeat what our own folder gives us.
+        allotrope_loose_flags(allotrope_mm own)
+        set(lacking ${loose})
+        if("${own}" STREQUAL "${loose}")
+            set(lacking "")
+        endif()
         foreach(ours allotrope_mm allotrope_pmr)
-            target_compile_options(${ours} PRIVATE ${loose}
+            target_compile_options(${ours} PRIVATE ${lacking}
                 "$<FILTER:$<TARGET_PROPERTY:${target},COMPILE_OPTIONS>,EXCLUDE,^-(W|pedantic)>")
         endforeach()
 
