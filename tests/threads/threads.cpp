@@ -1,6 +1,5 @@
 // Real threads on the per-CPU caches. With the argument `unlocked`, the lock does nothing, and
 // ThreadSanitizer must object.
-#define DOCTEST_CONFIG_IMPLEMENT
 #include "host.h"
 #include <atomic>
 #include <doctest/doctest.h>
