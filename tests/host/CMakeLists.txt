@@ -14,10 +14,19 @@ target_sources(host_tests PRIVATE FILE_SET CXX_MODULES BASE_DIRS . "${CMAKE_CURR
 target_link_libraries(host_tests PRIVATE portable)
 set_target_properties(host_tests PROPERTIES CXX_SCAN_FOR_MODULES ON)
 
-# Optimizing them takes far longer than it saves, and only the fuzzers need coverage.
+# Optimizing them takes far longer than it saves, and only the fuzzers need coverage. For options
+# of the target's own, CMake would compile every module that it imports a second time.
 if(ALLOTROPE_HOST STREQUAL "sanitized")
-    set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS "-O0;-fno-sanitize=fuzzer-no-link")
+    string(APPEND CMAKE_CXX_FLAGS " -O0 -fno-sanitize=fuzzer-no-link")
 endif()
+
+# These take longer to parse than most of the tests do.
+target_precompile_headers(host_tests PRIVATE <algorithm> <doctest/doctest.h> <functional> <map>
+                          <memory> <set> <string> <vector>)
+set_source_files_properties(main.cpp fixtures.cppm "${instance}" PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+
+# It holds only doctest's own code.
+set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS "-O0;-g0;-fno-sanitize=all")
 
 foreach(source IN LISTS sources)
     cmake_path(GET source STEM name)

@@ -1,7 +1,7 @@
 // The conformance suite has teeth: each allocator here has one fault, and must fail its case.
 #include <doctest/doctest.h>
 #include <memory>
-#include <regex>
+#include <regex.h>
 #include <string>
 import fixtures;
 import mm.bitmap;
@@ -85,22 +85,31 @@ bool fails(const char* name) {
 }
 
 /// Whether some failure's line matches the pattern.
+/// By POSIX's rules, because <regex> takes longer to compile than all the rest of this file.
+bool matches(const std::string& text, const char* pattern) {
+    regex_t compiled;
+    REQUIRE(regcomp(&compiled, pattern, REG_EXTENDED | REG_NEWLINE | REG_NOSUB) == 0);
+    const bool found = regexec(&compiled, text.c_str(), 0, nullptr, 0) == 0;
+    regfree(&compiled);
+    return found;
+}
+
 template <class Broken>
 bool says(const char* pattern) {
     const auto subject = std::make_unique<mm::conformance::Subject<Broken>>();
-    return std::regex_search(fixtures::suite_failures(*subject), std::regex(pattern));
+    return matches(fixtures::suite_failures(*subject), pattern);
 }
 
 } // namespace
 
 TEST_CASE("a failure says which rule was broken, what was asked and what came back") {
     CHECK(says<IgnoresAlignment>(
-        R"(must have the alignment that was asked for; last call: allocate\(\d+ bytes, alignment \d+\) gave 0x)"));
+        R"(must have the alignment that was asked for; last call: allocate\([0-9]+ bytes, alignment [0-9]+\) gave 0x)"));
     CHECK(says<WrapsWhenRounding>(
         R"(not wrap .*allocate\((18446744073709551615|4294967295) bytes.* gave 0x)"));
     CHECK(says<HandsOutBlocksTwice>(R"(must not overlap: .* bytes at 0x.*last call: allocate)"));
     CHECK(says<LosesMerges>(
-        R"(free neighbours must merge: .* are \d+, \d+, \d+, not .*deallocate\(0x)"));
+        R"(free neighbours must merge: .* are [0-9]+, [0-9]+, [0-9]+, not .*deallocate\(0x)"));
 }
 
 TEST_CASE("each broken allocator fails the case for its fault") {
