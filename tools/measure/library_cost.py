@@ -4,6 +4,7 @@ import struct
 import subprocess
 import tempfile
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from tools.boot import qemu
@@ -47,18 +48,23 @@ def link_guest(source: Path, library: Path, output: Path, *flags: str) -> Path:
     return output
 
 
-def pack(trace: Trace, folder: str) -> tuple[Path, int]:
-    """Writes the operations as the guests read them, and counts them."""
+@cache
+def packed_operations(trace: Trace) -> list[bytes]:
+    """As the guests read them."""
     rows, size = [], "0"
     for words in map(str.split, trace.text.splitlines()):
         if len(words) > 1:
             size = words[2] if len(words) > 2 else size
             rows.append([*words[:2], "0" if words[0] == "f" else size])
+    return [struct.pack("<3I", ord(row[0]), int(row[1]), int(row[2])) for row in rows]
+
+
+def pack(trace: Trace, folder: str) -> tuple[Path, int]:
+    """Writes the operations, and counts them."""
+    operations = packed_operations(trace)
     packed = Path(folder, "trace")
-    packed.write_bytes(
-        b"".join(struct.pack("<3I", ord(row[0]), int(row[1]), int(row[2])) for row in rows)
-    )
-    return packed, len(rows)
+    packed.write_bytes(b"".join(operations))
+    return packed, len(operations)
 
 
 def cost_on_board(arch: str, library: Path, trace: Trace, region: int) -> float:
