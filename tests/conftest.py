@@ -23,6 +23,11 @@ def pytest_addoption(parser):
     parser.addoption("--build-folder", default="build", help="kernels are built in its variants/")
 
 
+def pytest_xdist_auto_num_workers():
+    """One to spare, because a worker often waits for a kernel that another is building."""
+    return len(os.sched_getaffinity(0)) + 1
+
+
 def pytest_configure(config):
     if not hasattr(config, "workerinput"):  # once, before the workers start
         quick_clang.prepare()
