@@ -84,12 +84,17 @@ struct UsualRules {
     /// The processor may remember that an entry was vacant, so even mapping needs a flush.
     static constexpr bool remembers_vacancies = false;
 
-    /// Some changes must go by way of an invalid entry and a flush. The format then has
-    /// needs_break(old, wanted), which says which.
+    /// Some changes must go by way of an invalid entry and a flush: a split, and those that
+    /// needs_break() names.
     static constexpr bool breaks_before_making = false;
+    static constexpr bool needs_break(uint64_t /*old*/, uint64_t /*wanted*/) { return false; }
 
-    /// The rights that a link takes from all pages below it. Our own links take none.
-    static constexpr Rights withheld_by(uint64_t /*link*/, unsigned /*level*/) { return {}; }
+    /// `entry`, less the rights that the link above it takes from all its pages. Our own links take
+    /// none. `level` is the link's.
+    static constexpr auto under(uint64_t /*link*/, unsigned /*level*/, auto entry,
+                                bool /*is_link*/) {
+        return entry;
+    }
 
     /// The processor may mark the leaf accessed or dirty at any moment.
     static constexpr bool may_be_marked(uint64_t /*leaf*/) { return true; }

@@ -51,7 +51,7 @@ public:
         if (result != Result::ok) return result;
         this->root_ = root;
         owns_root_ = false;
-        adopt_in(top, Rights::read);
+        adopt_in(top, 0);
         add_fixed_tables(change);
         change.finish();
         return Result::ok;
@@ -123,32 +123,33 @@ private:
         }
     }
 
+    /// `above` is the link to `table`; 0 for the top one.
     template <unsigned Level>
-    void adopt_in(Node<F, Level> table, Rights withheld) {
+    void adopt_in(Node<F, Level> table, Entry above) {
         for (Entry& entry : entries_in(table)) {
             if (entry == 0) continue;
-            if ((entry & F::valid) == 0)
+            if ((entry & F::valid) == 0) {
                 live::clear(entry);
-            else if (!table.is_link(entry))
-                withhold(entry, withheld);
-            else if constexpr (Level != 0)
-                adopt_link(table, entry, withheld);
+                continue;
+            }
+            if (above != 0) narrow(entry, above, Level + 1, table.is_link(entry));
+            if constexpr (Level != 0)
+                if (table.is_link(entry)) adopt_link(table, entry);
         }
     }
 
-    static void withhold(Entry& leaf, Rights withheld) {
-        const Rights rights = F::rights_of(leaf);
-        if (without(rights, withheld) != rights)
-            live::overwrite<F>(leaf,
-                               F::with_permission(leaf, F::permit(without(rights, withheld))));
+    static void narrow(Entry& entry, Entry link, unsigned level, bool is_link) {
+        Entry old = 0;
+        do old = live::load(entry);
+        while (!live::replace<F>(entry, old, F::under(link, level, old, is_link)));
     }
 
     /// A link to the top table itself, by which some kernels reach their tables, is not followed.
     template <unsigned Level>
-    void adopt_link(Node<F, Level> table, Entry& link, Rights withheld) {
+    void adopt_link(Node<F, Level> table, Entry& link) {
         const Frame frame = frame_in<F>(link);
         if (frame == this->root_) return live::overwrite<F>(link, link | F::kept);
-        adopt_in(this->below(table, link), withheld | F::withheld_by(link, Level));
+        adopt_in(this->below(table, link), link);
         live::overwrite<F>(link, entry_for<F>(frame, F::link(Level) | F::kept));
     }
 

@@ -82,10 +82,14 @@ struct AArch64 : UsualRules {
         return (entry & ~every) | permission | when(!(entry & read_only), was_dirty);
     }
 
-    /// A link's bits 62 to 59 are APTable, UXNTable and PXNTable.
-    static constexpr Rights withheld_by(Entry link, unsigned /*level*/) {
-        return when(link >> 62 & 1, Rights::write) | when(link >> 61 & 1, Rights::user) |
-               when((link >> 59 & 3) == 3, Rights::execute);
+    /// A link's bits 62 to 59 are APTable, UXNTable and PXNTable. Each takes one right by itself,
+    /// as in QEMU's get_phys_addr_lpae().
+    static constexpr Entry under(Entry link, unsigned /*level*/, Entry entry, bool is_link) {
+        if (is_link) return entry | (link & Entry{15} << 59);
+        if (link >> 62 & 1) entry = (entry | read_only) & ~may_dirty;
+        if (link >> 61 & 1) entry &= ~for_user;
+        return entry | when(link >> 60 & 1, user_no_execute) |
+               when(link >> 59 & 1, kernel_no_execute);
     }
 
     static constexpr Use use_of(Entry entry) {
@@ -106,7 +110,8 @@ struct AArch64 : UsualRules {
     }
 
     /// "Using break-before-make when updating translation table entries": a TLB must never hold two
-    /// leaves for one address that differ in size, frame, kind or nG.
+    /// leaves for one address that differ in size, frame, kind or nG. Linux has the same rule in
+    /// pgattr_change_is_safe().
     static constexpr bool breaks_before_making = true;
 
     static constexpr bool needs_break(Entry old, Entry wanted) {

@@ -26,8 +26,8 @@ struct Pae : X86<uint64_t> {
         return level == top_level ? valid : X86::link(level);
     }
 
-    static constexpr Rights withheld_by(Entry link, unsigned level) {
-        return when(level != top_level, X86::withheld_by(link, level));
+    static constexpr Entry under(Entry link, unsigned level, Entry entry, bool is_link) {
+        return level == top_level ? entry : X86::under(link, level, entry, is_link);
     }
 };
 

@@ -7,6 +7,9 @@
 // Only 64-bit entries have NX, which forbids executing.
 // A page has a right only if every entry on the way to it grants that right. So our links grant
 // all, and the leaf decides. The processor sets A and D by itself.
+//
+// A large page may be split while in use. Until the flush a processor then goes by either size's
+// entry (SDM, "Recommended Invalidation"), as it may go by any entry's old value.
 export module mm.paging:x86;
 import mm.vocabulary;
 import :format;
@@ -57,8 +60,8 @@ struct X86 : UsualRules {
         return (entry & ~every) | permission;
     }
 
-    static constexpr Rights withheld_by(Entry link, unsigned /*level*/) {
-        return without(Rights::write | Rights::user | Rights::execute, rights_of(link));
+    static constexpr Entry under(Entry link, unsigned /*level*/, Entry entry, bool /*is_link*/) {
+        return (entry & ~(~link & (writable | for_user))) | (link & no_execute);
     }
 
     static constexpr Use use_of(Entry entry) {
