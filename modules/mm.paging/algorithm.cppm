@@ -36,10 +36,20 @@ public:
     /// Maps vacant pages onto the frames from `first` on.
     Result map(Pages pages, Frame first, Rights rights) {
         const Frame offset = first - pages.begin;
-        const auto frame_of = [=](Page page) { return page + offset; };
         // A large page must start at a multiple of its size, and so must its frames.
         const Page largest = lowest_power_in(static_cast<Page>(offset) | largest_for(rights));
-        return map_in(this->top(), pages, Target{frame_of, permit(rights), largest});
+        return map_in(this->top(), pages, Target{Shifted{offset}, permit(rights), largest});
+    }
+
+    /// What a page fault needs, at two thirds of map()'s cost. False, with nothing changed, unless
+    /// the page is vacant and has its table.
+    bool map_in_place(Page page, Frame frame, Rights rights) {
+        const Entry leaf = entry_for<F>(frame, F::leaf(0) | permit(rights));
+        live::publish();
+        if (!place(this->top(), page, leaf)) return false;
+        F::complete_stores();
+        if (F::remembers_vacancies) this->host_.flush(uint64_t{page} * page_size, page_size);
+        return true;
     }
 
     /// Maps vacant pages, all small, onto `frame_at(0)`, `frame_at(1)` and so on.
@@ -120,6 +130,7 @@ protected:
         } while (!live::replace<F>(entry, large, F::breaks_before_making ? 0 : link));
         change.outdate(table.around(page));
         if constexpr (F::breaks_before_making) {
+            F::complete_stores();
             change.flush();
             live::set(entry, link);
         }
@@ -127,6 +138,11 @@ protected:
     }
 
 private:
+    struct Shifted {
+        Frame offset;
+        Frame operator()(Page page) const { return page + offset; }
+    };
+
     template <class FrameOfPage>
     struct Target {
         FrameOfPage frame_of;
@@ -147,6 +163,18 @@ private:
             if (table.is_link(entry)) return find_in(this->below(table, entry), page);
         if (entry == 0) return std::nullopt;
         return table.leaf_at(page, entry);
+    }
+
+    template <unsigned Level>
+    bool place(Table<Level> table, Page page, Entry leaf) {
+        const Entry entry = table[page];
+        return table.is_link(entry) && place(this->below(table, entry), page, leaf);
+    }
+
+    bool place(Table<0> table, Page page, Entry leaf) {
+        if (table[page] != 0) return false;
+        live::set(table[page], leaf);
+        return true;
     }
 
     /// How many tables it takes to map `part` under an entry that has none.
@@ -221,6 +249,13 @@ private:
     void fill(Table<0> table, Pages pages, auto target, Change& /*change*/) {
         Page page = pages.begin;
         for (Entry& entry : table.entries_of(pages)) live::set(entry, target.leaf(0, page++));
+    }
+
+    /// A 32-bit processor adds to a 64-bit entry in half the time that it takes to make one.
+    void fill(Table<0> table, Pages pages, Target<Shifted> target, Change& /*change*/) {
+        Entry leaf = target.leaf(0, pages.begin);
+        for (Entry& entry : table.entries_of(pages))
+            live::set(entry, std::exchange(leaf, leaf + entry_for<F>(1, 0)));
     }
 
     /// Returns a link to it.

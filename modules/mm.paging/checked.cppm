@@ -46,8 +46,12 @@ public:
     }
 
     Result map(uint64_t address, uint64_t physical, uint64_t size, Rights rights) {
-        if (!is_own(address, size) || !is_physical(physical, size)) return Result::invalid;
-        return tree_.map(pages_of(address, size), physical / page_size, rights);
+        if (size != page_size) return map_range(address, physical, size, rights);
+        if (!is_own(address, page_size) || !is_physical(physical, page_size))
+            return Result::invalid;
+        if (tree_.map_in_place(address / page_size, physical / page_size, rights))
+            return Result::ok;
+        return map_range(address, physical, page_size, rights);
     }
 
     Result unmap(uint64_t address, uint64_t size) {
@@ -88,9 +92,17 @@ public:
 private:
     using Tree = paging::Tree<F, H>;
 
-    /// Whether the bytes are whole pages of the `room` bytes from 0 on.
+    /// Apart, so that a lone page does not pay for the registers that this needs.
+    [[gnu::noinline]] Result map_range(uint64_t address, uint64_t physical, uint64_t size,
+                                       Rights rights) {
+        if (!is_own(address, size) || !is_physical(physical, size)) return Result::invalid;
+        return tree_.map(pages_of(address, size), physical / page_size, rights);
+    }
+
+    /// Whether the bytes are whole pages of the `room` bytes from 0 on. That is a power of two.
     static bool lies_within(uint64_t first, uint64_t size, uint64_t room) {
-        return (first | size) % page_size == 0 && first < room && size - 1 < room - first;
+        const uint64_t last = first + (size - 1);
+        return (first | size) % page_size == 0 && (first | (size - 1) | last) < room;
     }
 
     static bool is_range(uint64_t address, uint64_t size) {

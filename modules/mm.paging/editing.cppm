@@ -153,11 +153,14 @@ private:
     static bool rewrite(auto table, Entry& entry, Page page, const auto& editor) {
         while (true) {
             const Entry old = live::load(entry);
-            if (old == 0) return false;
+            if (old == 0) [[unlikely]]
+                return false;
             const Entry wanted = editor(table.leaf_at(page, old));
-            bool breaks = false;
-            if constexpr (F::breaks_before_making) breaks = F::needs_break(old, wanted);
-            if (live::replace<F>(entry, old, breaks ? wanted & ~F::valid : wanted)) return breaks;
+            if (F::needs_break(old, wanted)) [[unlikely]] {
+                if (live::replace<F>(entry, old, wanted & ~F::valid)) return true;
+            } else if (live::replace<F>(entry, old, wanted)) [[likely]] {
+                return false;
+            }
         }
     }
 };

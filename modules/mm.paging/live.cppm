@@ -76,7 +76,7 @@ inline bool swap_both_halves(uint64_t& entry, [[maybe_unused]] uint64_t expected
 /// processor has marked it since `expected` was read.
 template <Format F, class Entry = F::Entry>
 inline bool replace(Entry& entry, Entry expected, std::type_identity_t<Entry> wanted) {
-    if (!F::may_be_marked(expected)) {
+    if (!F::may_be_marked(expected)) [[likely]] {
         set(entry, wanted);
         return true;
     }
