@@ -7,6 +7,8 @@ if(CONFIG_FRAMES_NONE)
     set(CONFIG_FRAMES_BITMAP ON)
     set(CONFIG_MM_BITMAP ON)
 endif()
+# And kpt_* needs page tables.
+set(CONFIG_MM_PAGING ON)
 allotrope_add_modules()
 add_subdirectory(library)
 
@@ -28,9 +30,12 @@ list(TRANSFORM flags REPLACE "^SHELL:" "")
 list(JOIN flags " " words)
 set(pack ${ALLOTROPE_TOOL} tools.build.archive --compiler "${CMAKE_CXX_COMPILER}"
          "--flags=--target=${CMAKE_CXX_COMPILER_TARGET} ${CMAKE_CXX_FLAGS} ${words}")
+set(tables "$<FILTER:$<TARGET_OBJECTS:library>,INCLUDE,/library/tables/[^/]+[.]cpp[.][^/]+$>")
 add_custom_command(OUTPUT liballotrope.a allotrope.h COMMAND_EXPAND_LISTS VERBATIM
                    DEPENDS library $<TARGET_OBJECTS:library> include/allotrope.h tools/build/archive.py
-                   COMMAND ${pack} "--prefix=${CONFIG_LIBRARY_PREFIX}" $<TARGET_OBJECTS:library>)
+                   COMMAND ${pack} "--prefix=${CONFIG_LIBRARY_PREFIX}"
+                           "$<LIST:TRANSFORM,${tables},PREPEND,--tables=>"
+                           "$<FILTER:$<TARGET_OBJECTS:library>,EXCLUDE,/library/tables/[^/]+$>")
 add_custom_target(lib ALL DEPENDS liballotrope.a allotrope.h)
 
 if(EXISTS "${PROJECT_SOURCE_DIR}/tests/guests/CMakeLists.txt")

@@ -1,4 +1,4 @@
-/* The C interface of liballotrope.a: the configured heap alone, for any kernel.
+/* The C interface of liballotrope.a: the configured heap, pages and page tables, for any kernel.
  *
  * The library runs no constructors. It needs memcpy, memmove, memset, memcmp and allotrope_panic
  * from its host, and the other hooks below only if their options are on. Blocks are aligned to two
@@ -8,6 +8,7 @@
 #define ALLOTROPE_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -87,6 +88,116 @@ unsigned kpage_owners(const void* page);
 
 /* In bytes, after the heap has given back what it can. */
 void kpage_stats(struct kmalloc_stats* into);
+
+/* ---- Page tables ----
+ *
+ * Any format can be built on any processor, and one that is not named is not linked. Addresses and
+ * sizes are multiples of 4 KiB. A call that fails changes no translation. A table goes back when it
+ * is empty, and only after the flush. No lock is taken, whatever the options. */
+
+#ifndef ALLOTROPE_TABLES
+#define ALLOTROPE_TABLES
+
+/* Rights. A mapped page is always readable. */
+enum {
+    KPT_WRITE = 1,
+    KPT_EXECUTE = 2,
+    KPT_USER = 4,
+    KPT_DEVICE = 8,  /* not cached */
+    KPT_GLOBAL = 16, /* the same in every address space */
+    KPT_SMALL = 32   /* use no large page */
+};
+
+/* Marks: what has been done with a page. */
+enum { KPT_ACCESSED = 64, KPT_DIRTY = 128 };
+
+/* Failures; 0 is success. KPT_INVALID is for a null argument, an unknown bit, tables that are not
+ * set up, and a range that is empty, is not whole pages, or is not the format's. */
+enum { KPT_INVALID = -1, KPT_NO_MEMORY = -2, KPT_OCCUPIED = -3, KPT_UNMAPPED = -4 };
+
+/* For MAIR_EL1: kind 0 is ordinary write-back memory, and kind 1 is Device-nGnRE. */
+enum { KPT_AARCH64_MAIR = 0x04FF };
+
+/* A table is known by its physical address. None of these may call kpt_* on the same tables. */
+struct kpt_host {
+    /* A frame with any contents; 0 if there is none. */
+    uint64_t (*take_table)(void* context);
+    void (*return_table)(void* context, uint64_t table);
+    /* Where it can be read and written, until the kpt_* call returns. */
+    void* (*reach)(void* context, uint64_t table);
+    /* On return, no processor remembers the range, or any table on the way to it. */
+    void (*flush)(void* context, uint64_t address, uint64_t size);
+    void* context;
+};
+
+struct kpt_format;
+
+/* One address space, with a copy of its host. The members are private. It may be moved, unless it
+ * follows another or is followed. */
+struct kpt {
+    uint64_t state[sizeof(void*) == 8 ? 13 : 9];
+    const struct kpt_format* format;
+};
+
+struct kpt_mapping {
+    uint64_t physical, page_size;
+    unsigned rights;
+};
+
+typedef int kpt_visitor(void* context, uint64_t address, const struct kpt_mapping* mapping,
+                        unsigned marks);
+#endif
+
+/* The last is for 4 KiB pages and 48 bits. */
+extern const struct kpt_format kpt_i386, kpt_pae, kpt_x86_64, kpt_sv32, kpt_sv39, kpt_sv48,
+    kpt_aarch64;
+
+/* Sets up tables that map nothing. If this or either of the next two fails, there is nothing to
+ * destroy. */
+int kpt_create(struct kpt* tables, const struct kpt_format* format, const struct kpt_host* host);
+
+/* The same, but the range shows whatever `leader` maps there, now or later, and only `leader` can
+ * change it. It is whole entries of the top table. The format and the limits are the leader's. */
+int kpt_create_following(struct kpt* tables, struct kpt* leader, const struct kpt_host* host,
+                         uint64_t address, uint64_t size);
+
+/* Takes charge of tables that someone else has made, such as a loader. Those are never returned.
+ * If they are in use, load the root again afterwards. */
+int kpt_adopt(struct kpt* tables, const struct kpt_format* format, const struct kpt_host* host,
+              uint64_t root);
+
+/* For a processor that lacks something. From now on no page is mapped larger than `largest_page`, a
+ * power of two, and each gets the rights `always`: KPT_EXECUTE, where there is no NX. */
+int kpt_limit(struct kpt* tables, uint64_t largest_page, unsigned always);
+
+/* The top table's physical address; 0 for tables that are not set up. */
+uint64_t kpt_root(const struct kpt* tables);
+
+/* Uses the largest pages that fit. KPT_OCCUPIED unless the whole range is vacant. */
+int kpt_map(struct kpt* tables, uint64_t address, uint64_t physical, uint64_t size,
+            unsigned rights);
+
+/* These skip holes. They split a large page that they change in part, so they may need tables. */
+int kpt_unmap(struct kpt* tables, uint64_t address, uint64_t size);
+int kpt_protect(struct kpt* tables, uint64_t address, uint64_t size, unsigned rights);
+
+/* For any address: where that very byte is, or KPT_UNMAPPED. */
+int kpt_translate(const struct kpt* tables, uint64_t address, struct kpt_mapping* into);
+
+/* Calls `visit` with the start of each page in the range, small or large, in order. It must not
+ * change the tables. If it returns other than 0, the walk ends and returns that. */
+int kpt_visit(const struct kpt* tables, uint64_t address, uint64_t size, kpt_visitor* visit,
+              void* context);
+
+/* The marks that any page in the range has, or a failure. It changes nothing. */
+int kpt_marks(const struct kpt* tables, uint64_t address, uint64_t size);
+
+/* The same, but it clears the marks `unwanted`, and loses none that a processor sets meanwhile. It
+ * splits as kpt_protect does. */
+int kpt_collect(struct kpt* tables, uint64_t address, uint64_t size, unsigned unwanted);
+
+/* Returns the tables, which no processor may be using. The mapped frames are the caller's. */
+void kpt_destroy(struct kpt* tables);
 
 /* ---- Heaps of your own ----
  *

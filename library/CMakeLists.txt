@@ -7,6 +7,15 @@ if(CONFIG_LIBRARY_FREERTOS_FAILED_HOOK)
                  APPEND PROPERTY COMPILE_DEFINITIONS ALLOTROPE_LIBRARY_FREERTOS_FAILED_HOOK=1)
 endif()
 
+# kpt_* is compiled straight to objects, which the store can share among all configurations.
+# Aligning its loops would cost more instructions than it saves, for many are run once.
+set(tables tables.cppm calls.cpp i386.cpp pae.cpp x86_64.cpp sv32.cpp sv39.cpp sv48.cpp aarch64.cpp)
+list(TRANSFORM tables PREPEND tables/)
+allotrope_sources(library FILES ${tables})
+set_source_files_properties(${tables} DIRECTORY "${PROJECT_SOURCE_DIR}" PROPERTIES
+                            INCLUDE_DIRECTORIES "${PROJECT_SOURCE_DIR}/include"
+                            COMPILE_OPTIONS "-fno-lto;-falign-loops=1")
+
 # What a processor needs besides its flags, which are in tools/build/processors.py.
 if(EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/processors/${ALLOTROPE_ARCH}.cpp")
     allotrope_sources(runtime FILES processors/${ALLOTROPE_ARCH}.cpp)

@@ -21,7 +21,7 @@ LAYERS = [
     r"mm",
     r"mm\.(?!kmalloc).*",
     r"arch|boot|console|freestanding|panic",
-    r"memory|library|process",
+    r"memory|library|library\.tables|process",
     r"mm\.kmalloc",
     r"library/api|ramfs|sanitizer|shell|smp|trace|user",
     r"kernel.*",

@@ -1,7 +1,8 @@
 """Turns the library's bitcode into liballotrope.a, and writes its header, in the present folder.
 
 Each member is compiled as one unit from the functions that it exports. All else in it is private,
-so it takes its arguments in registers and cannot clash with the host's names.
+so it takes its arguments in registers and cannot clash with the host's names. The page tables'
+members arrive compiled.
 """
 
 import argparse
@@ -19,7 +20,7 @@ HOST_FUNCTIONS = re.compile(
 
 # A program that was written for an earlier release may have its own functions of these names.
 YIELDING = re.compile(
-    r"kmalloc_stats|kpage_\w+|vPortHeapResetState|_memalign_r"
+    r"kmalloc_stats|kpage_\w+|kpt_\w+|vPortHeapResetState|_memalign_r"
     r"|_?(reallocf|cfree|p?valloc|mallinfo|mallopt|malloc_trim)(_r)?"
 )
 
@@ -67,6 +68,24 @@ class Packer:
         self.run("ld.lld", *link, *roots, *self.bitcode, "-o", f"{name}.bc")
         quietly = "-Wno-unused-command-line-argument"
         self.run("clang", *self.flags, quietly, "-c", f"{name}.bc", "-o", f"{name}.o")
+        return self.seal(f"{name}.o", exports, prefix)
+
+    def take_tables(self, compiled: str, prefix: str) -> str:
+        """Makes a member of one file of library/tables."""
+        names = self.run("llvm-nm", "-gj", "--defined-only", compiled).split()
+        exports = [each for each in names if each.startswith("kpt_")]
+        member = f"kpt_{Path(compiled).name.partition('.')[0]}.o"
+        # A file that imports a module gets a constructor, which here has nothing to do. ARM's
+        # attributes would claim a size of enum and a float ABI, and neither crosses the interface.
+        unwanted = ["-R*.init_array", "-R.ARM.attributes"]
+        self.run("llvm-objcopy", *unwanted, compiled, member)
+        link = ["-r", "--gc-sections", "--force-group-allocation"]
+        roots = [f"--undefined={each}" for each in exports]
+        self.run("ld.lld", *link, *roots, member, "-o", member)
+        return self.seal(member, exports, prefix)
+
+    def seal(self, member: str, exports: list[str], prefix: str) -> str:
+        """Hides all but `exports`, and gives those the prefix."""
         options = ["--remove-section=.ARM.exidx*", "--remove-section=.rel.ARM.exidx*", "--wildcard"]
         # GNU ld for bare ARM warns if one object has this note, because GCC's have none.
         if self.flags[0].startswith("--target=thumb"):
@@ -76,8 +95,8 @@ class Packer:
             f"--weaken-symbol={each}" for each in exports if YIELDING.fullmatch(prefix + each)
         ]
         options += [f"--redefine-sym={each}={prefix}{each}" for each in exports if prefix]
-        self.run("llvm-objcopy", *options, f"{name}.o")
-        return f"{name}.o"
+        self.run("llvm-objcopy", *options, member)
+        return member
 
     def check_needs(self, member: str) -> None:
         rows = map(str.split, self.run("llvm-nm", "--undefined-only", member).splitlines())
@@ -87,10 +106,12 @@ class Packer:
 
 
 def header_with(prefix: str) -> str:
-    """Renames the functions, also in comments. The structures and the hooks keep their names."""
+    """Renames the functions and formats, also in comments. Types and hooks keep their names."""
     text = (ROOT / "include/allotrope.h").read_text()
-    functions = "|".join(re.findall(r"^\w[\w *]* (k\w+)\(", text, re.MULTILINE))
-    text = re.sub(rf"(?<!struct )\b({functions})\b", lambda found: prefix + found[1], text)
+    functions = re.findall(r"^(?!typedef)\w[\w *]* (k\w+)\(", text, re.MULTILINE)
+    [formats] = re.findall(r"^extern const struct kpt_format ([^;]*);", text, re.MULTILINE)
+    names = "|".join(functions + re.findall(r"\w+", formats))
+    text = re.sub(rf"(?<!struct )\b({names})\b", lambda found: prefix + found[1], text)
     return re.sub(r"\bALLOTROPE_H\b", f"{prefix}ALLOTROPE_H", text)
 
 
@@ -100,6 +121,7 @@ def main() -> None:
     parser.add_argument("--flags", required=True)
     parser.add_argument("--prefix", default="")
     parser.add_argument("--only", action="append", help="make just ONLY.o, which exports these")
+    parser.add_argument("--tables", action="append", default=[], help="an object of library/tables")
     parser.add_argument("bitcode", nargs="+")
     arguments = parser.parse_args()
     packer = Packer(arguments.compiler, shlex.split(arguments.flags), arguments.bitcode)
@@ -119,6 +141,7 @@ def main() -> None:
         unwatched.make_object("kheap", handles, arguments.prefix),
         unwatched.without("loans").make_object("kpage", [*pages, MEETING], arguments.prefix),
     ]
+    members += [packer.take_tables(each, arguments.prefix) for each in arguments.tables]
     for member in members:
         packer.check_needs(member)
     Path("liballotrope.a").unlink(missing_ok=True)

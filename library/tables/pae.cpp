@@ -1,0 +1,8 @@
+import library.tables;
+import mm.paging;
+
+namespace {
+struct Private : mm::paging::Pae {};
+} // namespace
+
+extern "C" constinit const library::Format kpt_pae = library::Face<Private>::format;
