@@ -13,10 +13,26 @@ from tools.common import ROOT, ToolError, llvm_tool
 LARGE_MICROBIT = ["RAM=33554432"]
 LARGE_FLASH = "-global nrf51-soc.flash-size=8388608"
 
+# Each format of page table, and the processor that walks it.
+FORMATS = {
+    "i386": "i386",
+    "pae": "i386",
+    "x86_64": "x86_64",
+    "sv32": "riscv32",
+    "sv39": "riscv64",
+    "sv48": "riscv64",
+    "aarch64": "aarch64",
+}
+
+
+def board_of(arch: str) -> str:
+    """The name of its folder in examples/."""
+    return "riscv" if arch.startswith("riscv") else arch
+
 
 def make_command(examples: Path, arch: str, library: Path) -> list[str]:
     """`library` is the folder of liballotrope.a and allotrope.h."""
-    folder = examples / ("riscv" if arch.startswith("riscv") else arch)
+    folder = examples / board_of(arch)
     command = ["make", "-s", "-C", str(folder), f"ARCH={arch}", f"ALLOTROPE={library.resolve()}"]
     if arch == "aarch64":
         command.append(f"CC={llvm_tool('clang')} --target=aarch64-linux-gnu")

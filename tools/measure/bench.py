@@ -14,6 +14,7 @@ from tools.measure.arena import Run, heaps
 from tools.measure.counts import BASELINE, KERNEL_TRACES, QUICK_PRESETS, Unpacked
 from tools.measure.library_cost import Cost
 from tools.measure.table import show
+from tools.measure.table_cost import table_costs
 from tools.measure.wall_time import RUNS, scaling, threaded_times, wall_times
 from tools.traces import rep
 
@@ -64,6 +65,11 @@ def processors(variants: Path, unpacked: Unpacked) -> None:
     print_grid(title, counts.processor_costs(variants, unpacked), ",g")
 
 
+def tables(variants: Path, _: Unpacked) -> None:
+    title = "kpt_*: instructions a small page in a range, and for a lone one"
+    print_grid(title, table_costs(variants), ",.1f")
+
+
 def arenas(variants: Path, unpacked: Unpacked) -> None:
     results = counts.arena_results(variants, unpacked, heaps())
     means = {pair: each.mean if each.outcome == "ok" else None for pair, each in results.items()}
@@ -103,7 +109,18 @@ def threads(variants: Path, unpacked: Unpacked) -> None:
 
 PARTS: dict[str, Callable[[Path, Unpacked], None]] = {
     part.__name__: part
-    for part in (library, kernel, processors, arenas, synthetic, debugging, wall, smp, threads)
+    for part in (
+        library,
+        kernel,
+        processors,
+        tables,
+        arenas,
+        synthetic,
+        debugging,
+        wall,
+        smp,
+        threads,
+    )
 }
 
 

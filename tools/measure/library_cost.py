@@ -74,7 +74,7 @@ def cost_on_board(arch: str, library: Path, trace: Trace, region: int) -> float:
         transcript = run_on_board(
             arch,
             library.parent,
-            [ROOT / "bench/board_guest.c"],
+            [ROOT / "bench/board_guest.c", ROOT / "bench/board_clock.h"],
             flags=f"""-DTRACE='"{packed}"' -DREGION={region}""",
             qemu_options="-icount shift=10",
         )
