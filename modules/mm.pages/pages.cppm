@@ -104,6 +104,12 @@ public:
         return total;
     }
 
+    /// Calls `visit(pages)` with each range of pages that have notes.
+    template <class Visit>
+    void for_each_span(Visit visit) const {
+        for (const Span* span = spans_.first; span; span = span->next) visit(span->pages);
+    }
+
     // These two need no lock, but must not run during add_region().
 
     /// The page's note, or null if no span has the page. It is zero at first, and again once the

@@ -1,0 +1,65 @@
+// The checks of pages.cppm over an mm::pages::Pool, with the rest of the pool's functions.
+export module mm.debug:pool;
+import mm;
+import :page_record;
+import :pages;
+
+export namespace mm::debug {
+
+/// A pool keeps the records as its notes, and its pages can be written where they are.
+template <bool Poisons, size_t QuarantineSize>
+struct InPool {
+    static constexpr bool poisons = Poisons;
+    static constexpr size_t quarantine_size = QuarantineSize;
+
+    static PageRecord* record_of(const auto& pool, Physical page) {
+        if (page.value % page_size != 0) return nullptr;
+        return pointer_to<PageRecord>(address_of(pool.byte_of(page)));
+    }
+
+    static void for_each_span(const auto& pool, auto visit) { pool.for_each_span(visit); }
+    static void* reach(Physical page) { return pointer_to(page.value); }
+    static void leave(void* /*contents*/) {}
+};
+
+/// The notes of `Pool` have the size of a PageRecord.
+template <class Pool, bool Poisons, size_t QuarantineSize>
+class CheckedPool : public CheckedPages<Pool, InPool<Poisons, QuarantineSize>> {
+public:
+    /// Pages in quarantine could stand in the way of the pool's books.
+    bool add_region(Region region) {
+        this->trim();
+        return this->inner().add_region(region);
+    }
+
+    bool reserve(Physical first, size_t size) {
+        const auto attempt = [&] {
+            return this->inner().reserve(first, size) ? first : Physical{};
+        };
+        return static_cast<bool>(this->take(size, attempt));
+    }
+
+    // To the pool, a page in quarantine still has an owner.
+
+    unsigned owners(Physical page) const { return is_freed(page) ? 0 : this->inner().owners(page); }
+    unsigned share(Physical page) { return is_freed(page) ? 0 : this->inner().share(page); }
+
+    // The heap has checks of its own, so the pages that it borrows stay unknown.
+
+    Region lend(size_t size) {
+        const auto attempt = [&] { return Physical{address_of(this->inner().lend(size).data())}; };
+        const Physical first = this->take(size, attempt);
+        return {pointer_to(first.value), first ? align_up(size, page_size) : 0};
+    }
+
+    Region lent_part(Region pages) const { return this->inner().lent_part(pages); }
+    void take_back(Region pages) { this->inner().take_back(pages); }
+
+private:
+    bool is_freed(Physical page) const {
+        const PageRecord* record = this->record_of(page);
+        return record && record->state == PageRecord::State::freed;
+    }
+};
+
+} // namespace mm::debug
