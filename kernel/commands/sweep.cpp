@@ -90,7 +90,7 @@ void sweep_one(shell::Call& call, std::string_view name, bool (*scenario)(),
         fail_nth(level, points + 1);
         const bool right = scenario();
         const bool struck = fail_nth(level, 0) != 0;
-        sound = right && holdings() == before && kmalloc_check() == 0 && memory::check_system();
+        sound = right && holdings() == before && mm::Kmalloc::check() && memory::check_system();
         if (!struck) break;
     }
     call.print("sweep={} level={} points={} result={}\n", name, level, points,

@@ -47,9 +47,11 @@ void kmalloc_stats(mm::Stats* into) { *into = stats(); }
 void kmalloc_trim() {
     Host::trim();
     call_heap([](auto& heap) { mm::trim(heap); });
+    trim_pages();
 }
 
 int kmalloc_check() {
-    return call_heap([](const auto& heap) { return mm::check(heap) ? 0 : -1; });
+    const bool is_sound = call_heap([](const auto& heap) { return mm::check(heap); });
+    return is_sound && check_pages() ? 0 : -1;
 }
 }

@@ -42,4 +42,23 @@ void list_leaks(const Heap& heap, int since_mark, LeakVisitor visit, void* conte
     });
 }
 
+/// Runs `action(hooks)` under the lock, if the host has pages with checks of their own.
+template <class H = Host>
+void with_pages([[maybe_unused]] auto action) {
+    if constexpr (requires { H::page_hooks; }) {
+        const typename H::Lock lock;
+        if (const debug::PageHooks* hooks = H::page_hooks) action(*hooks);
+    }
+}
+
+inline bool check_pages() {
+    bool is_sound = true;
+    with_pages([&](const debug::PageHooks& pages) { is_sound = pages.check(); });
+    return is_sound;
+}
+
+inline void trim_pages() {
+    with_pages([](const debug::PageHooks& pages) { pages.trim(); });
+}
+
 } // namespace mm::configured

@@ -8,12 +8,14 @@ extern "C" {
 #if ALLOTROPE_DEBUG_LEAKS
 void kmalloc_mark() {
     with_heap([](auto& stack) { mm::layer<CheckedHeap>(stack).mark(); });
+    with_pages([](const auto& pages) { pages.mark(); });
 }
 
 void kmalloc_leaks(int since_mark, LeakVisitor visit, void* context) {
     with_heap([=](auto& stack) {
         list_leaks(mm::layer<CheckedHeap>(stack), since_mark, visit, context);
     });
+    with_pages([=](const auto& pages) { pages.list_leaks(since_mark != 0, visit, context); });
 }
 #endif
 

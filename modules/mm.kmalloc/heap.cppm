@@ -135,7 +135,11 @@ struct Kmalloc {
         return krealloc(block, size);
     }
     static inline Stats stats() { return configured::stats(); }
-    static inline bool check() { return kmalloc_check() == 0; }
+
+    /// The heap alone: kmalloc_check also reads the freed pages, which may be most of the RAM.
+    static inline bool check() {
+        return configured::call_heap([](const auto& heap) { return mm::check(heap); });
+    }
     static inline void trim() { kmalloc_trim(); }
 };
 

@@ -20,4 +20,7 @@ struct Fencing<Inner, Source> {
 export template <class Inner>
 using WithChecks = Fencing<Inner, Host::Source>::Type;
 
+export constexpr bool check_pages() { return true; }
+export constexpr void trim_pages() {}
+
 } // namespace mm::configured
