@@ -5,7 +5,7 @@ if(CONFIG_SHELL)
     allotrope_sources(kernel FILES session_shell.cpp commands/heap.cpp commands/heapmap.cpp
                                    commands/machine.cpp)
     allotrope_sources(kernel WHEN CONFIG_FRAMES_BUMP FILES commands/pool.cpp)
-    allotrope_sources(kernel WHEN FREES_FRAMES FILES commands/frames.cpp)
+    allotrope_sources(kernel WHEN FREES_FRAMES FILES commands/frames.cpp commands/page_bugs.cppm)
     allotrope_sources(kernel WHEN PAGING FILES commands/paging.cpp)
     allotrope_sources(kernel WHEN CONFIG_VIRTUAL_VMALLOC FILES commands/vmalloc.cpp)
     allotrope_sources(kernel WHEN CONFIG_USER_SPACE FILES commands/user.cpp)

@@ -1,6 +1,9 @@
-// Commits each class of heap bug on purpose, to show which option catches it.
+// Commits each class of memory bug on purpose, to show which option catches it.
 import freestanding;
 import kernel;
+#if ALLOTROPE_FREES_FRAMES
+import kernel.page_bugs;
+#endif
 import panic;
 import shell;
 
@@ -130,6 +133,12 @@ void execute_heap(char* block) {
 
 void leak(char* /*block*/) {}
 
+template <void (*Commit)()>
+void with_pages(char* block) {
+    drop_block(block);
+    Commit();
+}
+
 struct Bug {
     std::string_view kind;
     void (*commit)(char* block);
@@ -154,11 +163,17 @@ constexpr std::array bugs{
     Bug{"signed-overflow", signed_overflow},
     Bug{"execute-heap", execute_heap},
     Bug{"leak", leak},
+#if ALLOTROPE_FREES_FRAMES
+    Bug{"page-use-after-free", with_pages<kernel::bugs::page_use_after_free>},
+    Bug{"page-stale-free", with_pages<kernel::bugs::page_stale_free>},
+    Bug{"page-long-free", with_pages<kernel::bugs::page_long_free>},
+    Bug{"page-leak", with_pages<kernel::bugs::page_leak>},
+#endif
 };
 
 void bug(shell::Call& call) {
     const std::string_view kind = call.text();
-    support::TextBuffer<300> kinds;
+    support::TextBuffer<400> kinds;
     for (const Bug& each : bugs) {
         support::print(kinds.writer(), " {}", each.kind);
         if (each.kind != kind) continue;
@@ -174,7 +189,7 @@ void bug(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"bug", "KIND", "commit a heap bug on purpose", bug},
+    shell::Command{"bug", "KIND", "commit a memory bug on purpose", bug},
 };
 
 } // namespace

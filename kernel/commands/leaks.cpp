@@ -1,8 +1,10 @@
-// The command that lists live or lost blocks by the code that allocated them.
+// The command that lists live blocks and frames, or lost blocks, by the code that allocated them.
 import arch;
 import kernel;
 import mm.debug;
+#if ALLOTROPE_VIRTUAL_VMALLOC
 import mm.paging;
+#endif
 import panic;
 import shell;
 
@@ -98,8 +100,8 @@ void leaks(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"leaks", "[mark | all | scan]",
-                   "list live blocks by caller; scan: the lost ones", leaks},
+    shell::Command{"leaks", "[mark | all | scan]", "live blocks and frames by caller; scan: lost",
+                   leaks},
 };
 
 } // namespace

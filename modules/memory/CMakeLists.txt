@@ -1,5 +1,7 @@
 allotrope_sources(kernel FILES memory.cppm concept.cppm host.cppm lock.cppm machine.cppm)
 allotrope_sources(kernel WHEN FREES_FRAMES FILES frames.cppm)
+allotrope_sources(kernel WHEN FREES_FRAMES AND CONFIG_DEBUG_HEAP
+                  FILES frame_checks.cppm frame_checks.cpp)
 allotrope_sources(kernel WHEN NOT FREES_FRAMES FILES spare_ram.cppm)
 allotrope_sources(kernel WHEN PAGING FILES fixmap.cppm kmap.cpp lift.cpp mmu.cppm paged.cppm
                                            tables.cppm)

@@ -2,8 +2,11 @@
 export module memory:frames;
 import arch;
 import boot;
-#if ALLOTROPE_DEBUG_FAULTS
+#if ALLOTROPE_DEBUG_FAULTS || ALLOTROPE_DEBUG_HEAP
 import mm.debug;
+#endif
+#if ALLOTROPE_DEBUG_HEAP
+export import :frame_checks;
 #endif
 #if ALLOTROPE_SMP
 import mm.percpu;
@@ -15,10 +18,15 @@ import :machine;
 export namespace memory {
 
 using Zones = mm::Zones<mm::linked::ChosenFrames, arch::low_memory_size>;
-#if ALLOTROPE_DEBUG_FAULTS
-using Frames = mm::debug::Faulty<Zones>;
+#if ALLOTROPE_DEBUG_HEAP
+using CheckedFrames = mm::debug::CheckedPages<Zones, FrameHost>;
 #else
-using Frames = Zones;
+using CheckedFrames = Zones;
+#endif
+#if ALLOTROPE_DEBUG_FAULTS
+using Frames = mm::debug::Faulty<CheckedFrames>;
+#else
+using Frames = CheckedFrames;
 #endif
 
 constinit size_t frame_count = 0;
@@ -27,18 +35,20 @@ namespace guarded {
 constinit Guarded<Frames> frames;
 }
 
-// Fault injection must see every request, so it gets no caches in front of it.
-#define CACHES_FRAMES (ALLOTROPE_SMP && !ALLOTROPE_DEBUG_FAULTS)
+// The checks and fault injection must see every request, so they get no caches in front of them.
+#define CACHES_FRAMES (ALLOTROPE_SMP && !ALLOTROPE_DEBUG_FAULTS && !ALLOTROPE_DEBUG_HEAP)
 
 #if CACHES_FRAMES
 /// For alloc_frames() and free_frames(). Page tables hold the lock anyway, and pass it by.
 constinit mm::percpu::Frames<Frames, Processors, guarded::frames> frame_caches;
 #endif
 
-/// Puts every processor's cached frames back.
+/// Puts every processor's cached frames back, or those in quarantine.
 inline void drain_frame_caches() {
 #if CACHES_FRAMES
     frame_caches.trim();
+#elif ALLOTROPE_DEBUG_HEAP
+    guarded::frames->trim();
 #endif
 }
 
@@ -81,6 +91,9 @@ void init_frames(boot::MemoryMap& map) {
     auto* states = reserve_low<std::byte>(map, frame_count, "frame-states");
     std::fill_n(states, frame_count, std::byte{0});
     frame_caches.attach({{{}, frame_count}, states});
+#elif ALLOTROPE_DEBUG_HEAP
+    FrameHost::attach(reserve_low<FrameHost::Record>(map, frame_count, "frame-records"),
+                      frame_count);
 #endif
     const Lock lock;
     Frames& frames = guarded::frames.open(lock);
@@ -130,6 +143,25 @@ mm::Physical find_frames(size_t count, size_t alignment, mm::Physical ceiling) {
     });
 }
 
+#if ALLOTROPE_DEBUG_HEAP
+// The two below, with the checks. They are never inlined, so that they know their callers.
+
+[[gnu::noinline]] mm::Physical alloc_frames(size_t count, size_t alignment = mm::page_size,
+                                            mm::Physical ceiling = {}) {
+    const mm::Physical first = find_frames(count, alignment, ceiling);
+    if (!first) return {};
+    const Lock lock;
+    auto& checked = mm::layer<CheckedFrames>(guarded::frames.open(lock));
+    checked.hand_out(first, count * mm::page_size, callers(), mm::debug::Contents::fill);
+    return first;
+}
+
+[[gnu::noinline]] void free_frames(mm::Physical first, size_t count) {
+    const Lock lock;
+    auto& checked = mm::layer<CheckedFrames>(guarded::frames.open(lock));
+    checked.retire(first, count * mm::page_size, callers());
+}
+#else
 /// Contiguous frames that end at or below `ceiling`, with their old contents; null if there are
 /// none.
 inline mm::Physical alloc_frames(size_t count, size_t alignment = mm::page_size,
@@ -149,6 +181,7 @@ void free_frames(mm::Physical first, size_t count) {
     guarded::frames->deallocate(first, count * mm::page_size);
 #endif
 }
+#endif
 
 /// A base for a layout over these frames.
 struct OverFrames {

@@ -1,9 +1,7 @@
 // The kernel as the host of mm.kmalloc.
 export module memory:host;
 import arch;
-import config;
 import mm;
-import panic;
 import :layout;
 #if ALLOTROPE_DEBUG_HEAP
 import mm.debug;
@@ -24,15 +22,8 @@ struct Host {
 
     static inline void prepare() {}
 
-    static inline void capture_backtrace([[maybe_unused]] uintptr_t frame,
-                                         [[maybe_unused]] mm::Backtrace& into) {
-        if constexpr (config::backtrace) {
-            size_t depth = 0;
-            panic::walk_stack(frame, [&](uintptr_t address) {
-                into[depth++] = address;
-                return depth < into.size();
-            });
-        }
+    static inline void capture_backtrace(uintptr_t frame, mm::Backtrace& into) {
+        fill_backtrace(frame, into);
     }
 
     /// QEMU's debug console, which `make run RECORD=FILE` connects to a file.
@@ -63,6 +54,12 @@ struct Host {
     using Watching = void;
     static inline void trim() {}
     static inline std::optional<mm::Report> explain(uintptr_t /*at*/) { return std::nullopt; }
+#endif
+
+#if ALLOTROPE_DEBUG_HEAP && ALLOTROPE_FREES_FRAMES
+    static constexpr CheckedFrames& checked_frames =
+        mm::layer<CheckedFrames>(guarded::frames.unguarded());
+    static constexpr const mm::debug::PageHooks* page_hooks = &mm::debug::hooks_for<checked_frames>;
 #endif
 
 #if ALLOTROPE_DEBUG_GUARD_PAGES

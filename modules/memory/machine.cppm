@@ -3,6 +3,7 @@ export module memory:machine;
 export import :lock;
 import arch;
 import boot;
+import config;
 import panic;
 
 // The heap lies above this module, which knows it by its C interface alone.
@@ -35,6 +36,17 @@ template <class... Values>
     support::TextBuffer<120> text;
     support::print(text.writer(), need, values...);
     panic::now("this machine has too little memory for this configuration: {}", text.view());
+}
+
+/// From a frame of this processor's stack. With no CONFIG_BACKTRACE it leaves `into` alone.
+inline void fill_backtrace([[maybe_unused]] uintptr_t frame, [[maybe_unused]] mm::Backtrace& into) {
+    if constexpr (config::backtrace) {
+        size_t depth = 0;
+        panic::walk_stack(frame, [&](uintptr_t address) {
+            into[depth++] = address;
+            return depth < into.size();
+        });
+    }
 }
 
 /// Marks as taken what the firmware's map calls free but is not.

@@ -15,6 +15,10 @@ using mm::paging::Rights;
 void* map_temporary(Frame frame);
 void unmap_temporary(const void* page);
 
+/// The page through which the checks look at frames, just below the fixmap and in its table. Only
+/// the lock's holder touches it, so no other processor need be told when it changes.
+constexpr mm::Virtual peephole{0xFFEFF000};
+
 /// Its callers hold the lock, if they have changed a mapping.
 class Mmu {
 public:
@@ -58,6 +62,9 @@ public:
     }
 
     static inline void invalidate(mm::Virtual first, size_t count = 1) {
+#if ALLOTROPE_DEBUG_HEAP
+        if (first == peephole && count == 1) return arch::invalidate_page(first.value);
+#endif
         arch::forget_pages(first.value, count);
     }
 
