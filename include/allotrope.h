@@ -47,10 +47,11 @@ struct kmalloc_stats {
 
 void kmalloc_stats(struct kmalloc_stats* into);
 
-/* Verifies the heap. Returns 0, or reports what is wrong and returns -1. */
+/* Verifies the heap, and with CONFIG_DEBUG_POISON the pages that have been freed. Returns 0, or
+ * reports what is wrong and returns -1. */
 int kmalloc_check(void);
 
-/* Empties the heap's caches and quarantine. The heap does so itself before it fails a request. */
+/* Empties the heap's caches, and both quarantines. The heap empties its own before it fails. */
 void kmalloc_trim(void);
 
 /* ---- Pages of 4 KiB ----
@@ -221,7 +222,8 @@ void kheap_trim(struct kheap* heap);
 /* ---- With CONFIG_DEBUG_LEAKS ---- */
 
 /* Calls `visit` once for each return address that has live blocks: all of them, or only those
- * allocated since kmalloc_mark. It runs with the lock held, so it must not use the heap. */
+ * allocated since kmalloc_mark. A run from kpage_* counts as a block. It runs with the lock held,
+ * so it must not use the heap or the pages. */
 void kmalloc_leaks(int since_mark,
                    void (*visit)(void* context, const void* caller, size_t blocks, size_t bytes),
                    void* context);
@@ -233,7 +235,8 @@ void kheap_mark(struct kheap* heap);
 
 /* ---- With CONFIG_DEBUG_FAULTS; each call replaces the one before ---- */
 
-/* Fails the Nth allocation from now, once. 0 fails none. */
+/* Fails the Nth allocation from now, once. 0 fails none. For the kmalloc forms, kpage_alloc and
+ * kpage_alloc_within are allocations too. */
 void kmalloc_fail_nth(unsigned n);
 void kheap_fail_nth(struct kheap* heap, unsigned n);
 

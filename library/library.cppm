@@ -3,6 +3,7 @@
 export module library;
 export import :loans;
 export import :lock;
+export import :page_checks;
 export import :percpu;
 export import :reports;
 export import :supply;
@@ -32,6 +33,11 @@ struct Host {
         static inline bool is_open() { return hook != nullptr; }
         static inline void write(std::string_view text) { hook(text.data(), text.size()); }
     };
+
+#if ALLOTROPE_DEBUG_HEAP
+    /// Null until the heap has met the pool of kpage_*.
+    static inline constinit decltype(Bank::hooks) page_hooks = nullptr;
+#endif
 
     using Watching = void;
     using Placement = void;

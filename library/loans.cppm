@@ -2,6 +2,9 @@
 // names the other, so that a program links only those that it calls.
 export module library:loans;
 import mm;
+#if ALLOTROPE_DEBUG_HEAP || ALLOTROPE_DEBUG_FAULTS
+import mm.debug;
+#endif
 import :lock;
 
 export namespace library {
@@ -12,6 +15,12 @@ struct Bank {
     mm::Region (*lent_part)(mm::Region pages);
     void (*take_back)(mm::Region pages);
     void (*drain_caches)(const Lock& held);
+#if ALLOTROPE_DEBUG_HEAP
+    const mm::debug::PageHooks* hooks;
+#endif
+#if ALLOTROPE_DEBUG_FAULTS
+    mm::debug::FaultPlan** plan; // for the heap to point at its own
+#endif
 };
 
 /// The heap's side: it gives back every page that it can, and says whether there was one. It takes

@@ -75,5 +75,11 @@ library::Recall connect([[maybe_unused]] const library::Bank& bank,
 
 extern "C" library::Recall library::kmalloc_meet_pool(const Bank& bank, const Lock& held) {
     take_reports();
+#if ALLOTROPE_DEBUG_HEAP
+    Host::page_hooks = bank.hooks;
+#endif
+#if ALLOTROPE_DEBUG_FAULTS
+    *bank.plan = &mm::layer<mm::configured::FaultyHeap>(heap.open(held)).plan;
+#endif
     return connect<Strategy>(bank, held);
 }

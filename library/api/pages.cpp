@@ -2,6 +2,9 @@
 // borrow from it.
 import config;
 import library;
+#if ALLOTROPE_DEBUG_HEAP
+import mm.debug;
+#endif
 import mm.linked;
 import mm.pages;
 #if ALLOTROPE_PERCPU
@@ -12,12 +15,23 @@ namespace {
 
 using library::Lock, mm::page_size, mm::Physical;
 
-// Frames that never go back would be lost whenever a cache is drained.
-#define CACHES_PAGES (ALLOTROPE_PERCPU && !ALLOTROPE_FRAMES_BUMP)
+// Frames that never go back would be lost whenever a cache is drained, and the checks must see
+// every call.
+#define CACHES_PAGES (ALLOTROPE_PERCPU && !ALLOTROPE_FRAMES_BUMP && !ALLOTROPE_DEBUG_HEAP)
 
-using Pool = mm::pages::Pool<mm::linked::ChosenFrames, CACHES_PAGES, config::page_owners>;
+template <size_t NoteSize>
+using WithNotes = mm::pages::Pool<mm::linked::ChosenFrames, NoteSize, config::page_owners>;
+
+#if ALLOTROPE_DEBUG_HEAP
+using Pool = mm::debug::CheckedPool<WithNotes<sizeof(mm::debug::PageRecord)>, config::debug_poison,
+                                    config::debug_quarantine_size>;
+#else
+using Pool = WithNotes<CACHES_PAGES>;
+#endif
 
 constinit mm::Guarded<Pool, Lock> pool;
+
+using Checks = library::PageChecks<pool>;
 
 // Every kpage function meets the pool through `front`, which takes the lock if it needs it.
 #if CACHES_PAGES
@@ -43,6 +57,12 @@ constexpr library::Bank bank{
     .lent_part = [](mm::Region pages) { return pool_of_heap.lent_part(pages); },
     .take_back = [](mm::Region pages) { pool_of_heap.take_back(pages); },
     .drain_caches = drain_caches,
+#if ALLOTROPE_DEBUG_HEAP
+    .hooks = &mm::debug::hooks_for<pool_of_heap>,
+#endif
+#if ALLOTROPE_DEBUG_FAULTS
+    .plan = &Checks::plan,
+#endif
 };
 
 constinit library::Recall heaps_recall = nullptr;
@@ -96,21 +116,26 @@ int kpage_add_region(void* base, size_t size) {
 }
 
 void* kpage_alloc(size_t count) {
-    if (count != 1) return take(count, page_size, nullptr);
-    const Physical page = front->allocate(page_size, page_size);
-    return page ? mm::pointer_to(page.value) : take_recalled();
+    return Checks::allocate(count, [=]() -> void* {
+        if (count != 1) return take(count, page_size, nullptr);
+        const Physical page = front->allocate(page_size, page_size);
+        return page ? mm::pointer_to(page.value) : take_recalled();
+    });
 }
 
 void* kpage_alloc_within(size_t count, size_t alignment, const void* ceiling) {
-    return take(count, alignment, ceiling);
+    return Checks::allocate(count, [=] { return take(count, alignment, ceiling); });
 }
 
 int kpage_reserve(void* first, size_t count) {
     const auto attempt = [=] { return front->reserve(page_at(first), bytes_of(count)); };
-    return attempt() || (recall_loans() && attempt()) ? 0 : -1;
+    if (!attempt() && !(recall_loans() && attempt())) return -1;
+    Checks::note_reserved(first, count);
+    return 0;
 }
 
 void kpage_free(void* first, size_t count) {
+    if constexpr (config::debug_heap) return Checks::retire(first, count);
     if (count != 1) return free_run(first, count);
     front->deallocate(page_at(first), page_size);
 }
@@ -122,6 +147,7 @@ unsigned kpage_owners(const void* page) { return front->owners(page_at(page)); }
 
 void kpage_stats(mm::Stats* into) {
     recall_loans();
+    Checks::empty_quarantine();
     *into = front->stats();
 }
 }
