@@ -5,16 +5,18 @@ import shutil
 
 import pytest
 
-from helpers import copy_checkout, long_but, numbers
+from helpers import copy_checkout, long_but, numbers, output_of
 from tools.boot import qemu
+from tools.boot.boards import run_on_board
 from tools.boot.qemu import FAILURE, PANIC
 from tools.build.debug_options import OPTIONS, build_with
 from tools.build.folders import preset_lines
 from tools.check.fuzz import build_fuzzer, fuzz, list_targets
-from tools.common import ROOT
+from tools.common import ROOT, llvm_tool
 from tools.traces import rep
 
 TRACES = [path.name.removesuffix(".rep.xz") for path in rep.shipped()]
+WRITE_TO_A_FREE_FRAME = "pages 1; freepages @1; trim; vmap @1; poke @2+7 1"
 
 
 @pytest.fixture
@@ -100,6 +102,76 @@ def test_the_kernel_can_log_and_carry_on_over_another_heap(boot, kernel):
     assert re.search(r"check=add_overflow .*\n  at \S+ signed_overflow", result.text)
     assert result.values("result") == ["reported"] * 4 + ["unnoticed", "ok"]
     assert numbers(result, "live_blocks") == [0]
+
+
+@pytest.mark.parametrize(
+    ("script", "expected", "functions"),
+    [
+        ("bug page-use-after-free", ("use-after-free", "4096", "8"), ["take_page", "drop_pages"]),
+        ("bug page-long-free", ("invalid-free", "4096", "4096"), ["take_page"]),
+        (
+            "pages 2 4K 16M; freepages @1 2; freepages @1+4K",
+            ("double-free", "8192", "4096"),
+            ["pages", "freepages"],
+        ),
+        (
+            f"{WRITE_TO_A_FREE_FRAME}; check",
+            ("use-after-free", "4096", "7"),
+            ["pages", "freepages"],
+        ),
+        (
+            f"{WRITE_TO_A_FREE_FRAME}; vmalloc 30M",
+            ("use-after-free", "4096", "7"),
+            ["pages", "freepages"],
+        ),
+    ],
+)
+def test_a_report_about_frames_says_who_took_and_who_freed(boot, script, expected, functions):
+    result = boot("debug", script, status=PANIC, memory="32M")
+    [report] = result.rows("misuse")
+    assert (report["misuse"], report["size"], report["offset"]) == expected
+    assert re.findall(r"\n(?:allocated|freed)\n  at \S+ \S*?(\w+)\+", result.text) == functions
+
+
+def test_frames_that_are_used_rightly_are_not_reported(boot):
+    script = "pages 3; freepages @1+4K; freepages @1; freepages @1+8K; frametest; check; leaks"
+    result = boot("debug", script, memory="20M")
+    assert result.values("result") == ["ok", "ok"]
+    assert numbers(result, "live_blocks") == [0]
+
+
+def test_leaks_lists_the_frames_that_callers_hold(boot):
+    result = boot("debug", "pages 3; leaks mark; bug page-leak; bug page-leak; leaks; leaks all")
+    assert re.search(r"blocks=2 bytes=8192\n  at \S+ \S*take_page\+", result.text)
+    assert numbers(result, "live_bytes") == [2 * 4096, 5 * 4096]
+
+
+@pytest.mark.parametrize(
+    ("arch", "options"),
+    [
+        ("i386", []),
+        pytest.param(
+            "riscv64", ["FRAMES_GROUPS", "PAGE_OWNERS", "LIBRARY_PERCPU"], marks=pytest.mark.long
+        ),
+    ],
+)
+def test_the_library_reports_each_bug_with_pages(library, tmp_path, arch, options):
+    archive = library("debug", *(f"CONFIG_{name}=y" for name in options), arch=arch)
+    sources = [ROOT / "tests/guests" / name for name in ("misused_pages.c", "guest.h")]
+    result = run_on_board(arch, archive.parent, sources, keep=tmp_path / "kernel")
+    assert result.status == 0, result.text
+    assert [
+        (row["misuse"], int(row["size"]), int(row["offset"])) for row in result.rows("misuse")
+    ] == [
+        ("double-free", 4096, 0),
+        ("invalid-free", 8192, 8192),
+        ("use-after-free", 8192, 4101),
+        ("use-after-free", 8192, 4101),
+    ]
+    stale = result.rows("misuse")[0]
+    calls = [hex(int(stale[key], 16) - 2) for key in ("allocated_by", "freed_by", "caller")]
+    names = output_of(llvm_tool("llvm-addr2line"), "-fe", tmp_path / "kernel", *calls).split()[::2]
+    assert names == ["take_pages", "drop_pages", "drop_again"]
 
 
 def test_leaks_are_grouped_by_call_site(boot):
