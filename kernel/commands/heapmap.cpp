@@ -4,6 +4,8 @@ import shell;
 
 namespace {
 
+using mm::page_size;
+
 constexpr size_t columns = 64;
 constexpr size_t rows = 6;
 
@@ -14,20 +16,22 @@ constexpr std::string_view unused = "\x1B[30;42m.";
 constexpr std::string_view absent = "\x1B[37;44m-";
 constexpr std::string_view plain = "\x1B[0m";
 
+/// Its addresses and sizes are in units of `unit` bytes, so that those above 4 GiB fit in a word.
 class Picture {
 public:
-    Picture(uintptr_t begin, size_t size, size_t grain)
-        : begin_(begin), size_(size),
+    Picture(uintptr_t begin, size_t size, size_t grain, uint64_t unit)
+        : unit_(unit), begin_(begin), size_(size),
           slice_(mm::align_up((size - 1) / (columns * rows) + 1, grain)) {}
 
     void add_present(uintptr_t address, size_t size) { add(present_, address, size); }
     void add_free(uintptr_t address, size_t size) { add(free_, address, size); }
 
     void draw(const shell::Call& call, std::string_view title) const {
-        call.print("{}, {} bytes to a letter\n", title, slice_);
+        call.print("{}, {} bytes to a letter\n", title, slice_ * unit_);
         const size_t count = (size_ - 1) / slice_ + 1;
         for (size_t index = 0; index < count; ++index) {
-            if (index % columns == 0) call.print("{} ", support::Hex{begin_ + index * slice_});
+            if (index % columns == 0)
+                call.print("{} ", support::Hex{(begin_ + index * slice_) * unit_});
             call.out(look_of(index));
             if (index % columns == columns - 1 || index == count - 1) call.print("{}\n", plain);
         }
@@ -52,6 +56,7 @@ private:
         return free_[index] >= present_[index] ? unused : partly_used;
     }
 
+    uint64_t unit_;
     uintptr_t begin_;
     size_t size_;
     size_t slice_;
@@ -67,11 +72,10 @@ template <class Source>
     const mm::Region extent = memory::heap_extent();
     if (extent.empty()) return call.print("heap: it has taken no memory yet\n");
     const uintptr_t begin = mm::address_of(extent.data());
-    Picture picture(begin, extent.size(), 16);
+    Picture picture(begin, extent.size(), 16, 1);
     if constexpr (mm::PageSource<Source>) {
-        for (size_t offset = 0; offset < extent.size(); offset += mm::page_size)
-            if (source->has_lent(begin + offset))
-                picture.add_present(begin + offset, mm::page_size);
+        for (size_t offset = 0; offset < extent.size(); offset += page_size)
+            if (source->has_lent(begin + offset)) picture.add_present(begin + offset, page_size);
     } else {
         picture.add_present(begin, extent.size());
     }
@@ -85,15 +89,18 @@ template <class Source>
 [[gnu::noinline]] void draw_frames(const shell::Call& call) {
     const boot::Range extent = memory::frames_extent();
     if (extent.empty()) return;
-    Picture picture(extent.begin, extent.size(), mm::page_size);
+    Picture picture(extent.begin / page_size, extent.size() / page_size, 1, page_size);
     for (const auto& entry : kernel::boot_info.memory.entries()) {
         const boot::Range part{std::max(entry.range.begin, extent.begin),
                                std::min(entry.range.end, extent.end)};
         if (entry.type == boot::MemoryMap::ram && !part.empty())
-            picture.add_present(part.begin, part.size());
+            picture.add_present(part.begin / page_size, part.size() / page_size);
     }
-    memory::walk_free_frames(
-        [&](uintptr_t address, size_t size) { picture.add_free(address, size); });
+    const auto add_free = [&](uint64_t address, size_t size) {
+        picture.add_free(address / page_size, size / page_size);
+    };
+    memory::walk_free_frames(add_free);
+    memory::HighFrames::walk_free(add_free);
     picture.draw(call, "frames");
 }
 

@@ -43,6 +43,7 @@ def test_a_machine_with_little_ram_above_4_gib_can_use_every_frame(boot):
     assert numbers(result, "frames") == numbers(result, "frames_free")[:1]
     high, low = numbers(result, "phys")
     assert high >= 4 * GIB > low
+    assert "42m." in result.text.splitlines()[-2], "the picture's last row has the free high frames"
     assert result.rows("heap")[0] == result.rows("heap")[1]
 
 
