@@ -72,9 +72,9 @@ public:
     template <class FrameAt>
     bool map_each(Virtual first, size_t count, Rights rights, FrameAt frame_at) {
         return map_in_runs(pages_of(first, count), [&](Pages rest) -> size_t {
-            size_t done = rest.begin - page_of(first);
+            const size_t done = rest.begin - page_of(first);
             if (includes(rights, Rights::owned))
-                return map_owned_run(rest, rights, [&] { return frame_at(done++); });
+                return map_owned(rest.begin, frame_at(done), rights);
             const auto number_at = [&](size_t index) { return number_of(frame_at(done + index)); };
             const Pages run = run_of(rest);
             return tree_.map_each(run, rights, number_at) == Result::ok ? run.count() : 0;
@@ -86,7 +86,7 @@ public:
         rights = rights | Rights::owned;
         return map_in_runs(pages_of(first, count), [&](Pages rest) {
             if (large_.populate(tree_, rest, rights)) return LargePages<M>::count;
-            return map_owned_run(rest, rights, [this] { return take_frame(); });
+            return populate_run(rest, rights);
         });
     }
 
@@ -244,13 +244,19 @@ private:
         return true;
     }
 
-    /// Maps a run onto frames that it is to own. `next_frame()` returns null when they run out.
-    size_t map_owned_run(Pages rest, Rights rights, auto next_frame) {
+    size_t map_owned(Page page, Frame frame, Rights rights) {
+        if (!frame) return 0;
+        if (map(address_of_page(page), frame, rights)) return 1;
+        give_back_adjacent(number_of(frame), 1);
+        return 0;
+    }
+
+    size_t populate_run(Pages rest, Rights rights) {
         const Pages run = run_of(rest);
         Run frames;
         size_t count = 0;
         while (count < run.count()) {
-            const Frame frame = next_frame();
+            const Frame frame = take_frame();
             if (!frame) break;
             frames[count++] = number_of(frame);
             if (count % frames_between_pauses == 0) pause();
