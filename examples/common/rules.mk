@@ -1,12 +1,13 @@
 # make ALLOTROPE=DIR run, where DIR holds the liballotrope.a and allotrope.h of `make lib ARCH=...`.
 # A processor's Makefile sets CC, MACHINE (its flags), BOARD (its files) and QEMU, and includes this.
 ALLOTROPE ?= ../../build
-MAIN ?= ../common/kernel.c
+# With MAIN=../common/kernel.c the MMU stays as it was.
+MAIN ?= $(if $(wildcard mmu.c),mmu.c ../common/memory.c ../common/paging.c,../common/kernel.c)
 IMAGE ?= kernel.elf
 SUCCESS ?= 0
 
 CFLAGS = $(MACHINE) -O2 -g -ffreestanding -fno-pic -fno-stack-protector -fno-asynchronous-unwind-tables \
-         -Wall -Wextra -Werror -I../common -I$(ALLOTROPE)
+         -Wall -Wextra -Werror -I../common -I$(ALLOTROPE) $(addprefix -DFORMAT_,$(FORMAT))
 LDFLAGS = -nostdlib -static -L../common -T link.ld -Wl,--gc-sections,--build-id=none,--fatal-warnings
 
 kernel.elf: $(BOARD) $(MAIN) ../common/host.c link.ld $(ALLOTROPE)/liballotrope.a

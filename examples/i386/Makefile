@@ -1,3 +1,4 @@
+# make -B FORMAT=pae picks the other format of page table.
 CC = gcc
 MACHINE = -m32 -march=i486
 BOARD = start.S ../common/pc.c

@@ -23,7 +23,8 @@ _start: mov     $level_4 - offset, %eax
         ljmp    $8, $1f - offset
 
         .code64
-1:      mov     $stack_top, %rsp
+1:      lgdt    high_gdt_pointer                // the addresses at 0 may go
+        mov     $stack_top, %rsp
         mov     $kernel_main, %rax
         call    *%rax
 
@@ -48,5 +49,8 @@ gdt:    .quad   0, 0x00AF9A000000FFFF           // 64-bit code
 gdt_pointer:
         .word   15
         .long   gdt - offset
+high_gdt_pointer:
+        .word   15
+        .quad   gdt
 
         .section .note.GNU-stack, "", @progbits

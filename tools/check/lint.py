@@ -75,6 +75,15 @@ def commands_for_tools() -> dict[Path, object]:
     }
 
 
+def target_of(file: Path) -> str:
+    """For a C file, whose assembly may suit just one processor."""
+    if file.name == "semihosting.c":
+        return "--target=thumbv6m-none-eabi"
+    if file.name == "mmu.c":
+        return f"--target={file.parent.name.replace('riscv', 'riscv64')}-none-elf"
+    return "-m32"
+
+
 def tidy(variants: Path) -> bool:
     quick_clang.prepare()
     homes = build_everything(variants)
@@ -83,10 +92,11 @@ def tidy(variants: Path) -> bool:
     for file in sources(".c"):
         arguments = [
             "clang",
-            "--target=thumbv6m-none-eabi" if file.name == "semihosting.c" else "-m32",
+            target_of(file),
             "-ffreestanding",
             f"-I{prefixed if 'my_kmalloc' in file.read_text() else ROOT / 'include'}",
             f"-I{ROOT}/examples/common",
+            f"-I{ROOT}/tests/guests",
             '-DTRACE=""',
             "-DREGION=0",
             "-c",
