@@ -1,0 +1,110 @@
+"""Each processor's MMU judges our page tables, in the examples' own kernels."""
+
+import re
+from dataclasses import dataclass
+
+import pytest
+
+from tools.boot.boards import FORMATS, board_of, run_on_board
+from tools.common import ROOT
+
+GUESTS = ROOT / "tests/guests"
+COMMON = ROOT / "examples/common"
+PAGE, MIB, GIB = 1 << 12, 1 << 20, 1 << 30
+
+# From the manuals: the sizes of a page, what a top entry maps, and the bits of half the addresses.
+SHAPES = {
+    "i386": ((PAGE, 4 * MIB), 4 * MIB, 32),
+    "pae": ((PAGE, 2 * MIB), GIB, 32),
+    "x86_64": ((PAGE, 2 * MIB, GIB), 512 * GIB, 47),
+    "sv32": ((PAGE, 4 * MIB), 4 * MIB, 32),
+    "sv39": ((PAGE, 2 * MIB, GIB), GIB, 38),
+    "sv48": ((PAGE, 2 * MIB, GIB, 512 * GIB), 512 * GIB, 47),
+    "aarch64": ((PAGE, 2 * MIB, GIB), 512 * GIB, 47),  # the example has both halves in one tree
+}
+
+# Where RAM begins, the probes' file, and the options that put some RAM above 4 GiB.
+PC = (0, "x86.S", "-machine max-ram-below-4g=128M -m 256M")
+BOARDS = {
+    "i386": PC,
+    "x86_64": PC,
+    "riscv": (2 * GIB, "riscv.S", "-m 2176M"),
+    "aarch64": (GIB, "aarch64.S", "-m 3200M"),
+}
+
+
+@dataclass(frozen=True)
+class Machine:
+    format: str
+    cpu: str = ""
+    largest: int = 512 * GIB
+    has_no_execute: bool = True
+    has_high_frames: bool = True
+    marks: tuple = ("set",)
+
+
+EITHER = ("set", "fault")  # as the release of QEMU likes
+MACHINES = [
+    Machine("i386", has_no_execute=False, has_high_frames=False),
+    Machine("i386", "qemu32,-pse,-pge", PAGE, has_no_execute=False, has_high_frames=False),
+    Machine("pae", "max"),
+    Machine("pae", "qemu32", has_no_execute=False, has_high_frames=False),
+    Machine("x86_64", "max"),
+    Machine("x86_64", "qemu64,-nx", 2 * MIB, has_no_execute=False),
+    # QEMU 7.2 walks to a frame above 4 GiB here, but then cuts its address to 32 bits.
+    Machine("sv32", has_high_frames=False, marks=EITHER),
+    Machine("sv39", marks=EITHER),
+    Machine("sv48", marks=EITHER),
+    Machine("aarch64", "cortex-a53", marks=("fault",)),
+    Machine("aarch64", "max"),
+]
+
+
+def judge(library, machine):
+    arch = FORMATS[machine.format]
+    ram, probes, memory = BOARDS[board_of(arch)]
+    sizes, top_entry, half_bits = SHAPES[machine.format]
+    # Beyond the kernel's RAM, and in the middle of a large page of any size.
+    frames = [base + 0x4735000 for base in (ram, 4 * GIB)[: 1 + machine.has_high_frames]]
+    facts = {
+        "FORMAT": f"kpt_{machine.format}",
+        f"FORMAT_{machine.format}": 1,
+        "FRAMES": ",".join(map(hex, frames)),
+        "PAGE_SIZES": ",".join(map(hex, sizes)),
+        "LARGEST": hex(min(machine.largest, sizes[-1])),
+        "TOP_ENTRY": hex(top_entry),
+        "HALF_BITS": half_bits,
+        "CAN_FORBID_RUNNING": int(machine.has_no_execute),
+    }
+    options = [memory, f"-cpu {machine.cpu}" if machine.cpu else ""]
+    options += [
+        f"-device loader,addr={each + 64},data={each // PAGE},data-len=4"
+        for frame in frames
+        for each in (frame - PAGE, frame, frame + PAGE)
+    ]
+    files = [GUESTS / "mmu" / name for name in ("judge.c", "judge.h", "probe.h", probes)]
+    files += [GUESTS / "guest.h", COMMON / "memory.c", COMMON.parent / board_of(arch) / "mmu.c"]
+    flags = " ".join(f"-D{name}={value}" for name, value in facts.items())
+    folder = library("fast", arch=arch).parent
+    return run_on_board(arch, folder, files, flags=flags, qemu_options=" ".join(options))
+
+
+@pytest.mark.parametrize("machine", MACHINES, ids=lambda each: f"{each.format}-{each.cpu}")
+def test_the_processor_honours_each_right_or_faults(library, machine):
+    result = judge(library, machine)
+    assert result.status == 0, result.text
+    [row] = result.rows("marks")
+    assert row["marks"] in machine.marks
+    assert 1000 < int(row["faults"], 16) < int(row["accesses"], 16) - 1000
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_the_manuals_listing_turns_paging_on(library, tmp_path, name):
+    listings = re.findall(r"```c\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.DOTALL)
+    [listing] = [each for each in listings if "kpt_map" in each]
+    assert listing == (COMMON / "memory.c").read_text()
+    (tmp_path / "listing.c").write_text(listing)
+    arch = FORMATS[name]
+    files = [tmp_path / "listing.c", COMMON / "paging.c", COMMON.parent / board_of(arch) / "mmu.c"]
+    result = run_on_board(arch, library("fast", arch=arch).parent, files, flags=f"-DFORMAT_{name}")
+    assert (result.status, result.text) == (0, "hello from the heap\nhello from a mapped page\n")
