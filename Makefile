@@ -93,7 +93,7 @@ format: ## lay out C++ and Python as lint wants them
 	$(call with,build lint) python -m tools.check.lint "$(O)" --format
 
 setup: ## install everything that any target needs
-	$(call with,all) true
+	$(call with,all) python -m tools.build.quick_clang
 
 clean: ## remove what was built; keep O/.config
 	$(call with,build) python -m tools.build.folders "$(O)" clean

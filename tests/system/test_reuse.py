@@ -328,7 +328,9 @@ def test_what_python_keeps_is_sealed_too(tmp_path):
 
 @pytest.fixture
 def quick():
-    return quick_clang.environment()["ALLOTROPE_QUICK_CLANG"]
+    program = quick_clang.environment().get("ALLOTROPE_QUICK_CLANG")
+    assert program, "it has not been built; `make setup` says why"
+    return program
 
 
 def test_the_quick_clang_makes_the_installed_ones_objects(quick, kernel, library, tmp_path):

@@ -1,7 +1,7 @@
 """Builds quick_clang.cpp, a copy of the compiler that starts sooner.
 
-That takes longer than it saves on one kernel, so only the tests and lint ask for it. Once it is
-there, every build uses it.
+That takes longer than it saves on one kernel, so only `make setup`, the tests and lint ask for it.
+Once it is there, every build uses it.
 """
 
 import os
@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tools.build.store import digest, store_folder, store_for_tools
-from tools.common import ROOT, ToolError, llvm_tool, note
+from tools.common import ROOT, ToolError, llvm_tool, note, run_main
 from tools.setup import packages
 
 SOURCE = ROOT / "tools/build/quick_clang.cpp"
@@ -58,7 +58,8 @@ def link(program: Path) -> None:
     options = ["-fuse-ld=lld", "-no-pie", "-s", "-Wl,--gc-sections,--as-needed"]
     options += ["-static-libstdc++", "-static-libgcc", "-l:libz.so.1", "-l:libzstd.so.1"]
     draft = program.with_suffix(f".{os.getpid()}.tmp")
-    command = [*compiler_command(), SOURCE, *sorted(libraries), *options, "-o", draft]
+    files = map(str, [SOURCE, *sorted(libraries)])
+    command = [*compiler_command(), *files, *options, "-o", str(draft)]
     if subprocess.run(command, capture_output=True, check=False).returncode != 0:
         raise ToolError(f"{SOURCE} does not build with this Clang")
     draft.replace(program)
@@ -84,3 +85,7 @@ def environment() -> dict[str, str]:
     with suppress(OSError):
         os.utime(program)  # so that the store keeps it
     return {"ALLOTROPE_QUICK_CLANG": str(program)}
+
+
+if __name__ == "__main__":
+    run_main(prepare)
