@@ -1,5 +1,5 @@
 allotrope_strategy(FILES paging.cppm format.cppm node.cppm live.cppm change.cppm root.cppm
-                         algorithm.cppm editing.cppm tree.cppm checked.cppm machine.cppm large.cppm
+                         algorithm.cppm editing.cppm single.cppm tree.cppm checked.cppm machine.cppm large.cppm
                          tables.cppm window.cppm
                          formats/x86.cppm formats/i386.cppm formats/pae.cppm formats/x86_64.cppm
                          formats/riscv.cppm formats/sv32.cppm formats/sv39.cppm formats/sv48.cppm

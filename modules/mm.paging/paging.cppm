@@ -18,6 +18,7 @@ export import :change;
 export import :root;
 export import :algorithm;
 export import :editing;
+export import :single;
 export import :tree;
 export import :checked;
 export import :machine;

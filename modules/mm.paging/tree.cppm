@@ -6,14 +6,14 @@ import :format;
 import :node;
 import :live;
 import :change;
-import :editing;
+import :single;
 
 export namespace mm::paging {
 
 template <Format F, TableHost H>
-class Tree : public Editing<F, H> {
+class Tree : public Single<F, H> {
 public:
-    using Editing<F, H>::Editing;
+    using Single<F, H>::Single;
     using Entry = F::Entry;
     using Page = PageOf<F>;
     using Frame = FrameOf<F>;
@@ -64,6 +64,13 @@ public:
         this->dismiss_followers();
         this->unmap(lower_half); // whole leaves need no tables, so this cannot fail
         if (has_upper_half) this->unmap(upper_half);
+        destroy_vacant();
+    }
+
+    /// The same without a walk, for a tree that leads none, and whose own pages are all unmapped.
+    void destroy_vacant() {
+        if (this->root_ == 0) return;
+        this->stop_following();
         Change change(this->host_);
         for (Entry& entry : std::span(this->top().entries, fixed_count))
             if (entry != 0 && (entry & F::kept) == 0)
