@@ -10,6 +10,17 @@ export namespace ramfs {
 /// Why an operation failed; empty if it did not.
 using Error = std::string_view;
 
+// All but that of a full store.
+constexpr Error missing = "no such file or directory";
+constexpr Error exists = "it exists already";
+constexpr Error read_only = "it is read-only";
+constexpr Error is_a_directory = "it is a directory";
+constexpr Error not_a_directory = "not a directory";
+constexpr Error not_empty = "the directory is not empty";
+constexpr Error goes_upwards = "paths start at the root, and take no ..";
+constexpr Error name_too_long = "a name has at most 40 letters";
+static_assert(name_limit == 40);
+
 template <Store S>
 class FileSystem {
 public:
@@ -31,7 +42,7 @@ public:
 
     Error make_directory(std::string_view path) {
         Place place = locate(path);
-        if (place.node) return "it exists already";
+        if (place.node) return exists;
         return place.error.empty() ? create(place, Node::Kind::directory) : place.error;
     }
 
@@ -45,7 +56,7 @@ public:
         if (place.error.empty() && is_new) place.error = create(place, Node::Kind::file);
         if (!place.error.empty()) return place.error;
         Node& file = *place.node;
-        if (file.kind == Node::Kind::directory) return "it is a directory";
+        if (file.kind == Node::Kind::directory) return is_a_directory;
         if (file.kind == Node::Kind::read_only) return read_only;
 
         const size_t keep = mode == Mode::append ? file.size : 0;
@@ -59,7 +70,38 @@ public:
             fill(contents + keep);
         }
         file.contents = contents;
-        file.size = keep + size;
+        file.size = file.room = keep + size;
+        return {};
+    }
+
+    /// The node outlives its name until close(). Opening does not count: one close() ends it.
+    Error open(std::string_view path, Node*& node) {
+        const Place place = locate(path);
+        node = place.node;
+        if (!node) return place.error.empty() ? missing : place.error;
+        node->is_open = true;
+        return {};
+    }
+
+    void close(Node& node) {
+        node.is_open = false;
+        if (node.is_removed) drop(node);
+    }
+
+    /// For a writable file. New bytes are zeros.
+    Error resize(Node& file, size_t size) {
+        if (size > mm::largest_size) return S::full;
+        // A large file gets room to spare, or one that grows in small steps would be copied at
+        // each.
+        size_t spare = size > 64 * mm::kib ? size / 4 : 0;
+        for (; size > file.room && !make_room(file, size + spare); spare /= 4)
+            if (spare == 0) return S::full;
+        if (size > file.size) __builtin_memset(file.contents + file.size, 0, size - file.size);
+        file.size = size;
+        if (size != 0) return {};
+        store_.drop_contents(file);
+        file.contents = nullptr;
+        file.room = 0;
         return {};
     }
 
@@ -67,15 +109,12 @@ public:
         const Place place = locate(path);
         if (!place.node) return place.error.empty() ? missing : place.error;
         if (place.node == &root_ || place.node->kind == Node::Kind::read_only) return read_only;
-        if (place.node->first_child) return "the directory is not empty";
+        if (place.node->first_child) return not_empty;
         unlink(place);
         return {};
     }
 
 private:
-    static constexpr Error missing = "no such file or directory";
-    static constexpr Error read_only = "it is read-only";
-
     /// Where a path leads: to a node, to the link at which it would be made, or to an error.
     struct Place {
         Node* node = nullptr;
@@ -89,9 +128,9 @@ private:
         while (!path.empty()) {
             const std::string_view name = support::take_until(path, '/');
             if (name.empty() || name == ".") continue;
-            if (name == "..") return {.error = "paths start at the root, and take no .."};
+            if (name == "..") return {.error = goes_upwards};
             if (!place.node) return {.error = missing};
-            if (place.node->kind != Node::Kind::directory) return {.error = "not a directory"};
+            if (place.node->kind != Node::Kind::directory) return {.error = not_a_directory};
             Node** link = &place.node->first_child;
             while (*link && (*link)->name != name) link = &(*link)->next;
             place = {*link, link, name};
@@ -100,8 +139,7 @@ private:
     }
 
     Error create(Place& place, Node::Kind kind) {
-        static_assert(name_limit == 40);
-        if (place.name.size() > name_limit) return "a name has at most 40 letters";
+        if (place.name.size() > name_limit) return name_too_long;
         Node* node = store_.new_node();
         if (!node) return S::full;
         node->kind = kind;
@@ -113,8 +151,21 @@ private:
 
     void unlink(const Place& place) {
         *place.link = place.node->next;
-        store_.drop_contents(*place.node);
-        store_.drop_node(place.node);
+        place.node->is_removed = true;
+        if (!place.node->is_open) drop(*place.node);
+    }
+
+    void drop(Node& node) {
+        store_.drop_contents(node);
+        store_.drop_node(&node);
+    }
+
+    bool make_room(Node& file, size_t room) {
+        char* contents = store_.reshape(file, file.room, room);
+        if (!contents) return false;
+        file.contents = contents;
+        file.room = room;
+        return true;
     }
 
     S store_;

@@ -16,6 +16,9 @@ struct Node {
     Node* first_child = nullptr;
     Node* next = nullptr;
     std::array<char, name_limit> letters{};
+    size_t room = 0;         // for its contents; at least its size
+    bool is_open = false;    // and so must stay, even if it is removed
+    bool is_removed = false; // but still open
 };
 
 /// `reshape` gives a file room for `size` bytes, the first `keep` of them its old ones. On failure

@@ -75,3 +75,22 @@ TEST_CASE("bad paths name their fault") {
     CHECK(files.put(std::string(41, 'n'), "x") == "a name has at most 40 letters");
     CHECK(files.make_directory("module") == "it exists already");
 }
+
+TEST_CASE("an open file can be resized, and outlives its name") {
+    const fixtures::Arena arena(4096);
+    Heap heap;
+    heap.add_region(arena.region);
+    Files<ramfs::HeapStore<Heap>> files(heap);
+    ramfs::Node* file = nullptr;
+    CHECK(files.open("f", file) == ramfs::missing);
+    CHECK(files.put("f", "abcd") == "");
+    REQUIRE(files.open("f", file).empty());
+    CHECK(files.resize(*file, 2).empty());
+    CHECK(files.resize(*file, 5).empty());
+    CHECK(files.resize(*file, 5000) == "the heap is full");
+    CHECK(files.remove("f").empty());
+    CHECK(files.get("f") == ramfs::missing);
+    CHECK(std::string(file->contents, file->size) == std::string("ab\0\0\0", 5));
+    files.close(*file);
+    CHECK(heap.stats().used == 0);
+}
