@@ -1,1 +1,1 @@
-allotrope_sources(portable WHEN CONFIG_SHELL FILES shell.cppm call.cppm editor.cppm)
+allotrope_sources(portable WHEN CONFIG_SHELL FILES shell.cppm call.cppm editor.cppm quotes.cppm)

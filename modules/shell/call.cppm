@@ -40,6 +40,9 @@ struct Command {
     std::string_view usage;
     std::string_view summary;
     void (*run)(Call&);
+
+    /// One that passes words on to a program takes quotes, so a quoted `;` does not end it.
+    constexpr bool takes_quotes() const { return usage.ends_with("[ARG...]"); }
 };
 
 /// A command takes its arguments one by one, and then asks ready(). The first bad argument is

@@ -3,6 +3,7 @@ export module shell;
 export import support;
 export import :call;
 export import :editor;
+export import :quotes;
 
 export namespace shell {
 
@@ -11,16 +12,15 @@ public:
     /// Runs commands separated by `;`. One that fails does not stop the rest.
     void run(std::string_view script, std::span<const Command> commands, support::Writer out) {
         while (!script.empty())
-            if (!run_one(support::take_until(script, ';'), commands, out)) failed_ = true;
+            if (!run_one(take_command(script, commands), commands, out)) failed_ = true;
     }
 
     /// Returns whether the command succeeded.
     bool run_one(std::string_view words, std::span<const Command> commands, support::Writer out) {
         const std::string_view name = support::take_word(words);
         if (name.empty()) return true;
-        const auto found = std::find_if(commands.data(), commands.data() + commands.size(),
-                                        [&](const Command& each) { return each.name == name; });
-        if (found == commands.data() + commands.size()) {
+        const Command* found = find(name, commands);
+        if (!found) {
             support::print(out, "error: this kernel has no command '{}'; try help\n", name);
             return false;
         }
@@ -33,6 +33,20 @@ public:
     bool failed() const { return failed_; }
 
 private:
+    static const Command* find(std::string_view name, std::span<const Command> commands) {
+        for (const Command& command : commands)
+            if (command.name == name) return &command;
+        return nullptr;
+    }
+
+    static std::string_view take_command(std::string_view& script,
+                                         std::span<const Command> commands) {
+        std::string_view ahead = script;
+        const Command* command = find(support::take_word(ahead), commands);
+        return command && command->takes_quotes() ? take_until_unquoted(script, ';')
+                                                  : support::take_until(script, ';');
+    }
+
     AddressBook book_;
     bool failed_ = false;
 };

@@ -85,3 +85,20 @@ TEST_CASE("lines can be edited and recalled") {
                 "c\x1B[A\x1B[B\r") == "a|b|a|c|");
     CHECK(typed(std::string(300, 'x') + "\rok\r") == "(too long)|ok|");
 }
+
+TEST_CASE("words are unquoted as in a Unix shell") {
+    const auto split = [](std::string_view text) {
+        std::string room(text.size() + 1, '?');
+        std::string words(shell::split_words(text, room.data()).value_or("open"));
+        for (char& letter : words) letter = letter == '\0' ? '|' : letter;
+        return words;
+    };
+    CHECK(split("") == "");
+    CHECK(split(" a\tb  c") == "a|b|c|");
+    CHECK(split(R"('a "b'"'c" '' d\ \'e)") == R"(a "b'c||d 'e|)");
+    CHECK(split(R"("\"\\\n" '\' \)") == R"("\\n|\|\|)");
+    CHECK(split("a 'b") == "open");
+    std::string_view script = R"(a ';' ";" \; b; c)";
+    CHECK(shell::take_until_unquoted(script, ';') == R"(a ';' ";" \; b)");
+    CHECK(script == " c");
+}
