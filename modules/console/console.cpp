@@ -6,6 +6,7 @@ namespace {
 
 constinit Screen screen;
 constinit Keyboard keyboard;
+constinit std::string_view unused_keys;
 
 constexpr mm::Physical vga_text{0xB8000};
 constexpr size_t vga_columns = 80;
@@ -41,14 +42,21 @@ void write(void* /*context*/, std::string_view text) {
     screen.write(text);
 }
 
+void put_back(std::string_view keys) { unused_keys = keys; }
+
+std::optional<char> poll() {
+    if (!unused_keys.empty()) return support::take(unused_keys, 1).front();
+    if (const auto key = serial::poll()) return key;
+    return keyboard.poll();
+}
+
 char read() {
     const arch::InterruptsOff lock;
     arch::enable_line(arch::Line::keyboard);
     arch::enable_line(arch::Line::serial);
     const bool can_be_woken = arch::is_enabled(arch::Line::serial);
     while (true) {
-        if (const auto key = serial::poll()) return *key;
-        if (const auto key = keyboard.poll()) return *key;
+        if (const auto key = poll()) return *key;
         if (can_be_woken)
             arch::sleep_until_interrupt();
         else

@@ -27,6 +27,12 @@ export void use_framebuffer(const boot::Framebuffer& framebuffer, void* mapped);
 /// Sleeps until there is a key.
 export char read();
 
+/// A key, if one is waiting.
+export std::optional<char> poll();
+
+/// Keys that were taken and not used. They come again before any new one, and must last until then.
+export void put_back(std::string_view keys);
+
 export inline constexpr support::Writer out{write};
 
 export template <class... Values>
