@@ -7,12 +7,14 @@
 #include <string>
 #include <vector>
 import boot;
+import linux_abi;
 import mm.conformance;
 import mm.debug;
 import mm.linked;
 import ramfs;
 import shell;
 import trace;
+#include "../host/space_model.h"
 
 namespace {
 
@@ -185,6 +187,12 @@ void replay_a_trace(Input input) {
     require(heap.stats().used == 0);
 }
 
+void make_memory_calls(Input input) {
+    Choices choices{input};
+    space_model::Model<mm::paging::I486, Choices> model(choices);
+    while (!choices.rest.empty()) model.step();
+}
+
 std::map<std::string, Target> all_targets() {
     using namespace mm::debug;
     std::map<std::string, Target> targets{
@@ -193,6 +201,8 @@ std::map<std::string, Target> all_targets() {
         {"command-line", parse_a_command_line},
         {"shell", type_into_the_shell},
         {"trace", replay_a_trace},
+        {"executable", space_model::try_to_load},
+        {"memory-calls", make_memory_calls},
         {"checked",
          follow_the_model<Checked<mm::tlsf::Heap<>, InHeap, NoTracer, 8192, RedZones, Poison>>},
     };

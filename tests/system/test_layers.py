@@ -23,7 +23,7 @@ LAYERS = [
     r"arch|boot|console|freestanding|panic",
     r"memory|library|library\.tables|process",
     r"mm\.kmalloc",
-    r"library/api|ramfs|sanitizer|shell|smp|trace|user",
+    r"library/api|linux_abi|ramfs|sanitizer|shell|smp|trace|user",
     r"kernel.*",
 ]
 

@@ -1,0 +1,11 @@
+// What Linux promises to a static i386 program: its numbers and structures, how an executable is
+// loaded, and the rules of the memory calls. The facts are from Linux's include/uapi, its manual
+// pages and the System V ABI for the i386. No machine is in it.
+export module linux_abi;
+export import mm.space;
+export import :numbers;
+export import :structures;
+export import :names;
+export import :elf;
+export import :memory_calls;
+export import :loader;

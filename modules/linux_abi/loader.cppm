@@ -1,0 +1,113 @@
+// Sets up a program in an empty space: an area for each segment, and the first stack.
+//
+//     sp -> | argc | argv..., 0 | environment: 0 | auxiliary pairs..., 0 | random | strings | top
+//
+// It reads no segment. The only pages that it touches are the stack's, and one in which a segment's
+// bytes end and its zeros begin.
+export module linux_abi:loader;
+import mm.space;
+import :numbers;
+import :elf;
+import :memory_calls;
+
+export namespace linux_abi {
+
+struct Launch {
+    std::string_view arguments; // each ends in a zero byte; the first is the program's name
+    uint32_t processor_features = 0;
+    std::array<uint32_t, 4> random{};
+};
+
+} // namespace linux_abi
+
+namespace linux_abi {
+
+/// Linux too starts a stack with this much more than it has written.
+constexpr uint32_t first_stack_room = 128 * mm::kib;
+
+constexpr uint32_t protection_of(uint32_t flags) {
+    return ((flags & Segment::readable) != 0 ? prot::read : 0) |
+           ((flags & Segment::writable) != 0 ? prot::write : 0) |
+           ((flags & Segment::executable) != 0 ? prot::exec : 0);
+}
+
+template <class M>
+bool map_segment(Memory<M>& memory, const Segment& segment, Object& file) {
+    const Rights rights = memory.rights_for(protection_of(segment.flags));
+    const uint32_t bytes_end = segment.address + segment.file_size;
+    Pages zeros{segment.address / page_size, pages_for(segment.address + segment.memory_size)};
+    if (segment.file_size != 0) {
+        const Pages bytes{zeros.begin, pages_for(bytes_end)};
+        const Page shift = segment.offset / page_size - bytes.begin;
+        if (!memory.map(bytes, {.rights = rights, .object = &file, .shift = shift})) return false;
+        zeros.begin = bytes.end;
+        if (segment.memory_size > segment.file_size && bytes_end % page_size != 0 &&
+            includes(rights, mm::space::writing)) {
+            const mm::Region rest_of_page = memory.reach(bytes_end, mm::space::writing);
+            if (rest_of_page.empty()) return false;
+            __builtin_memset(rest_of_page.data(), 0, rest_of_page.size());
+        }
+    }
+    return zeros.empty() || memory.map(zeros, {rights});
+}
+
+/// Returns the stack pointer; 0 if memory runs out.
+template <class M>
+uint32_t make_stack(Memory<M>& memory, const Executable& program, const Launch& launch) {
+    const std::string_view text = launch.arguments;
+    const uint32_t count = std::count(text.begin(), text.end(), '\0');
+    const uint32_t strings = user_end - sizeof(uint32_t) - text.size();
+    const uint32_t random = mm::align_down(strings, 16) - sizeof launch.random;
+    const std::array<std::array<uint32_t, 2>, 15> auxiliary{{
+        {3, program.headers_address()},                      // AT_PHDR
+        {4, sizeof(Segment)},                                // AT_PHENT
+        {5, static_cast<uint32_t>(program.segment_count())}, // AT_PHNUM
+        {6, page_size},                                      // AT_PAGESZ
+        {9, program.entry()},                                // AT_ENTRY
+        {11, 0},                                             // AT_UID
+        {12, 0},                                             // AT_EUID
+        {13, 0},                                             // AT_GID
+        {14, 0},                                             // AT_EGID
+        {16, launch.processor_features},                     // AT_HWCAP
+        {17, 100},                                           // AT_CLKTCK
+        {23, 0},                                             // AT_SECURE
+        {25, random},                                        // AT_RANDOM
+        {31, strings},                                       // AT_EXECFN
+        {0, 0},                                              // AT_NULL
+    }};
+    const uint32_t pointers_size = (1 + count + 1 + 1) * sizeof(uint32_t);
+    const uint32_t start = mm::align_down(random - sizeof auxiliary - pointers_size, 16);
+
+    const uint32_t flags =
+        Segment::readable | Segment::writable | program.stack_flags().value_or(0);
+    const Terms terms{.rights = memory.rights_for(protection_of(flags)),
+                      .stack_limit = stack_limit / page_size};
+    if (!memory.map({(start - first_stack_room) / page_size, user_pages.end}, terms)) return 0;
+
+    // The zeros that end the two lists are there already.
+    bool is_written = memory.write(strings, text.data(), text.size()) &&
+                      memory.write(random, &launch.random, sizeof launch.random) &&
+                      memory.write(start + pointers_size, &auxiliary, sizeof auxiliary) &&
+                      memory.write(start, &count, sizeof count);
+    std::string_view rest = text;
+    for (uint32_t index = 1; index <= count && is_written; ++index) {
+        const uint32_t argument = strings + (text.size() - rest.size());
+        is_written = memory.write(start + index * sizeof argument, &argument, sizeof argument);
+        support::take_until(rest, '\0');
+    }
+    return is_written ? start : 0;
+}
+
+/// `file` has the executable's pages. Returns the stack pointer; 0 if memory runs out.
+export template <class M>
+uint32_t load(Memory<M>& memory, const Executable& program, Object& file, const Launch& launch) {
+    const uint32_t first_break = mm::align_up(program.end(), page_size);
+    memory.settings = {first_break, first_break, !program.stack_flags()};
+    for (size_t index = 0; index < program.segment_count(); ++index) {
+        const Segment segment = program.segment(index);
+        if (segment.is_loaded() && !map_segment(memory, segment, file)) return 0;
+    }
+    return make_stack(memory, program, launch);
+}
+
+} // namespace linux_abi

@@ -1,0 +1,204 @@
+// The numbers of the calls, errors, signals and flags that are in use here. A flag is named as in
+// C, less its prefix: map::fixed is MAP_FIXED.
+export module linux_abi:numbers;
+import support;
+
+export namespace linux_abi {
+
+/// The number goes in eax, the arguments in ebx, ecx, edx, esi, edi and ebp.
+enum class Call : uint32_t {
+    exit = 1,
+    fork = 2,
+    read = 3,
+    write = 4,
+    open = 5,
+    close = 6,
+    waitpid = 7,
+    creat = 8,
+    unlink = 10,
+    lseek = 19,
+    getpid = 20,
+    access = 33,
+    kill = 37,
+    dup = 41,
+    brk = 45,
+    ioctl = 54,
+    dup2 = 63,
+    getppid = 64,
+    readlink = 85,
+    munmap = 91,
+    ftruncate = 93,
+    wait4 = 114,
+    sysinfo = 116,
+    clone = 120,
+    mprotect = 125,
+    llseek = 140,
+    msync = 144,
+    readv = 145,
+    writev = 146,
+    mremap = 163,
+    prctl = 172,
+    pread64 = 180,
+    pwrite64 = 181,
+    ugetrlimit = 191,
+    mmap2 = 192,
+    ftruncate64 = 194,
+    getuid32 = 199,
+    getgid32 = 200,
+    geteuid32 = 201,
+    getegid32 = 202,
+    mincore = 218,
+    madvise = 219,
+    fcntl64 = 221,
+    gettid = 224,
+    set_thread_area = 243,
+    exit_group = 252,
+    set_tid_address = 258,
+    tgkill = 270,
+    openat = 295,
+    set_robust_list = 311,
+    dup3 = 330,
+    getrandom = 355,
+    statx = 383,
+    rseq = 386,
+};
+
+enum class Error : uint16_t {
+    not_permitted = 1,    // EPERM
+    no_entry = 2,         // ENOENT
+    no_process = 3,       // ESRCH
+    bad_descriptor = 9,   // EBADF
+    no_child = 10,        // ECHILD
+    try_again = 11,       // EAGAIN
+    no_memory = 12,       // ENOMEM
+    no_access = 13,       // EACCES
+    bad_address = 14,     // EFAULT
+    exists = 17,          // EEXIST
+    no_device = 19,       // ENODEV
+    not_a_directory = 20, // ENOTDIR
+    is_a_directory = 21,  // EISDIR
+    invalid = 22,         // EINVAL
+    too_many_files = 24,  // EMFILE
+    not_a_terminal = 25,  // ENOTTY
+    text_busy = 26,       // ETXTBSY
+    file_too_large = 27,  // EFBIG
+    no_space = 28,        // ENOSPC
+    cannot_seek = 29,     // ESPIPE
+    read_only = 30,       // EROFS
+    name_too_long = 36,   // ENAMETOOLONG
+    no_such_call = 38,    // ENOSYS
+    overflow = 75,        // EOVERFLOW
+    not_supported = 95,   // EOPNOTSUPP
+    restart = 512,        // ERESTARTSYS, which no program sees: its call is made again
+};
+
+/// What a call leaves in eax: a value, or an error's number negated.
+struct Result {
+    constexpr Result(uint32_t value) : word(value) {}
+    constexpr Result(Error error) : word(0U - static_cast<uint32_t>(error)) {}
+
+    constexpr bool failed() const { return word > 0U - 4096; }
+    constexpr bool operator==(const Result&) const = default;
+
+    uint32_t word;
+};
+
+enum class Signal : uint8_t {
+    none = 0,
+    interrupt = 2,
+    illegal_instruction = 4,
+    trap = 5,
+    bus_error = 7,
+    arithmetic = 8,
+    kill = 9,
+    segmentation = 11,
+    child = 17,
+    resume = 18,
+    stop = 19,
+    terminal_stop = 20,
+    terminal_input = 21,
+    terminal_output = 22,
+    urgent = 23,
+    window = 28,
+    last = 64,
+};
+
+namespace prot {
+constexpr uint32_t read = 1, write = 2, exec = 4, sem = 8, growsdown = 0x1000000;
+}
+
+namespace map {
+constexpr uint32_t shared = 1, private_copy = 2, shared_validate = 3, type = 0xF;
+constexpr uint32_t fixed = 0x10, anonymous = 0x20, growsdown = 0x100, locked = 0x2000;
+constexpr uint32_t populate = 0x8000, hugetlb = 0x40000, fixed_noreplace = 0x100000;
+constexpr uint32_t known_to_validate = 0x7C07F973;
+} // namespace map
+
+namespace remap {
+constexpr uint32_t maymove = 1, fixed = 2, dontunmap = 4;
+}
+
+namespace ms {
+constexpr uint32_t async = 1, invalidate = 2, sync = 4;
+}
+
+enum class Advice : uint32_t {
+    normal = 0,
+    random = 1,
+    sequential = 2,
+    willneed = 3,
+    dontneed = 4,
+    free = 8,
+    remove = 9,
+    dontfork = 10,
+    dofork = 11,
+    mergeable = 12,
+    unmergeable = 13,
+    hugepage = 14,
+    nohugepage = 15,
+    dontdump = 16,
+    dodump = 17,
+    wipeonfork = 18,
+    keeponfork = 19,
+    cold = 20,
+    pageout = 21,
+    populate_read = 22,
+    populate_write = 23,
+    dontneed_locked = 24,
+};
+
+namespace o {
+constexpr uint32_t rdonly = 0, wronly = 1, rdwr = 2, accmode = 3;
+constexpr uint32_t creat = 0x40, excl = 0x80, trunc = 0x200, append = 0x400, directory = 0x10000;
+} // namespace o
+
+namespace at {
+constexpr uint32_t fdcwd = 0U - 100, empty_path = 0x1000;
+}
+
+namespace seek_from {
+constexpr uint32_t set = 0, cur = 1, end = 2;
+}
+
+namespace f {
+constexpr uint32_t dupfd = 0, getfd = 1, setfd = 2, getfl = 3, dupfd_cloexec = 1030;
+}
+
+namespace clone {
+constexpr uint32_t parent_settid = 0x100000, child_cleartid = 0x200000, child_settid = 0x1000000;
+}
+
+namespace w {
+constexpr uint32_t nohang = 1, untraced = 2, continued = 8, all = 0x40000000;
+}
+
+namespace rlimit {
+constexpr uint32_t stack = 3, nproc = 6, nofile = 7, count = 16, infinity = 0xFFFFFFFF;
+}
+
+constexpr uint32_t tcgets = 0x5401;
+constexpr uint32_t pr_get_name = 16;
+constexpr uint32_t w_ok = 2;
+constexpr uint32_t iov_max = 1024;
+
+} // namespace linux_abi
