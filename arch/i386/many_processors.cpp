@@ -130,6 +130,8 @@ void finish_forgetting() {
     if (stale.any) fence_all_processors();
 }
 
+void forget_here_alone() { stale = {}; }
+
 bool is_forgetting() { return stale.any && running > 1; }
 
 /// An x86 keeps its stores in order, so an answer is seen only after all that came before it.

@@ -50,11 +50,14 @@ private:
     bool is_outermost_;
 };
 
-// These four need the lock.
+// These five need the lock.
 
 /// Drops pages from this processor's TLB at once, and from the others' at finish_forgetting().
 void forget_pages(uintptr_t first, size_t count);
 void finish_forgetting();
+
+/// In place of finish_forgetting(), for pages that no other processor has used.
+void forget_here_alone();
 
 /// Whether another processor may still reach a page that this one has dropped.
 bool is_forgetting();

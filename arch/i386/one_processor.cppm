@@ -17,6 +17,7 @@ public:
 
 inline void forget_pages(uintptr_t first, size_t count) { invalidate_pages(first, count); }
 inline void finish_forgetting() {}
+inline void forget_here_alone() {}
 constexpr bool is_forgetting() { return false; }
 inline void stop_other_processors() {}
 

@@ -1,5 +1,6 @@
 // Descriptor formats are from the Intel SDM, volume 3, chapters 3, 6 and 7.
 module arch;
+import config;
 import mm;
 
 // Assembly passes arguments on the stack, even in a build that passes them in registers.
@@ -8,6 +9,7 @@ extern const std::byte trap_stubs[];
 extern volatile bool early_nmi;
 [[gnu::regparm(0)]] void enter_user_mode(uintptr_t entry, uintptr_t stack, uint32_t first,
                                          uint32_t second, uint32_t* trap_stack);
+[[gnu::regparm(0)]] void resume_user_mode(const void* registers, uint32_t* trap_stack);
 [[noreturn, gnu::regparm(0)]] void leave_user_mode(uint32_t trap_stack);
 }
 
@@ -44,7 +46,8 @@ struct Tables {
     alignas(16) std::array<std::byte, 4096> rescue_stack;
 };
 
-constinit std::array<uint64_t, 5 + 2 * most_processors> segments{};
+constexpr size_t thread_entry = 5 + 2 * most_processors;
+constinit std::array<uint64_t, thread_entry + (config::programs ? 1 : 0)> segments{};
 constinit std::array<Tables, most_processors> all_tables{};
 
 TaskState& main_state() { return all_tables[processor_number()].main_state; }
@@ -53,6 +56,8 @@ constinit volatile bool nmi_allowed = false;
 constinit TrapHandler fatal_handler = nullptr;
 constinit TrapHandler user_handler = nullptr;
 constinit void (*timer_handler)() = nullptr;
+constinit void (*key_handler)() = nullptr;
+constinit UserRegisters* running_user = nullptr; // during run_until_trap()
 
 constexpr uint16_t primary_pic = 0x20;
 constexpr uint16_t secondary_pic = 0xA0;
@@ -65,9 +70,10 @@ constexpr uint16_t mask_port(Line line) {
 
 constexpr uint64_t flat_segment(uint64_t access) { return 0x00CF00000000FFFF | access << 40; }
 
+constexpr uint64_t based_at(uint64_t base) { return (base & 0xFFFFFF) << 16 | base >> 24 << 56; }
+
 uint64_t task_segment(const TaskState& state) {
-    const uint64_t base = mm::address_of(&state);
-    return (sizeof state - 1) | (base & 0xFFFFFF) << 16 | uint64_t{0x89} << 40 | base >> 24 << 56;
+    return (sizeof state - 1) | uint64_t{0x89} << 40 | based_at(mm::address_of(&state));
 }
 
 uint64_t interrupt_gate(uint32_t stub, uint64_t ring) {
@@ -136,10 +142,23 @@ void on_line(Line line) {
         if (KernelLock::is_held_here()) finish_forgetting();
         timer_handler();
     }
+    if constexpr (config::programs)
+        if ((line == Line::keyboard || line == Line::serial) && key_handler) key_handler();
     constexpr uint8_t end_of_interrupt = 0x20;
     if (line == Line::clock) real_time_clock::acknowledge();
     if (is_secondary(line)) write_port(secondary_pic, end_of_interrupt);
     write_port(primary_pic, end_of_interrupt);
+}
+
+/// False if the trap is no interrupt.
+bool serve_interrupt(uint32_t vector) {
+#if ALLOTROPE_SMP
+    if (vector == processor_interrupt) on_processor_interrupt();
+    if (vector >= processor_interrupt) return true;
+#endif
+    if (vector < first_interrupt || vector >= system_call) return false;
+    on_line(static_cast<Line>(vector - first_interrupt));
+    return true;
 }
 
 } // namespace
@@ -162,6 +181,8 @@ void allow_nmi() {
 }
 
 void set_user_handler(TrapHandler handler) { user_handler = handler; }
+
+void set_key_handler(void (*handler)()) { key_handler = handler; }
 
 void set_timer_handler(void (*handler)(), uint32_t hertz) {
     enable_line(Line::timer, false);
@@ -187,6 +208,29 @@ void run_user(uintptr_t entry, uintptr_t stack, uint32_t first, uint32_t second)
 
 void leave_user() { leave_user_mode(main_state().esp0); }
 
+UserRegisters first_registers(uintptr_t entry, uintptr_t stack) {
+    constexpr uint32_t ring_3 = 3;
+    UserRegisters registers{};
+    registers.eip = entry;
+    registers.cs = user_code | ring_3;
+    registers.eflags = interrupt_flag;
+    registers.stack_pointer = stack;
+    registers.ss = registers.ds = registers.es = user_data | ring_3;
+    return registers;
+}
+
+void run_until_trap(UserRegisters& registers) {
+    running_user = &registers;
+    resume_user_mode(&registers, &main_state().esp0);
+    running_user = nullptr;
+}
+
+uint32_t thread_segment_entry() { return thread_entry; }
+
+void set_thread_base(uintptr_t base) {
+    if constexpr (config::programs) segments.back() = flat_segment(0xF2) | based_at(base);
+}
+
 extern "C" [[gnu::regparm(0)]] void handle_trap(Registers& registers) {
     if (registers.vector == non_maskable && !nmi_allowed) {
         early_nmi = true;
@@ -194,13 +238,17 @@ extern "C" [[gnu::regparm(0)]] void handle_trap(Registers& registers) {
     }
 #if ALLOTROPE_SMP
     if (registers.vector == non_maskable) halt_if_another_panicked();
-    if (registers.vector == processor_interrupt) on_processor_interrupt();
-    if (registers.vector >= processor_interrupt) return;
 #endif
-    if (registers.vector >= first_interrupt && registers.vector < system_call) {
-        on_line(static_cast<Line>(registers.vector - first_interrupt));
-        return;
+    const bool is_served = serve_interrupt(registers.vector);
+    if (config::programs && running_user && registers.vector != non_maskable) {
+        if (registers.from_user()) {
+            copy_forward(running_user, &registers, sizeof(UserRegisters));
+            leave_user();
+        }
+        // A program that single-steps can have the trap put off until it has entered the kernel.
+        if (registers.vector == debug_trap) return;
     }
+    if (is_served) return;
     // An NMI is the machine's complaint, whatever was running.
     if (user_handler && registers.vector != non_maskable && user_handler(registers)) return;
     registers.esp += 5 * sizeof(uint32_t); // as it was before the trap pushed its five words

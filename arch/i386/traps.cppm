@@ -14,6 +14,12 @@ struct Registers {
     constexpr bool from_user() const { return (cs & 3) != 0; }
 };
 
+/// A trap from ring 3 saves two more.
+struct UserRegisters : Registers {
+    uint32_t stack_pointer, ss;
+};
+
+constexpr uint32_t debug_trap = 1;
 constexpr uint32_t non_maskable = 2;
 constexpr uint32_t double_fault = 8;
 constexpr uint32_t page_fault = 14;
@@ -37,6 +43,9 @@ void allow_nmi();
 void set_timer_handler(void (*handler)(), uint32_t hertz = 4000);
 void set_user_handler(TrapHandler handler);
 
+/// For the keyboard's and the serial port's interrupts, which come to processor 0.
+void set_key_handler(void (*handler)());
+
 /// An enabled line with no handler just wakes the processor.
 void enable_line(Line line, bool enabled = true);
 
@@ -46,6 +55,18 @@ bool is_enabled(Line line);
 /// Runs code in ring 3 until the user handler calls leave_user().
 void run_user(uintptr_t entry, uintptr_t stack, uint32_t first, uint32_t second);
 [[noreturn]] void leave_user();
+
+/// With which a program starts.
+UserRegisters first_registers(uintptr_t entry, uintptr_t stack);
+
+/// Runs ring 3 until its next trap, and leaves its registers as they are then. An interrupt has
+/// been served by that time; anything else is for the caller. Call it with interrupts off.
+void run_until_trap(UserRegisters& registers);
+
+/// The GDT's entry through which a program reaches its thread's data. Only its base can change, so
+/// no selector that a program has loaded can fault when the kernel loads it again.
+uint32_t thread_segment_entry();
+void set_thread_base(uintptr_t base);
 
 } // namespace arch
 

@@ -1,4 +1,4 @@
-// Into ring 3 and back. enter_user_mode() returns when a trap handler calls leave_user_mode().
+// Into ring 3 and back. The first two return when a trap handler calls leave_user_mode().
 
         .text
 // void enter_user_mode(entry, stack, first, second, uint32_t* trap_stack)
@@ -27,6 +27,29 @@ enter_user_mode:
         xor     %ecx, %ecx
         xor     %edx, %edx
         xor     %ebp, %ebp
+        iret
+
+// void resume_user_mode(const UserRegisters*, uint32_t* trap_stack)
+        .globl  resume_user_mode
+resume_user_mode:
+        push    %ebp
+        mov     %esp, %ebp
+        push    %ebx
+        push    %esi
+        push    %edi
+        pushf
+        mov     12(%ebp), %eax
+        mov     %esp, (%eax)
+        .set    words, 17                       // put them on the stack, as a trap would have
+        sub     $4 * words, %esp
+        mov     8(%ebp), %esi
+        mov     %esp, %edi
+        mov     $words, %ecx
+        rep movsl
+        pop     %es
+        pop     %ds
+        popa
+        add     $8, %esp
         iret
 
 // void leave_user_mode(trap_stack)

@@ -1,0 +1,67 @@
+// The part of a program's state that no trap saves, because the kernel leaves it alone: the x87 and
+// SSE registers, and the segments through which a C library finds its thread's data.
+export module arch.user_state;
+import arch;
+import support;
+
+export namespace arch {
+
+class UserState {
+public:
+    /// As a program starts. The one image serves both formats: each word that it sets for one is a
+    /// harmless address in the other.
+    UserState() {
+        floats_[0] = 0x037F; // x87: every exception masked
+        floats_[2] = 0xFFFF; // fnsave: every register empty
+        floats_[6] = 0x1F80; // fxsave: every exception of SSE masked
+    }
+
+    /// Lets this processor's ring 3 use x87 and SSE, if it has them. Call it before the rest.
+    static void enable() {
+        constexpr uint32_t fxsave_feature = 1 << 24;
+        constexpr uint32_t errors_as_exceptions = 1 << 5 | 1 << 1; // CR0.NE and MP
+        constexpr uint32_t sse_with_exceptions = 1 << 10 | 1 << 9; // CR4.OSXMMEXCPT and OSFXSR
+        constexpr uint32_t sse_feature = 1 << 25;
+        constexpr uint32_t needed = fxsave_feature | sse_feature;
+        has_sse = (features() & needed) == needed;
+        asm volatile("mov %%cr0, %%eax; or %0, %%eax; mov %%eax, %%cr0"
+                     :
+                     : "i"(errors_as_exceptions)
+                     : "eax", "cc");
+        if (has_sse)
+            asm volatile("mov %%cr4, %%eax; or %0, %%eax; mov %%eax, %%cr4"
+                         :
+                         : "i"(sse_with_exceptions)
+                         : "eax", "cc");
+    }
+
+    /// The processor's own state is undefined afterwards, until a restore().
+    void save() {
+        asm volatile("mov %%fs, %0; mov %%gs, %1" : "=r"(fs_), "=r"(gs_));
+        if (has_sse)
+            asm volatile("fxsave %0" : "=m"(floats_));
+        else
+            asm volatile("fnsave %0" : "=m"(floats_));
+    }
+
+    void restore() const {
+        set_thread_base(thread_base);
+        asm volatile("mov %0, %%fs; mov %1, %%gs" : : "r"(fs_), "r"(gs_) : "memory");
+        // The last program may have left an exception pending, which loading would raise.
+        if (has_sse)
+            asm volatile("fnclex; fxrstor %0" : : "m"(floats_));
+        else
+            asm volatile("fnclex; frstor %0" : : "m"(floats_));
+    }
+
+    uintptr_t thread_base = 0;
+
+private:
+    static inline constinit bool has_sse = false;
+
+    uint16_t fs_ = 0;
+    uint16_t gs_ = 0;
+    alignas(16) std::array<uint32_t, 128> floats_{};
+};
+
+} // namespace arch
