@@ -10,6 +10,11 @@ if(CONFIG_SHELL)
     allotrope_sources(kernel WHEN CONFIG_VIRTUAL_VMALLOC FILES commands/vmalloc.cpp)
     allotrope_sources(kernel WHEN CONFIG_USER_SPACE FILES commands/user.cpp)
     allotrope_sources(kernel WHEN CONFIG_RAMFS FILES files.cppm commands/files.cpp)
+    allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES commands/exec.cpp
+                      programs/programs.cppm programs/machine.cppm programs/session.cppm
+                      programs/run.cpp programs/calls.cpp programs/processes.cpp programs/files.cpp
+                      programs/descriptors.cpp programs/terminal.cpp programs/census.cpp
+                      programs/pagemap.cpp)
     allotrope_sources(kernel WHEN CONFIG_REPLAY FILES stopwatch.cppm traces.cppm commands/replay.cpp
                                                    commands/strain.cpp)
     allotrope_sources(kernel WHEN CONFIG_SELFTEST FILES commands/selftest.cpp)

@@ -1,5 +1,8 @@
 // Commands for kmalloc and its family.
 import kernel;
+#if ALLOTROPE_PROGRAMS
+import kernel.programs;
+#endif
 import shell;
 
 namespace {
@@ -42,7 +45,10 @@ void trim(shell::Call& call) {
 
 void check(shell::Call& call) {
     if (!call.ready()) return;
-    const bool sound = kmalloc_check() == 0 && memory::check_system();
+    bool sound = kmalloc_check() == 0 && memory::check_system();
+#if ALLOTROPE_PROGRAMS
+    sound = sound && programs::audit(call.out);
+#endif
     call.print("result={}\n", sound ? "ok" : "corrupt");
     if (!sound) call.fail_silently();
 }

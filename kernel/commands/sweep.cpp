@@ -2,10 +2,15 @@
 // nothing leaks or breaks.
 import kernel;
 import kernel.files;
+#if ALLOTROPE_PROGRAMS
+import kernel.programs;
+#endif
 import mm.any;
 import mm.debug;
 import shell;
 import user;
+
+extern "C" const char linux_program_begin[], linux_program_end[];
 
 namespace {
 
@@ -53,6 +58,20 @@ bool use_a_space() {
     user::switch_to(outer);
     return ending.killed_for.empty() || ending.killed_for == "out-of-memory";
 }
+
+#if ALLOTROPE_PROGRAMS
+/// arch/i386/user_linux.S maps, faults and forks. It exits with 0 unless it sees something wrong.
+bool use_a_program() {
+    static constexpr char name[] = ".sweep";
+    const std::string_view image{linux_program_begin, linux_program_end};
+    const auto fill = [&](char* to) { std::copy_n(image.data(), image.size(), to); };
+    if (!files().write(name, Mode::replace, image.size(), fill).empty()) return true;
+    const programs::Report report = programs::start({name, sizeof name});
+    const bool has_exited = report.state == programs::State::exited;
+    return files().remove(name).empty() &&
+           (has_exited ? report.value == 0 : report.reason == programs::out_of_memory);
+}
+#endif
 
 struct Holdings {
     size_t heap;
@@ -108,10 +127,13 @@ void sweep(shell::Call& call) {
     sweep_both("files", use_files);
     sweep_both("kmmap", use_kmmap);
     sweep_both("space", use_a_space);
+#if ALLOTROPE_PROGRAMS
+    sweep_both("exec", use_a_program);
+#endif
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"sweep", "", "fail each allocation of files, kmmap, spaces", sweep},
+    shell::Command{"sweep", "", "fail each allocation of files, kmmap, spaces, exec", sweep},
 };
 
 } // namespace

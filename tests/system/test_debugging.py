@@ -242,10 +242,11 @@ def test_faults_strike_the_heap_and_the_frames(boot):
 
 def test_no_failure_point_leaks_or_breaks(boot):
     rows = boot("debug", "sweep").rows("sweep")
-    assert [row["result"] for row in rows] == ["ok"] * 6
+    assert [row["result"] for row in rows] == ["ok"] * 8
     points = {(row["sweep"], row["level"]): int(row["points"]) for row in rows}
     assert points["files", "heap"] == 5
     assert points["kmmap", "frames"] > 1030
+    assert points["exec", "frames"] > 40
     assert min(points["files", "frames"], points["space", "frames"]) > 50
 
 

@@ -1,0 +1,93 @@
+// A whole Linux executable, headers and all, for the command sweep. It takes every kind of fault,
+// moves a mapping and forks. It exits with 1 if it sees wrong data, and else with 0, also when a call
+// fails for want of memory.
+
+        .set    base, 0x08048000
+        .set    exit, 1
+        .set    fork, 2
+        .set    waitpid, 7
+        .set    mremap, 163
+        .set    mmap2, 192
+        .set    no_memory, -12
+
+        .macro  system call
+        mov     $\call, %eax
+        int     $0x80
+        cmp     $no_memory, %eax
+        je      right
+        .endm
+
+        .macro  map flags                       // two pages, to read and write
+        xor     %ebx, %ebx
+        mov     $8192, %ecx
+        mov     $3, %edx
+        mov     $\flags, %esi
+        xor     %ebp, %ebp
+        system  mmap2
+        .endm
+
+        .macro  expect value, place
+        cmpl    $\value, \place
+        jne     wrong
+        .endm
+
+        .section .rodata
+        .globl  linux_program_begin, linux_program_end
+linux_program_begin:
+header: .ascii  "\177ELF\1\1\1"
+        .org    header + 16
+        .short  2, 3                            // an executable, for the i386
+        .long   1, base + start - header, segment - header, 0, 0
+        .short  segment - header, 32, 1, 0, 0, 0
+segment:
+        .long   1, 0, base, base, linux_program_end - header, 0x3000, 7, 0x1000
+word:   .long   1
+
+        .set    data, base + word - header
+        .set    zeros, base + 0x2000
+
+start:  expect  0, zeros
+        movl    $2, zeros
+        map     0x21                            // shared and anonymous
+        push    %eax
+        map     0x22                            // private and anonymous
+        movl    $3, (%eax)
+        mov     %eax, %ebx                      // to where it needs a page table of its own
+        mov     %ecx, %edx
+        mov     $3, %esi
+        mov     $0x40000000, %edi
+        system  mremap
+        pop     %edi
+        movl    $4, (%edi)
+
+        system  fork
+        test    %eax, %eax
+        jnz     parent
+        expect  3, 0x40000000
+        expect  4, (%edi)
+        movl    $9, data
+        movl    $9, zeros
+        movl    $9, 0x40000000
+        movl    $5, 4096(%edi)
+        movl    $9, -0x100000(%esp)             // the stack grows
+        jmp     right
+
+parent: push    $0
+        mov     %eax, %ebx
+        mov     %esp, %ecx
+        xor     %edx, %edx
+        system  waitpid
+        expect  1, data
+        expect  2, zeros
+        expect  3, 0x40000000
+        incl    zeros
+        cmpl    $9, (%esp)                      // the child was killed for want of memory
+        je      right
+        expect  0, (%esp)
+        expect  5, 4096(%edi)
+
+right:  xor     %ebx, %ebx
+        system  exit
+wrong:  mov     $1, %ebx
+        system  exit
+linux_program_end:

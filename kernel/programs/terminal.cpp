@@ -1,0 +1,140 @@
+// The console as a program's terminal: lines with echo and backspace, Ctrl-D, Ctrl-C and Ctrl-Z.
+//
+// Keys are taken as they come, so that Ctrl-C is seen whatever the program does. They are echoed
+// only when it reads, and those that it never reads go back to the shell.
+module kernel.programs;
+import arch;
+import console;
+import kernel;
+import linux_abi;
+
+namespace programs::terminal {
+namespace {
+
+constexpr char control(char letter) { return static_cast<char>(letter & 0x1F); }
+
+/// Processor 0's interrupts write it, whichever processor runs the program.
+struct Keys {
+    std::array<char, 4096> letters;
+    size_t begin;
+    size_t end;
+    size_t listener; // that processor
+};
+
+constinit memory::Guarded<Keys> waiting_keys;
+
+constinit std::array<char, 1024> line_letters{};
+constinit size_t line_size = 0;
+constinit std::string_view unread; // of a complete line
+constinit bool has_input_ended = false;
+constinit bool is_in_mid_line = false; // the output
+
+/// With no room left, keys stay in their device.
+void gather() {
+    const memory::Lock lock;
+    Keys& keys = waiting_keys.open(lock);
+    if (keys.begin == keys.end) keys.begin = keys.end = 0;
+    while (keys.end < keys.letters.size()) {
+        const auto key = console::poll();
+        if (!key) return;
+        if (*key == control('C'))
+            mm::store_shared(signal_number, static_cast<uint8_t>(Signal::interrupt));
+        else if (*key == control('Z'))
+            mm::store_shared(signal_number, static_cast<uint8_t>(Signal::terminal_stop));
+        else
+            keys.letters[keys.end++] = *key;
+    }
+}
+
+void on_key() {
+    gather();
+#if ALLOTROPE_SMP
+    if (const size_t listener = waiting_keys->listener; listener != 0) arch::wake(listener);
+#endif
+}
+
+std::optional<char> take_key() {
+    const memory::Lock lock;
+    gather();
+    Keys& keys = waiting_keys.open(lock);
+    if (keys.begin == keys.end) return std::nullopt;
+    return keys.letters[keys.begin++];
+}
+
+/// Returns whether the key completes the line.
+bool edit_line(char key) {
+    if (key == control('D')) {
+        has_input_ended = line_size == 0;
+        return true;
+    }
+    if (key == '\b' || key == '\x7F') {
+        if (line_size != 0) write("\b \b");
+        if (line_size != 0) --line_size;
+        return false;
+    }
+    const char letter = key == '\r' ? '\n' : key;
+    line_letters[line_size++] = letter;
+    write({&letter, 1});
+    return letter == '\n' || line_size == line_letters.size();
+}
+
+} // namespace
+
+void attach() {
+    const memory::Lock lock;
+    // Keys that were put back may lie in this very array. They are copied to its front.
+    Keys& keys = waiting_keys.open(lock);
+    keys.begin = keys.end = 0;
+    keys.listener = arch::processor_number();
+    arch::set_key_handler(on_key);
+    arch::enable_line(arch::Line::keyboard);
+    arch::enable_line(arch::Line::serial);
+    gather();
+}
+
+void detach() {
+    const memory::Lock lock;
+    const Keys& keys = waiting_keys.open(lock);
+    arch::set_key_handler(nullptr);
+    console::put_back({keys.letters.data() + keys.begin, keys.end - keys.begin});
+    mm::store_shared(signal_number, 0);
+    end_line();
+}
+
+void forget_input() {
+    line_size = 0;
+    unread = {};
+    has_input_ended = false;
+}
+
+void write(std::string_view text) {
+    console::out(text);
+    if (!text.empty()) is_in_mid_line = text.back() != '\n';
+    gather(); // the caller's lock may be keeping processor 0 from it
+}
+
+void end_line() {
+    if (std::exchange(is_in_mid_line, false)) console::out("\n");
+}
+
+std::optional<std::string_view> line() {
+    while (unread.empty() && !has_input_ended) {
+        const auto key = take_key();
+        if (!key) return std::nullopt;
+        if (edit_line(*key)) unread = {line_letters.data(), std::exchange(line_size, 0)};
+    }
+    return unread;
+}
+
+void consume(size_t count) { unread.remove_prefix(count); }
+
+void wait_for_key() {
+    const auto has_news = [] {
+        const memory::Lock lock;
+        const Keys& keys = waiting_keys.open(lock);
+        return keys.begin != keys.end || pending_signal() != Signal::none;
+    };
+    if (!has_news() && arch::is_enabled(arch::Line::serial)) arch::sleep_until_interrupt();
+}
+
+} // namespace programs::terminal
