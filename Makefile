@@ -2,13 +2,16 @@
 
 O ?= build
 
-# WSL, GNU time and Linux's build have variables of these names, so they count on the command line alone.
+# WSL, GNU time and other builds have variables of these names, so they count on the command line alone.
 ARCH :=
 NAME :=
 TIME :=
+PROGRAM :=
+ARGS :=
+FILES :=
 
 # These reach the tools through the environment, exactly as typed.
-$(foreach name,CMD TRACE MEM UEFI GDB_PORT RECORD NAME TIME ARCH ARCH_FLAGS CPUS,$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
+$(foreach name,CMD TRACE MEM UEFI GDB_PORT RECORD NAME TIME ARCH ARCH_FLAGS CPUS PROGRAM ARGS FILES,$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
 export PYTHONDONTWRITEBYTECODE := 1
 
 # Any other variable of the command line may be an option, CONFIG_NAME=VALUE. The tools get a line
@@ -34,7 +37,7 @@ targets := all iso iso-all lib malloc run debug menuconfig defconfig olddefconfi
 all: ## build O/allotrope.elf
 	$(call with,build) python -m tools.build.folders "$(O)"
 
-run: ## boot it through GRUB in this terminal; takes CMD="...", TRACE=FILE, MEM=SIZE, CPUS=N, UEFI=1, RECORD=FILE
+run: ## boot it through GRUB in this terminal; takes CMD="...", TRACE=FILE, PROGRAM=FILE, ARGS="...", FILES="...", MEM=SIZE, CPUS=N, UEFI=1, RECORD=FILE
 	$(call with,build loader qemu $(if $(UEFI),uefi)) python -m tools.boot.run "$(O)"
 
 debug: ## like run, but stopped and waiting for gdb; takes GDB_PORT=N

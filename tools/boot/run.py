@@ -8,11 +8,12 @@ import subprocess
 import sys
 import tempfile
 import termios
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from tools.boot import qemu
+from tools.boot import programs, qemu
 from tools.boot.iso import Entry, make_iso
 from tools.build.folders import build_kernel
 from tools.build.symbols import source_line
@@ -28,13 +29,20 @@ SCRIPT_LIMIT = 32000
 
 
 def one_line(script: str) -> str:
-    """Lines become commands. A loader puts a backslash before each quote and backslash."""
+    """Lines become commands."""
     line = re.sub(r"\s*[\r\n]\s*", ";", script.strip(string.whitespace), flags=re.ASCII)
+    return within_limit(
+        line, "CMD", "A long run of allocations can be a trace: TRACE=FILE CMD=replay"
+    )
+
+
+def within_limit(line: str, variable: str, cure: str) -> str:
+    """A loader puts a backslash before each quote and backslash."""
     size = len(os.fsencode(line)) + len(re.findall(r"""['"\\]""", line))
     if size > SCRIPT_LIMIT:
         raise ToolError(
-            f"CMD has {size} bytes, and the limit is {SCRIPT_LIMIT} (quotes and backslashes count "
-            "twice). A long run of allocations can be a trace: TRACE=FILE CMD=replay"
+            f"{variable} has {size} bytes, and the limit is {SCRIPT_LIMIT} "
+            f"(quotes and backslashes count twice). {cure}"
         )
     return line
 
@@ -51,20 +59,34 @@ def restoring_terminal() -> Iterator[None]:
             termios.tcsetattr(0, termios.TCSADRAIN, settings)
 
 
-def relay(output: int, kernel: Path) -> None:
-    """Copies the serial port to our output at once, adding file and line to backtraces."""
-    line = b""
+def feed(serial_port: int) -> None:
+    """Types our input for a program, and then Ctrl-D: once to end a line, once to end the input."""
+    with suppress(OSError), open(serial_port, "wb", buffering=0) as port:
+        while chunk := os.read(0, 4096):
+            port.write(chunk.replace(b"\x01", b"\x01\x01"))  # QEMU's own key
+        port.write(b"\x04\x04")
+
+
+def relay(output: int, kernel: Path) -> str:
+    """Copies the serial port to our output at once, adding file and line to backtraces.
+
+    Returns the last line that starts with result=.
+    """
+    line = result = b""
     while chunk := os.read(output, 4096):
         for piece in re.split(rb"([\r\n])", chunk):
             if piece in (b"\r", b"\n"):
                 if frame := FRAME.fullmatch(line):
                     sys.stdout.buffer.write(source_line(kernel, frame[1].decode()).encode())
+                if line.startswith(b"result="):
+                    result = line
                 line = b""
             else:
                 line += piece
             if piece != b"\r" or sys.stdout.isatty():
                 sys.stdout.buffer.write(piece)
         sys.stdout.buffer.flush()
+    return result.decode(errors="replace")
 
 
 def verdict(status: int, *, scripted: bool) -> int:
@@ -80,7 +102,8 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--debug", action="store_true", help="wait for gdb")
-    for name in ("CMD", "TRACE", "MEM", "UEFI", "GDB_PORT", "RECORD", "CPUS"):
+    of_machine = ("MEM", "UEFI", "GDB_PORT", "CPUS")
+    for name in ("CMD", "TRACE", "RECORD", "PROGRAM", "ARGS", "FILES", *of_machine):
         parser.add_argument(f"--{name.lower()}", default=os.environ.get(name) or None)
     return parser.parse_args()
 
@@ -95,8 +118,28 @@ def wait_for_gdb(kernel: Path, port: str) -> list[str]:
     return ["-S", "-gdb", f"tcp:127.0.0.1:{port}"]
 
 
-def main() -> int:
-    arguments = parse_arguments()
+def converse(
+    command: list[str], kernel: Path, *, is_scripted: bool, feeds: bool
+) -> tuple[int, str]:
+    """Runs QEMU in this terminal. Returns its status, and the kernel's last result."""
+    typed = subprocess.DEVNULL if is_scripted and not os.isatty(0) else None
+    if feeds and not os.isatty(0):
+        typed, serial_port = os.pipe()
+        threading.Thread(target=feed, args=[serial_port], daemon=True).start()
+    with (
+        restoring_terminal(),
+        subprocess.Popen(command, stdin=typed, stdout=subprocess.PIPE) as machine,
+    ):
+        assert machine.stdout is not None
+        try:
+            result = relay(machine.stdout.fileno(), kernel)
+        except BaseException:
+            machine.kill()
+            raise
+    return machine.returncode, result
+
+
+def boot(arguments: argparse.Namespace, scratch: Path) -> int:
     folder: Path = arguments.folder
     kernel = folder / "allotrope.elf"
     script = one_line(arguments.cmd) if arguments.cmd else None
@@ -104,55 +147,66 @@ def main() -> int:
     command = qemu.machine(arguments.mem or "128M", uefi=bool(arguments.uefi), serial="mon:stdio")
     if arguments.cpus:
         qemu.processors(arguments.cpus)  # refuses a bad number before the build
+    runs_program = bool(arguments.program) and script is None
+    if arguments.args and not runs_program:
+        raise ToolError("ARGS needs PROGRAM=FILE; with CMD, put the arguments after its exec")
+    (scratch / "modules").mkdir()
+    modules = [trace.unpack_into(scratch / "modules")] if trace else []
+    staged = programs.stage(arguments.program, arguments.files, scratch / "modules")
+    modules += staged
+    if runs_program:
+        line = programs.exec_command(staged[0], arguments.args)
+        script = within_limit(line, "ARGS", "Data can be in files: FILES=...")
+
     by_grub = packages.is_pc() or bool(arguments.uefi)
-    is_plain = trace is None and script is None
+    is_plain = not modules and script is None
     build_kernel(folder, ["iso"] if by_grub and is_plain else [])
     recording = rep.writable(arguments.record) if arguments.record else None
     options = load_strictly(folder / ".config").syms
     if recording and not options["RECORD"].tri_value:
         raise ToolError("RECORD= needs a kernel with CONFIG_RECORD, such as the preset lab")
+    if arguments.program and not options["PROGRAMS"].tri_value:
+        raise ToolError("PROGRAM= needs a kernel with CONFIG_PROGRAMS, such as the preset vmalloc")
 
+    if by_grub:
+        image = folder / "allotrope.iso"
+        if not is_plain:
+            image = make_iso(scratch / "run.iso", [Entry("Allotrope", kernel, script, modules)])
+        command += ["-cdrom", str(image), "-boot", "d"]
+    else:
+        note("GRUB for the PC is not packaged for this machine, so QEMU loads the kernel.")
+        command += qemu.direct_boot(kernel, script, modules)
+    has_costs = trace or options["COMPARE"].tri_value or (arguments.program and not arguments.cpus)
+    # UEFI firmware takes a minute to start when instructions are counted.
+    counting = bool(has_costs) and not arguments.uefi
+    if counting:
+        command += qemu.COUNT_INSTRUCTIONS
+    if options["TABLES_PAE"].tri_value:
+        command += ["-cpu", "max"]  # QEMU's usual i386 lacks no-execute
+    if arguments.cpus:
+        command += qemu.processors(arguments.cpus, counting=counting)
+        if int(arguments.cpus) > 1 and not options["SMP"].tri_value:
+            note("This kernel uses one processor; the preset smp uses them all.")
+    raw_recording = scratch / "recording"
+    if recording:
+        command += ["-debugcon", f"file:{raw_recording}"]
+    if arguments.debug:
+        command += wait_for_gdb(kernel, arguments.gdb_port or "1234")
+    note("Booting. To leave, type exit, or press Ctrl-A and then X.")
+    is_scripted = script is not None
+    status, result = converse(
+        command, kernel, is_scripted=is_scripted, feeds=bool(arguments.program)
+    )
+    if recording:
+        rep.save_recording(raw_recording, recording)
+    if runs_program and status == qemu.SUCCESS:
+        programs.demand_success(result)
+    return verdict(status, scripted=is_scripted)
+
+
+def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
-        modules = [trace.unpack_into(Path(scratch))] if trace else []
-        if by_grub:
-            image = folder / "allotrope.iso"
-            if not is_plain:
-                entry = Entry("Allotrope", kernel, script, modules)
-                image = make_iso(Path(scratch, "run.iso"), [entry])
-            command += ["-cdrom", str(image), "-boot", "d"]
-        else:
-            note("GRUB for the PC is not packaged for this machine, so QEMU loads the kernel.")
-            command += qemu.direct_boot(kernel, script, modules)
-        # UEFI firmware takes a minute to start when instructions are counted.
-        counting = bool(trace or options["COMPARE"].tri_value) and not arguments.uefi
-        if counting:
-            command += qemu.COUNT_INSTRUCTIONS
-        if options["TABLES_PAE"].tri_value:
-            command += ["-cpu", "max"]  # QEMU's usual i386 lacks no-execute
-        if arguments.cpus:
-            command += qemu.processors(arguments.cpus, counting=counting)
-            if int(arguments.cpus) > 1 and not options["SMP"].tri_value:
-                note("This kernel uses one processor; the preset smp uses them all.")
-        raw_recording = Path(scratch, "recording")
-        if recording:
-            command += ["-debugcon", f"file:{raw_recording}"]
-        if arguments.debug:
-            command += wait_for_gdb(kernel, arguments.gdb_port or "1234")
-        note("Booting. To leave, type exit, or press Ctrl-A and then X.")
-        typed = subprocess.DEVNULL if arguments.cmd and not os.isatty(0) else None
-        with (
-            restoring_terminal(),
-            subprocess.Popen(command, stdin=typed, stdout=subprocess.PIPE) as machine,
-        ):
-            assert machine.stdout is not None
-            try:
-                relay(machine.stdout.fileno(), kernel)
-            except BaseException:
-                machine.kill()
-                raise
-        if recording:
-            rep.save_recording(raw_recording, recording)
-    return verdict(machine.returncode, scripted=bool(arguments.cmd))
+        return boot(parse_arguments(), Path(scratch))
 
 
 if __name__ == "__main__":

@@ -23,6 +23,8 @@ class Need:
     is_met: Callable[[], object]
     # Installing it would remove its other versions, so its files go in this folder of the cache.
     unpack_as: str = ""
+    # It is for that processor, and is unpacked without telling the system's apt of another.
+    architecture: str = ""
 
 
 def command(*names: str) -> Callable[[], object]:
@@ -80,6 +82,11 @@ def has_libcxx() -> object:
     path = "usr/lib/llvm-19/include/c++/v1/__config"
     in_place = any((root / path).exists() for root in (Path("/"), cache_folder() / "libc++"))
     return in_place or beside_clang("../include/c++/v1/__config")()
+
+
+def busybox() -> Path | None:
+    """Debian 13 has moved it to /usr."""
+    return next((cache_folder() / "busybox-i386").glob("**/bin/busybox"), None)
 
 
 def is_pc() -> bool:
@@ -168,6 +175,13 @@ NEEDS = {
         ),
         Need("xz-utils", "a threaded program to run on our malloc", command("xz")),
         Need("qemu-user", "runs the 32-bit host tests", command("qemu-i386")),
+        Need(
+            "busybox-static",
+            "i386 programs by other people, to run on our kernel",
+            busybox,
+            unpack_as="busybox-i386",
+            architecture="i386",
+        ),
         Need("git", "the tests fetch the project as a user would", command("git")),
     ],
     "lint": [
@@ -182,6 +196,20 @@ MULTILIB = Need(
     file("/usr/include/x86_64-linux-gnu/c++/*/32", "/usr/include/c++/*/x86_64-*/32"),
 )
 NEEDS["build"] += [MULTILIB] if is_pc() else NEEDS["cross"]
+NEEDS["programs"] = (
+    [
+        Need(
+            "gcc-multilib",
+            "compiles programs for i386",
+            file("/usr/lib32/libc.a", "/usr/lib/libc.a"),
+        )
+    ]
+    if is_pc()
+    else [
+        Need("gcc-i686-linux-gnu", "compiles programs for i386", command("i686-linux-gnu-gcc")),
+        Need("libc6-dev-i386-cross", "their C library", file("/usr/i686-linux-gnu/lib/libc.a")),
+    ]
+)
 NEEDS["loader"] = NEEDS["iso"] if is_pc() else []
 
 
@@ -207,12 +235,29 @@ def is_debian() -> bool:
     return bool({"debian", "ubuntu"} & set(family)) and shutil.which("apt-get") is not None
 
 
+def apt_for(architecture: str, folder: Path) -> list[str]:
+    """An apt-get with lists of its own in `folder`, for another processor's packages."""
+    (folder / "partial").mkdir(parents=True)
+    settings = [
+        f"APT::Architecture={architecture}",
+        f"APT::Architectures={architecture}",
+        f"Dir::State::Lists={folder}",
+        f"Dir::Cache={folder}",
+        "Dir::State::status=/dev/null",
+        "Acquire::Languages=none",
+    ]
+    apt = ["apt-get", "-qq", *(f"--option={setting}" for setting in settings)]
+    subprocess.run([*apt, "update"], stdin=subprocess.DEVNULL, stdout=2, check=False)
+    return apt
+
+
 def unpack(need: Need) -> None:
     cache_folder().mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
-        subprocess.run(
-            ["apt-get", "-qq", "download", need.package], cwd=scratch, stdout=2, check=False
-        )
+        apt = ["apt-get", "-qq"]
+        if need.architecture:
+            apt = apt_for(need.architecture, Path(scratch, "lists"))
+        subprocess.run([*apt, "download", need.package], cwd=scratch, stdout=2, check=False)
         for package in Path(scratch).glob("*.deb"):
             subprocess.run(["dpkg", "-x", package, f"{scratch}/files"], check=True)
             with contextlib.suppress(OSError):  # another make got there first

@@ -1,0 +1,64 @@
+"""Gets a Linux program ready to be a boot module: PROGRAM, ARGS and FILES of `make run`."""
+
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+from tools.boot.iso import module_name
+from tools.common import ToolError
+from tools.setup import packages
+
+# With builtins, the compiler would drop a malloc and the writes to it that are there to be watched.
+C_FLAGS = ("-O1", "-fno-builtin", "-static")
+
+
+def compile_program(source: Path, output: Path) -> Path:
+    packages.install(packages.NEEDS["programs"])
+    compiler = ["gcc", "-m32"] if packages.is_pc() else ["i686-linux-gnu-gcc"]
+    command = [*compiler, *C_FLAGS, str(source.resolve()), "-o", str(output), "-lm"]
+    if subprocess.run(command, check=False).returncode != 0:
+        raise ToolError(f"{source} does not compile; the reason is above")
+    return output
+
+
+def split(variable: str, text: str) -> list[str]:
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise ToolError(f"{variable} cannot be split into words: {str(error).lower()}") from error
+
+
+def stage(program: str | None, files: str | None, folder: Path) -> list[Path]:
+    """Puts each in `folder` under the name that the shell will know it by; the program first."""
+    staged: list[Path] = []
+    for word in [*([program] if program else []), *split("FILES", files or "")]:
+        source = Path(word).expanduser()
+        if not source.is_file():
+            raise ToolError(f"there is no file '{word}'")
+        is_source = bool(program) and not staged and source.suffix == ".c"
+        target = folder / module_name(source.with_suffix("") if is_source else source)
+        if target.exists():
+            raise ToolError(f"two files would both be the boot module '{target.name}'")
+        if is_source:
+            compile_program(source, target)
+        else:
+            shutil.copyfile(source, target)
+        staged.append(target)
+    return staged
+
+
+def exec_command(module: Path, arguments: str | None) -> str:
+    return shlex.join(["exec", module.name, *split("ARGS", arguments or "")])
+
+
+def demand_success(result: str) -> None:
+    """`result` is the line with which exec ends."""
+    if found := re.match(r"result=exited status=(\d+)", result):
+        if found[1] != "0":
+            raise ToolError(f"the program exited with status {found[1]}")
+    elif found := re.match(r"result=killed reason=(\S+)", result):
+        raise ToolError(f"the program was killed ({found[1]})")
+    else:
+        raise ToolError('the program stopped; to look at it then, give CMD="exec ...; pagemap"')
