@@ -5,12 +5,14 @@
 probe_setup:
         ldr     x0, =vectors
         msr     vbar_el1, x0
+        msr     tpidr_el1, xzr
         isb
         ret
 
 probe:  ldr     x0, =probe_code
         ldr     x0, [x0]
         msr     elr_el1, x0
+        msr     tpidr_el1, x0                   // not 0: a trap is expected
         ldr     x0, =probe_as_user
         ldr     x0, [x0]
         mov     x1, 0x3C5                       // EL1, with no interrupts
@@ -24,6 +26,9 @@ probe:  ldr     x0, =probe_code
         eret
 
 on_trap:
+        mrs     x0, tpidr_el1
+        msr     tpidr_el1, xzr
+        cbz     x0, board_stop
         str     w2, [x4]
         mrs     x0, far_el1
         str     x0, [x3]

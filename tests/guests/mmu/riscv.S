@@ -19,6 +19,7 @@ probe_setup:
         ret
 
 probe:  fence.i
+        csrwi   sscratch, 1                     // a trap is expected
         LOAD    t0, probe_code
         csrw    sepc, t0
         li      t0, 1 << 8                      // SPP: stay in supervisor mode
@@ -32,7 +33,10 @@ probe:  fence.i
 
         .balign 4
 on_trap:
-        sw      a2, probe_value, t0
+        csrrwi  t0, sscratch, 0
+        bnez    t0, 1f
+        ecall                                   // machine mode stops the board
+1:      sw      a2, probe_value, t0
         csrr    t1, stval
         STORE   t1, probe_address, t0
         csrr    a0, scause

@@ -87,6 +87,8 @@ on_page_fault:
 on_other:
         mov     $2, %eax
 1:      mov     saved_stack, SP
+        xor     CX, CX
+        mov     CX, saved_stack                 // so a trap outside a probe ends in a triple fault
         ret
 
         .balign 64
