@@ -13,6 +13,7 @@ from tools.measure import counts, table
 from tools.measure.arena import Run, heaps
 from tools.measure.counts import BASELINE, KERNEL_TRACES, QUICK_PRESETS, Unpacked
 from tools.measure.library_cost import Cost
+from tools.measure.program_costs import program_costs
 from tools.measure.table import show
 from tools.measure.table_cost import table_costs
 from tools.measure.wall_time import RUNS, scaling, threaded_times, wall_times
@@ -85,6 +86,10 @@ def synthetic(variants: Path, _: Unpacked) -> None:
     print_grid("Synthetic load: instructions a call", grid, ",.1f")
 
 
+def programs(variants: Path, _: Unpacked) -> None:
+    print_grid("A Linux program's faults and calls: instructions", program_costs(variants), ",")
+
+
 def debugging(variants: Path, unpacked: Unpacked) -> None:
     grid = counts.debugging_costs(variants, *unpacked["linux-spawn"])
     print_grid("Debugging options on linux-spawn: instructions a call", grid, ",.0f")
@@ -116,6 +121,7 @@ PARTS: dict[str, Callable[[Path, Unpacked], None]] = {
         tables,
         arenas,
         synthetic,
+        programs,
         debugging,
         wall,
         smp,
