@@ -54,12 +54,12 @@ public:
     }
 
     void* reallocate(void* block, size_t size) {
+        if (mm::growth::Borrowing<Inner>) return mm::reallocate(this->inner(), block, size);
         // A bad block is to be reported once.
         if (second_try && mm::Sized<Inner> && mm::size_of(this->inner(), block) == 0)
             return nullptr;
         if (void* moved = mm::reallocate(this->inner(), block, size)) [[likely]]
             return moved;
-        if (mm::growth::Borrowing<Inner>) return nullptr; // it has asked already
         return retry(block, size, Inner::alignment);
     }
 

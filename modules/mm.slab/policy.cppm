@@ -31,6 +31,15 @@ public:
         return size <= largest_cut && hole >= fewest_cuts * size + Block::smallest;
     }
 
+    // Reallocating.
+
+    /// Up to here, copying a block costs less than having TLSF look at its neighbours: 51% on lua.
+    static constexpr size_t largest_copied = 2 * kib;
+
+    static constexpr bool is_quick_to_copy(size_t usable, size_t size) {
+        return usable <= largest_copied && size <= largest_parked;
+    }
+
     // The limit on what is parked.
 
     /// What a program that frees everything may leave unmerged: 1 MiB on i386.

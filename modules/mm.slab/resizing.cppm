@@ -1,5 +1,6 @@
-// Changing a block's size is the general heap's work. All that is left here is a parked block that
-// stands in the way.
+// Changing a block's size. A small one changes places with a parked one, if there is such.
+// Otherwise it is the general heap's work, and all that is left here is a parked block that stands
+// in the way.
 export module mm.slab:resizing;
 import mm;
 import mm.tlsf;
@@ -10,8 +11,23 @@ namespace mm::slab {
 
 export template <class General, class Policy>
 class Resizing : public Interface<General, Policy> {
+    using Base = QuickFit<General, Policy>;
+    using Parked = Base::Parked;
+
 public:
     using Interface<General, Policy>::Interface;
+
+    /// The quick way, for a live block of `usable` bytes; null if it does not serve.
+    inline void* exchange(void* payload, size_t usable, size_t size) {
+        if (!Policy::is_quick_to_copy(usable, size)) return nullptr;
+        if (size <= usable) return size >= usable / 2 ? payload : nullptr;
+        const size_t index = Parked::class_for(size);
+        if (!this->parked_.first(index)) return nullptr;
+        void* moved = this->parked_.pop(index);
+        __builtin_memcpy(moved, payload, usable);
+        Base::deallocate(Block::of(payload), Parked::class_for(usable));
+        return moved;
+    }
 
     bool resize(void* payload, size_t size) {
         const Block* block = Block::of(payload);

@@ -31,6 +31,13 @@ public:
         return this->general_.add_region(region);
     }
 
+    inline void* reallocate(void* block, size_t size) {
+        const size_t usable = this->size_of(block);
+        if (usable == 0) return nullptr;
+        void* moved = this->exchange(block, usable, size);
+        return moved ? moved : change_size(*this, block, usable, size);
+    }
+
     void borrow_with(growth::Borrow borrow) { this->borrow_ = borrow; }
 
     static constexpr size_t region_for(size_t size, size_t align) {
