@@ -98,14 +98,28 @@ public:
         return &slots_[number].local;
     }
 
+    /// For a user that fills copies in try_own() alone. A bookmark is had only from own() anyway.
+    void take_none_as_empty(const Lock& /*held*/) {
+        if constexpr (!KeepsBookmark<H>) in_use_ = H::count;
+    }
+
     /// Calls `visit(copy)` for each processor, while none can use its own. It must not pause.
     template <class Visit>
     void for_each(const Lock& held, Visit visit) {
         claim_all(held);
-        for (Slot& slot : in_use())
-            if (is_claimed(slot)) visit(slot.local);
+        for_each_claimed(visit);
         release_all(held);
     }
+
+    // These two are for between claim_all() and release_all().
+
+    template <class Visit>
+    void for_each_claimed(Visit visit) {
+        for (Slot& slot : in_use())
+            if (is_claimed(slot)) visit(slot.local);
+    }
+
+    bool has_claimed_all() const { return !fence_can_fail || is_fenced_; }
 
     void claim_all(const Lock& /*held*/) {
         for (Slot& slot : in_use()) slot.wanted.template store<Order::relaxed>(true);
@@ -161,7 +175,7 @@ private:
     static constexpr bool fence_can_fail = std::same_as<decltype(H::fence_all()), bool>;
 
     bool is_claimed(const Slot& slot) const {
-        if (!fence_can_fail || is_fenced_) return true;
+        if (has_claimed_all()) return true;
         const typename H::Pin pin;
         return static_cast<size_t>(&slot - slots_.data()) == pin.number();
     }
