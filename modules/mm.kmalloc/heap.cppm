@@ -73,8 +73,22 @@ struct Processors : Host::Processors {
     using Lock = CallLock;
 };
 
+/// A strategy may have its own way to serve several processors. The others get caches.
+template <class Inner, class Chosen = Strategy>
+struct FrontFor {
+    using Type = percpu::Heap<Inner, Processors, heap, Host::Processors::limits>;
+};
+
+template <class Inner, class Chosen>
+    requires requires {
+        typename Chosen::template PerProcessor<percpu::Processors, Processors, heap>;
+    }
+struct FrontFor<Inner, Chosen> {
+    using Type = Chosen::template PerProcessor<percpu::Processors, Processors, heap>;
+};
+
 template <Sized Inner>
-struct Front<Inner> : percpu::Heap<Inner, Processors, heap, Host::Processors::limits> {
+struct Front<Inner> : FrontFor<Inner>::Type {
     static constexpr bool has_caches = true;
 };
 #endif

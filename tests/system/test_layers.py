@@ -107,6 +107,7 @@ def test_only_the_listed_files_reach_guarded_data_without_a_lock_object():
         "modules/mm.kmalloc/released.cppm",
         "modules/mm.percpu/frames.cppm",
         "modules/mm.percpu/heap.cppm",
+        "modules/mm.spans/processors.cppm",
         "modules/sanitizer/areas.cpp",
     }
 

@@ -84,6 +84,7 @@ QUICK_HEAP = [
 
 CASES = {
     "smp": ANY_HEAP + UNCHECKED_HEAP + QUICK_HEAP,
+    "spans": ANY_HEAP + UNCHECKED_HEAP + QUICK_HEAP,
     "debug": ANY_HEAP,
     "tlsf": ANY_HEAP + UNCHECKED_HEAP + QUICK_HEAP,
     "vmalloc": ANY_HEAP + UNCHECKED_HEAP,

@@ -128,7 +128,18 @@ def test_first_fit_reports_misuse(boot, preset, script, kind):
         ("tlsf", {"tlsf", "bitmap", "paging", "vmalloc"}),
         (
             "lab",
-            {"bump", "freelist", "bitmap", "paging", "vmalloc", "buddy", "groups", "tlsf", "slab"},
+            {
+                "bump",
+                "freelist",
+                "bitmap",
+                "paging",
+                "vmalloc",
+                "buddy",
+                "groups",
+                "tlsf",
+                "slab",
+                "spans",
+            },
         ),
     ],
 )
@@ -144,6 +155,7 @@ def test_an_image_holds_only_the_strategies_that_are_on(kernel, preset, present)
         "groups",
         "tlsf",
         "slab",
+        "spans",
         "debug",
     )
     assert {name for name in strategies if f"mm::{name}::" in names} == present

@@ -16,6 +16,7 @@ HEAPS = {
     "freelist": "first fit",
     "tlsf": "TLSF",
     "slab": "size classes over TLSF",
+    "spans": "sizes kept by page",
 }
 CACHES, CHECKED, SANITIZERS = "per-CPU caches", "checked", "sanitizers"
 EVERY_STRATEGY, SMALL_STATE = "every strategy linked", "under 512 bytes of state"

@@ -1,4 +1,4 @@
-add_executable(threads frames.cpp framework.cpp threads.cpp)
+add_executable(threads frames.cpp framework.cpp spans.cpp threads.cpp)
 file(GLOB any CONFIGURE_DEPENDS ../../modules/mm.any/*.cppm)
 set_property(GLOBAL PROPERTY allotrope_threads ${any})
 allotrope_target_groups(threads threads)
