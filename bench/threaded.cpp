@@ -1,4 +1,4 @@
-// Times whichever malloc this process has:  threaded handover | churn | THREADS TRACE
+// Times whichever malloc this process has:  threaded LOAD | THREADS TRACE
 //
 // It prints the nanoseconds of wall time for each call of one thread, and the peak resident memory.
 // The first byte of each block is written.
@@ -6,7 +6,9 @@
 #include <chrono>
 #include <cstdio>
 #include <cstdlib>
+#include <cstring>
 #include <fstream>
+#include <map>
 #include <string>
 #include <thread>
 #include <vector>
@@ -93,19 +95,53 @@ double churn() {
     return seconds / (2 * generations * rounds);
 }
 
+/// Twelve buffers of 4 to 24 MiB are replaced in turn, and each is written whole.
+double large_buffers() {
+    constexpr size_t rounds = 120;
+    const double seconds = seconds_on_threads(1, [](size_t) {
+        support::Random random;
+        std::array<void*, 12> buffers{};
+        for (size_t round = 0; round < rounds; ++round) {
+            const size_t size = 4 * support::mib + random.below(20 * support::mib);
+            void*& buffer = buffers[round % buffers.size()];
+            std::free(buffer);
+            buffer = touched(std::memset(touched(std::malloc(size)), 1, size));
+        }
+    });
+    return seconds / (2 * rounds) / 1000; // so that it prints microseconds
+}
+
+/// Two million blocks of 16 bytes, which only each other remember.
+double tiny_blocks() {
+    constexpr size_t count = 2'000'000;
+    const double seconds = seconds_on_threads(1, [](size_t) {
+        void* volatile last = nullptr;
+        for (size_t done = 0; done < count; ++done)
+            last = std::construct_at(static_cast<void**>(touched(std::malloc(16))), last);
+        while (void* block = last) {
+            last = *static_cast<void**>(block);
+            std::free(block);
+        }
+    });
+    return seconds / (2 * count);
+}
+
 } // namespace
 
 int main(int count, char** arguments) { // NOLINT(bugprone-exception-escape): terminate prints it
     if (count < 2) return 2;
     const std::string name = arguments[1];
-    const double seconds = count > 2         ? replay(std::stoul(name), load(arguments[2]))
-                           : name == "churn" ? churn()
-                                             : hand_over();
+    const std::map<std::string, double (*)()> loads{{"handover", hand_over},
+                                                    {"churn", churn},
+                                                    {"buffers", large_buffers},
+                                                    {"tiny", tiny_blocks}};
+    const double seconds =
+        count > 2 ? replay(std::stoul(name), load(arguments[2])) : loads.at(name)();
     // Not getrusage: its peak includes that of the process which started this one.
     std::ifstream status("/proc/self/status");
     std::string word;
     while (status >> word && word != "VmHWM:") {
     }
     status >> word;
-    std::printf("nanoseconds=%.2f peak_kib=%s\n", seconds * 1e9, word.c_str());
+    std::printf("time=%.2f peak_kib=%s\n", seconds * 1e9, word.c_str());
 }

@@ -9,14 +9,14 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from tools.common import ROOT, ToolError, note, run_main, write_if_changed
-from tools.measure import counts, table
+from tools.measure import counts, mallocs, table
 from tools.measure.arena import Run, heaps
 from tools.measure.counts import BASELINE, KERNEL_TRACES, QUICK_PRESETS, Unpacked
 from tools.measure.library_cost import Cost
 from tools.measure.program_costs import program_costs
 from tools.measure.table import show
 from tools.measure.table_cost import table_costs
-from tools.measure.wall_time import RUNS, scaling, threaded_times, wall_times
+from tools.measure.wall_time import RUNS, scaling, wall_times
 from tools.traces import rep
 
 
@@ -107,9 +107,12 @@ def smp(variants: Path, unpacked: Unpacked) -> None:
 
 
 def threads(variants: Path, unpacked: Unpacked) -> None:
-    times, memory = threaded_times(variants, unpacked)
-    print_grid(f"Thread-safe mallocs: nanoseconds a call, median of {RUNS} runs", times, ",.2f")
-    print_grid("Peak resident MiB in the same runs", memory, ",.1f")
+    runs = mallocs.measure(variants, unpacked)
+    for title, figure in (
+        (f"Thread-safe mallocs: time, median of {RUNS} runs", mallocs.time_rows),
+        ("Peak resident MiB in the same runs", mallocs.memory_rows),
+    ):
+        print(f"\n{title}\n{table.render(figure(runs))}", flush=True)
 
 
 PARTS: dict[str, Callable[[Path, Unpacked], None]] = {

@@ -1,27 +1,18 @@
 """Times the heaps on this machine, beside the system's."""
 
 import json
-import os
 import statistics
 import subprocess
 from collections import defaultdict
-from itertools import product
 from pathlib import Path
 
 from tools.boot import qemu
 from tools.build.folders import build_host, build_variant, preset_lines
-from tools.build.malloc import malloc_variant
 from tools.common import ToolError
-from tools.measure.counts import KERNEL_TRACES, Unpacked
+from tools.measure.counts import Unpacked
 from tools.measure.table import Grid
 
 RUNS = 11  # of each measurement, whose median is reported
-PEERS = {
-    "glibc": "",
-    "mimalloc": "libmimalloc.so",
-    "jemalloc": "libjemalloc.so",
-    "tcmalloc": "libtcmalloc_minimal.so.4",
-}
 
 
 def wall_times(variants: Path, unpacked: Unpacked) -> Grid:
@@ -42,34 +33,6 @@ def wall_times(variants: Path, unpacked: Unpacked) -> Grid:
     for name in unpacked:
         grid[name, "slab/mimalloc"] = times[f"{name}/slab"] / times[f"{name}/mimalloc"]
     return grid
-
-
-def threaded_times(variants: Path, unpacked: Unpacked) -> tuple[Grid, Grid]:
-    """Nanoseconds a call and peak resident MiB, with each malloc preloaded into one program."""
-    program = build_host(variants / "host-bench", "bench", ["threaded"]) / "threaded"
-    mallocs = PEERS | {"ours": str(malloc_variant(variants / "smp", preset_lines("smp")))}
-    loads = {
-        f"{name}, {threads} thread{'s' * (threads > 1)}": [str(threads), str(unpacked[name][1])]
-        for threads in (1, 2)
-        for name in KERNEL_TRACES
-    } | {"producer and consumer": ["handover"], "server-like churn": ["churn"]}
-    samples = defaultdict(list)
-    for _, load, malloc in product(range(RUNS), loads, mallocs):
-        environment = os.environ | {"LD_PRELOAD": mallocs[malloc]}
-        result = subprocess.run(
-            [program, *loads[load]], env=environment, capture_output=True, text=True, check=False
-        )
-        if result.returncode != 0 or result.stderr:
-            raise ToolError(f"{malloc} failed on {load}: {result.stderr}")
-        samples[load, malloc].append([float(word.split("=")[1]) for word in result.stdout.split()])
-    # Both figures of a cell are those of the run with the median time.
-    medians = {pair: sorted(runs)[len(runs) // 2] for pair, runs in samples.items()}
-    times: Grid = {pair: run[0] for pair, run in medians.items()}
-    for load in loads:
-        times[load, "ours/best"] = medians[load, "ours"][0] / min(
-            medians[load, peer][0] for peer in PEERS
-        )
-    return times, {pair: run[1] / 1024 for pair, run in medians.items()}
 
 
 def scaling(variants: Path) -> Grid:
