@@ -11,7 +11,7 @@ from pathlib import Path
 from tools.common import ROOT, ToolError, note, run_main, write_if_changed
 from tools.measure import counts, mallocs, table
 from tools.measure.arena import Run, heaps
-from tools.measure.counts import BASELINE, KERNEL_TRACES, QUICK_PRESETS, Unpacked
+from tools.measure.counts import BASELINE, KERNEL_TRACES, LIBRARY_PRESETS, Unpacked
 from tools.measure.library_cost import Cost
 from tools.measure.program_costs import program_costs
 from tools.measure.table import show
@@ -48,7 +48,7 @@ def print_costs(title: str, costs: Mapping[tuple[str, str], Cost | Run | None]) 
 
 def library(variants: Path, unpacked: Unpacked) -> None:
     for title, snug in (("128 MiB", False), ("1.25 times the peak", True)):
-        costs = counts.library_costs(variants, unpacked, ("firstfit", *QUICK_PRESETS), snug=snug)
+        costs = counts.library_costs(variants, unpacked, LIBRARY_PRESETS, snug=snug)
         print_costs(f"liballotrope.a in {title}", costs)
 
 

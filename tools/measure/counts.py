@@ -32,6 +32,7 @@ from tools.traces import rep
 
 KERNEL_TRACES = ("linux-boot", "linux-files", "linux-net", "linux-spawn")
 QUICK_PRESETS = ("tlsf", "fast")
+LIBRARY_PRESETS = ("firstfit", *QUICK_PRESETS, "spans")
 STRAINS = ("cycle 60000", "cycle 100000", "many 1000 70000", "many 10000 70000", "latency 200M")
 BASELINE = ROOT / "bench/baseline.json"
 
@@ -86,7 +87,7 @@ def library_costs(
 def processor_costs(variants: Path, unpacked: Unpacked) -> Grid:
     """For each processor: the geometric mean over the kernel traces in 24 MiB, and linked sizes."""
     grid: Grid = {}
-    for arch, preset in product(PROCESSORS, (*QUICK_PRESETS, "tiny")):
+    for arch, preset in product(PROCESSORS, (*QUICK_PRESETS, "spans", "tiny")):
         archive = library_of(preset, variants, arch)
         if preset != "tiny":
             costs = [
@@ -99,7 +100,8 @@ def processor_costs(variants: Path, unpacked: Unpacked) -> Grid:
 
 def quick_kernels(variants: Path) -> dict[str, Path]:
     return {
-        name: build_variant(variants / name, preset_lines(name)) for name in (*QUICK_PRESETS, "smp")
+        name: build_variant(variants / name, preset_lines(name))
+        for name in (*QUICK_PRESETS, "smp", "spans")
     }
 
 
@@ -155,7 +157,7 @@ def guarded_counts(variants: Path) -> dict[str, float]:
         unpacked = unpack(Path(scratch), rep.shipped())
         of_kernels = {name: unpacked[name] for name in KERNEL_TRACES}
         tables: dict[str, Iterable[tuple[tuple[str, str], Cost | Run | None]]] = {
-            "": library_costs(variants, unpacked, ("firstfit", *QUICK_PRESETS), snug=False).items(),
+            "": library_costs(variants, unpacked, LIBRARY_PRESETS, snug=False).items(),
             "snug ": library_costs(variants, of_kernels, QUICK_PRESETS, snug=True).items(),
             "kernel ": kernel_costs(variants, of_kernels).items(),
         }
