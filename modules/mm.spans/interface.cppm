@@ -159,7 +159,11 @@ private:
 
     [[gnu::noinline]] void* allocate_anew(size_t bin, size_t size, size_t align) {
         void* block = take_from_new_span(bins_, bin);
-        return block ? block : allocate_general(size, align);
+        if (!block) block = allocate_general(size, align);
+        // Memory has run out, so a block that is too large is better than none.
+        for (; !block && bin < Sizes::count; ++bin)
+            if (Sizes::size_of(bin) % align == 0) block = bins_.take(bin);
+        return block;
     }
 
     [[gnu::noinline]] void move(Span* span) {

@@ -24,11 +24,11 @@ public:
     /// room.
     Span* take(size_t bin, size_t held) {
         const size_t size = Sizes::size_of(bin);
-        Span* span = nullptr;
-        for (size_t pages = Policy::pages_for_span(size, held); !span; pages /= 2) {
-            if (pages * page_size <= size) return nullptr;
-            span = idle_[length_of(pages)] ? wake(length_of(pages)) : make(pages);
-        }
+        size_t pages = Policy::pages_for_span(size, held);
+        Span* span = find(pages);
+        if (!span) shed(0); // idle spans of other lengths may be in the way
+        for (; !span && pages * page_size > size; pages /= 2) span = find(pages);
+        if (!span) return nullptr;
         if (span->block_size != size) span->cut_into(size, room_in(span->pages) / size);
         span->bin = bin;
         in_blocks_ += span->bytes();
@@ -84,6 +84,10 @@ private:
     static constexpr size_t length_of(size_t pages) { return support::lowest_bit(pages); }
     static constexpr size_t room_in(size_t pages) {
         return pages * page_size - General::header_size;
+    }
+
+    Span* find(size_t pages) {
+        return idle_[length_of(pages)] ? wake(length_of(pages)) : make(pages);
     }
 
     Span* wake(size_t length) {
