@@ -2,6 +2,7 @@
  * are never in use. The counts include the host's functions, which do as little as they can. */
 #include "board_clock.h"
 #include <allotrope.h>
+#include <stdint.h>
 
 #ifndef FORMAT
 #define FORMAT kpt_i386

@@ -8,7 +8,6 @@
 #define ALLOTROPE_H
 
 #include <stddef.h>
-#include <stdint.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -99,6 +98,10 @@ void kpage_stats(struct kmalloc_stats* into);
 #ifndef ALLOTROPE_TABLES
 #define ALLOTROPE_TABLES
 
+/* The very type of uint64_t. <stdint.h> is not included, for a kernel may have its own such names.
+ */
+typedef __UINT64_TYPE__ kpt_uint64;
+
 /* Rights. A mapped page is always readable. */
 enum {
     KPT_WRITE = 1,
@@ -122,12 +125,12 @@ enum { KPT_AARCH64_MAIR = 0x04FF };
 /* A table is known by its physical address. None of these may call kpt_* on the same tables. */
 struct kpt_host {
     /* A frame with any contents; 0 if there is none. */
-    uint64_t (*take_table)(void* context);
-    void (*return_table)(void* context, uint64_t table);
+    kpt_uint64 (*take_table)(void* context);
+    void (*return_table)(void* context, kpt_uint64 table);
     /* Where it can be read and written, until the kpt_* call returns. */
-    void* (*reach)(void* context, uint64_t table);
+    void* (*reach)(void* context, kpt_uint64 table);
     /* On return, no processor remembers the range, or any table on the way to it. */
-    void (*flush)(void* context, uint64_t address, uint64_t size);
+    void (*flush)(void* context, kpt_uint64 address, kpt_uint64 size);
     void* context;
 };
 
@@ -136,16 +139,16 @@ struct kpt_format;
 /* One address space, with a copy of its host. The members are private. It may be moved, unless it
  * follows another or is followed. */
 struct kpt {
-    uint64_t state[sizeof(void*) == 8 ? 13 : 9];
+    kpt_uint64 state[sizeof(void*) == 8 ? 13 : 9];
     const struct kpt_format* format;
 };
 
 struct kpt_mapping {
-    uint64_t physical, page_size;
+    kpt_uint64 physical, page_size;
     unsigned rights;
 };
 
-typedef int kpt_visitor(void* context, uint64_t address, const struct kpt_mapping* mapping,
+typedef int kpt_visitor(void* context, kpt_uint64 address, const struct kpt_mapping* mapping,
                         unsigned marks);
 #endif
 
@@ -160,42 +163,42 @@ int kpt_create(struct kpt* tables, const struct kpt_format* format, const struct
 /* The same, but the range shows whatever `leader` maps there, now or later, and only `leader` can
  * change it. It is whole entries of the top table. The format and the limits are the leader's. */
 int kpt_create_following(struct kpt* tables, struct kpt* leader, const struct kpt_host* host,
-                         uint64_t address, uint64_t size);
+                         kpt_uint64 address, kpt_uint64 size);
 
 /* Takes charge of tables that someone else has made, such as a loader. Those are never returned.
  * If they are in use, load the root again afterwards. */
 int kpt_adopt(struct kpt* tables, const struct kpt_format* format, const struct kpt_host* host,
-              uint64_t root);
+              kpt_uint64 root);
 
 /* For a processor that lacks something. From now on no page is mapped larger than `largest_page`, a
  * power of two, and each gets the rights `always`: KPT_EXECUTE, where there is no NX. */
-int kpt_limit(struct kpt* tables, uint64_t largest_page, unsigned always);
+int kpt_limit(struct kpt* tables, kpt_uint64 largest_page, unsigned always);
 
 /* The top table's physical address; 0 for tables that are not set up. */
-uint64_t kpt_root(const struct kpt* tables);
+kpt_uint64 kpt_root(const struct kpt* tables);
 
 /* Uses the largest pages that fit. KPT_OCCUPIED unless the whole range is vacant. */
-int kpt_map(struct kpt* tables, uint64_t address, uint64_t physical, uint64_t size,
+int kpt_map(struct kpt* tables, kpt_uint64 address, kpt_uint64 physical, kpt_uint64 size,
             unsigned rights);
 
 /* These skip holes. They split a large page that they change in part, so they may need tables. */
-int kpt_unmap(struct kpt* tables, uint64_t address, uint64_t size);
-int kpt_protect(struct kpt* tables, uint64_t address, uint64_t size, unsigned rights);
+int kpt_unmap(struct kpt* tables, kpt_uint64 address, kpt_uint64 size);
+int kpt_protect(struct kpt* tables, kpt_uint64 address, kpt_uint64 size, unsigned rights);
 
 /* For any address: where that very byte is, or KPT_UNMAPPED. */
-int kpt_translate(const struct kpt* tables, uint64_t address, struct kpt_mapping* into);
+int kpt_translate(const struct kpt* tables, kpt_uint64 address, struct kpt_mapping* into);
 
 /* Calls `visit` with the start of each page in the range, small or large, in order. It must not
  * change the tables. If it returns other than 0, the walk ends and returns that. */
-int kpt_visit(const struct kpt* tables, uint64_t address, uint64_t size, kpt_visitor* visit,
+int kpt_visit(const struct kpt* tables, kpt_uint64 address, kpt_uint64 size, kpt_visitor* visit,
               void* context);
 
 /* The marks that any page in the range has, or a failure. It changes nothing. */
-int kpt_marks(const struct kpt* tables, uint64_t address, uint64_t size);
+int kpt_marks(const struct kpt* tables, kpt_uint64 address, kpt_uint64 size);
 
 /* The same, but it clears the marks `unwanted`, and loses none that a processor sets meanwhile. It
  * splits as kpt_protect does. */
-int kpt_collect(struct kpt* tables, uint64_t address, uint64_t size, unsigned unwanted);
+int kpt_collect(struct kpt* tables, kpt_uint64 address, kpt_uint64 size, unsigned unwanted);
 
 /* Returns the tables, which no processor may be using. The mapped frames are the caller's. */
 void kpt_destroy(struct kpt* tables);

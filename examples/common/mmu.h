@@ -3,6 +3,7 @@
 #define MMU_H
 
 #include <allotrope.h>
+#include <stdint.h>
 
 /* What to add to a physical address: for the kernel's own image, and for any RAM once paging is on.
  */

@@ -104,3 +104,12 @@ def test_no_instruction_count_has_grown(variants):
         if counts[name] > before * 1.03
     }
     assert not grown, "if these are meant, run make bench-baseline"
+
+
+def test_the_header_leaves_the_names_of_integers_to_the_program(tmp_path):
+    source = tmp_path / "own_types.c"
+    source.write_text(
+        "typedef unsigned long long uint64_t, uintptr_t;\ntypedef char int8_t;\n"
+        "#include <allotrope.h>\n"
+    )
+    assert output_of("gcc", "-Werror", "-fsyntax-only", f"-I{ROOT}/include", source) == ""
