@@ -138,7 +138,7 @@ protected:
     }
 
 private:
-    // The inlining here saves a fifth of what a fault costs besides its page.
+    // The inlining here saves 8% of what a fault costs besides its page.
 
     [[gnu::always_inline]] Outcome resolve(Page page, Rights access) {
         Area& area = *areas.first_from(page);

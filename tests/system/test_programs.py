@@ -186,6 +186,17 @@ def test_a_program_runs_from_a_file_in_a_small_machine(boot, program):
     assert "[copy]\n[x]\n" in result.text
 
 
+def test_a_486_with_4_mib_runs_what_is_built_for_it(boot, program, tmp_path):
+    flags = ["-m32", "-march=i486", "-static", "-nostdlib", "-fno-stack-protector", "-ebegin"]
+    output_of("gcc", *flags, SOURCES / "bare.c", "-o", tmp_path / "bare")
+    modules = [tmp_path / "bare", program("fork")]
+    result = boot(
+        "vmalloc", "exec bare; exec fork", modules=modules, memory="4M", options=["-cpu", "486"]
+    )
+    assert result.values("status") == ["3"]
+    assert result.values("signal") == ["4"]  # glibc has instructions that it lacks
+
+
 @pytest.mark.parametrize(
     ("kind", "flaw"),
     [

@@ -147,14 +147,14 @@ static void wild_calls(void) {
         4,          0x11,       0x12,       0x22,       0x32,       page,
         page,       3 * page,   0x50000000, 0x50000000, 0x50001000, 0x50002FFF,
         0xBFFFF000, 0xC0000000, 0xFFFFF000, 0xFFFFFFFF};
+    char* const spot = (char*)0x50000000; // NOLINT(performance-no-int-to-ptr)
     const int file = open("wild", O_RDWR | O_CREAT, 0600);
     ftruncate(file, 3 * page);
     for (int round = 0; round < number; ++round) {
         CHILD({
             srand(round);
             for (int each = 0; each < 3; ++each) dup2(file, each);
-            mmap((void*)0x50000000, 4 * page, RW, MAP_SHARED | MAP_FIXED, file,
-                 0); // NOLINT(performance-no-int-to-ptr)
+            if (mmap(spot, 4 * page, RW, MAP_SHARED | MAP_FIXED, file, 0) != spot) _exit(1);
             for (int step = 0; step < 200; ++step) {
                 unsigned long words[6];
                 for (int index = 0; index < 6; ++index)

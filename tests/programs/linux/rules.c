@@ -157,8 +157,10 @@ static void processes(void) {
     SHOW(CHILD(__asm__("int3")));
     SHOW(CHILD(__asm__("hlt")));
     pid_t children[3];
-    for (int index = 0; index < 3; ++index)
-        if ((children[index] = fork()) == 0) _exit(index);
+    for (int index = 0; index < 3; ++index) {
+        children[index] = fork();
+        if (children[index] == 0) _exit(index);
+    }
     int status = 0;
     SHOW(waitpid(parent, &status, 0));
     SHOW(waitpid(children[1], &status, 0) == children[1] ? status : -2);
