@@ -16,7 +16,8 @@
 //
 // Invariants: a group's count agrees with its bits. It is in the queue exactly if it is
 // partly used, and in `whole_` exactly if it is whole. Holes in RAM look like taken frames.
-// Cost: 44 KiB for each GiB. A single frame takes constant time. runs.cppm finds several together.
+// Cost: 44 KiB for each GiB. A single frame takes constant time, and a large one a step more for
+// each 32-fold of RAM. runs.cppm finds several together.
 // Do not choose it if you never need large frames: the bitmap is smaller and simpler.
 export module mm.groups:algorithm;
 import mm.vocabulary;
@@ -57,10 +58,11 @@ public:
     inline Physical take_one() {
         if (front_ == anchor) return {};
         Group& group = groups_[front_];
-        size_t word = front_ * group_words + group.first_word;
-        for (; free_.word(word) == 0; ++word) ++group.first_word;
-        const size_t frame = word * word_bits + support::lowest_bit(free_.word(word));
-        free_.word(word) &= free_.word(word) - 1; // clears the lowest set bit
+        while (free_.word(group.first_word) == 0) [[unlikely]]
+            ++group.first_word;
+        Word& bits = free_.word(group.first_word);
+        const size_t frame = group.first_word * word_bits + support::lowest_bit(bits);
+        bits &= bits - 1; // clears the lowest set bit
         store_shared(group.free, group.free - 1);
         if (group.free == 0) front_ = group.next;
         return grid_.address(frame);
@@ -69,9 +71,10 @@ public:
     /// False if the frame, which lies in the span, is not taken.
     inline bool free_one(Physical address) {
         const size_t frame = grid_.index(address);
-        if (free_.test(frame)) return false;
+        const Word before = free_.word(frame / word_bits);
         free_.set(frame);
-        count_one(frame / group_frames, frame / word_bits % group_words);
+        if (free_.word(frame / word_bits) == before) return false;
+        count_one(frame / word_bits);
         return true;
     }
 
@@ -81,13 +84,29 @@ protected:
     /// This group has no frames. It ends the queue, so its `previous` is the last that waits.
     static constexpr Word anchor = 0;
 
+    // From what count on a free needs more than counting: when it makes the group whole, or always
+    // while `longest_` relies on the group's taken frames.
+    static constexpr uint16_t when_whole = group_frames - 1;
+    static constexpr uint16_t always = 0;
+
     struct Group {
-        Word free = 0; // stored whole, because would_reuse() reads it with no lock
+        uint16_t free = 0; // stored whole, because would_reuse() reads it with no lock
+        uint16_t alarm = always;
+        Word first_word = 0; // if it is partly used: none of its earlier words has a free frame
         Word next = anchor;
-        Word previous = anchor;  // not kept up for the front
-        uint16_t first_word = 0; // of its own 16; none before it has a free frame
-        bool is_measured = true; // a free here may put `longest_` out of date
+        Word previous = anchor; // not kept up for the front
     };
+
+    /// The lowest whole group, if it ends at or before the frame `limit`.
+    inline Physical take_group(size_t limit) {
+        const size_t number = whole_.next(0);
+        if ((number + 1) * group_frames > limit) return {};
+        whole_.erase(number);
+        for (size_t word = 0; word < group_words; ++word)
+            free_.word(number * group_words + word) = 0;
+        store_shared(groups_[number].free, 0);
+        return grid_.address(number * group_frames);
+    }
 
     // For any frames [begin, end), which may lie in several groups.
 
@@ -129,15 +148,16 @@ private:
             link(groups_[number].previous, groups_[number].next);
     }
 
-    /// What recount() does for one more free frame, in the usual case.
-    inline void count_one(size_t number, uint16_t word) {
+    /// What recount() does for one more free frame in a word, in the usual case.
+    inline void count_one(size_t word) {
+        const size_t number = word / group_words;
         Group& group = groups_[number];
         const size_t before = group.free;
-        if (group.is_measured || before == group_frames - 1) [[unlikely]]
+        if (before >= group.alarm) [[unlikely]]
             return recount(number, before + 1);
-        store_shared(group.free, before + 1);
         if (before == 0 || word < group.first_word) group.first_word = word;
         if (before == 0) push_front(number);
+        store_shared(group.free, before + 1);
     }
 
     [[gnu::noinline]] void mark(size_t begin, size_t end, bool is_free) {
@@ -158,8 +178,8 @@ private:
         store_shared(group.free, free);
         if (before == group_frames) whole_.erase(number);
         if (free == group_frames) whole_.insert(number);
-        group.first_word = 0;
-        if (free > before && group.is_measured) forget_runs(number);
+        group.first_word = number * group_words;
+        if (free > before && group.alarm == always) forget_runs(number);
         if (is_partly_used(free) == is_partly_used(before)) return;
         if (is_partly_used(before)) return leave_queue(number);
         if (before == 0)
@@ -171,7 +191,7 @@ private:
 
     /// A frame that is freed may lengthen a run that starts in its group, or in the one before.
     inline void forget_runs(size_t number) {
-        groups_[number].is_measured = !is_partly_used(groups_[number].free);
+        if (is_partly_used(groups_[number].free)) groups_[number].alarm = when_whole;
         for (size_t each = number - 1; each <= number; ++each)
             if (is_partly_used(groups_[each].free)) longest_.raise(each, any_length);
     }

@@ -97,6 +97,7 @@ private:
 
     [[gnu::noinline]] Physical allocate_run(size_t size, size_t align, size_t limit) {
         if (!is_sensible(size, align) || pages_for(size) > limit) return {};
+        if (size == group_size && align == group_size) return take_group(on_grid(limit));
         const size_t first = find_run({pages_for(size), align, on_grid(limit)});
         if (first == none) return {};
         take_run(first, first + pages_for(size));
@@ -113,12 +114,13 @@ private:
     }
 
     bool agrees_with_bits(size_t number) const {
+        const Group& group = groups_[number];
         size_t free = 0;
-        for (size_t word = groups_[number].first_word; word < group_words; ++word)
-            free += __builtin_popcount(free_.word(number * group_words + word));
-        const size_t begin = number * group_frames;
-        const size_t skipped = begin + groups_[number].first_word * word_bits;
-        return groups_[number].free == free && free_.find_set(begin, skipped) == skipped &&
+        for (size_t word = number * group_words; word < (number + 1) * group_words; ++word)
+            if (word >= group.first_word) free += __builtin_popcount(free_.word(word));
+        const bool starts_inside =
+            !is_partly_used(free) || group.first_word / group_words == number;
+        return group.free == free && starts_inside &&
                whole_.members().test(number) == (free == group_frames);
     }
 

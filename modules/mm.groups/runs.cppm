@@ -5,7 +5,7 @@
 // To keep the length of each group's longest run would make every free dear. So `longest_` has only
 // a bound: a free makes it "any length", and a search that finds nothing there makes it exact.
 //
-// Cost: a large frame is the first member of `whole_`. A small run looks into a group in vain only
+// Cost: a small run looks into a group in vain only
 // once after a free there, unless it is the alignment that fails. A run of several groups takes a
 // step for each shorter row of whole groups below it.
 export module mm.groups:runs;
@@ -76,8 +76,8 @@ private:
             longest = std::max<size_t>(longest, end < horizon ? end - begin : any_length);
         }
         longest_.set(number, longest);
-        groups_[number].is_measured = true;
-        groups_[number + 1].is_measured = true;
+        groups_[number].alarm = always;
+        groups_[number + 1].alarm = always;
         return none;
     }
 };

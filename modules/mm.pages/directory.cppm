@@ -23,7 +23,7 @@ public:
 
     Span* stocked() const { return stocked_; }
 
-    /// For a span that is about to get a page back.
+    /// For a span that gets a page back.
     void restock(Span& span) {
         if (span.is_stocked) [[likely]]
             return;

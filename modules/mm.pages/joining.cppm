@@ -145,8 +145,7 @@ private:
     Room find_room(Range range, std::span<Span* const> spans) {
         Room room = spare_room(range);
         for (Span* span : spans)
-            if (!room)
-                room = room_at(span->frames.allocate(Span::books_size(range), page_size), range);
+            if (!room) room = room_at(span->take(Span::books_size(range)), range);
         return room;
     }
 

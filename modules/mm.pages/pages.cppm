@@ -18,7 +18,6 @@ export import :directory;
 export import :joining;
 export import :mirrored;
 export import :span;
-import mm.owners;
 
 export namespace mm::pages {
 
@@ -51,7 +50,7 @@ public:
     /// The run ends at or below `ceiling`.
     [[gnu::noinline]] Physical allocate_below(size_t size, size_t align, Physical ceiling) {
         for (Span* span = spans_.rover; span;) {
-            if (const Physical first = span->frames.allocate_below(size, align, ceiling)) {
+            if (const Physical first = span->take(size, align, ceiling)) {
                 if (ceiling == anywhere) spans_.rover = span;
                 return first;
             }
@@ -68,10 +67,11 @@ public:
     }
 
     [[gnu::always_inline]] void deallocate(Physical first, size_t size = page_size) {
-        Span* span = spans_.find(first);
-        if (size == page_size && span && span->is_stocked && span->free_one(first)) [[likely]]
+        if (size != page_size) return deallocate_run(first, pages_for(size));
+        Span* span = spans_.stocked();
+        if (span && span->has_page(first) && span->free_one(first)) [[likely]]
             return;
-        deallocate_run(first, pages_for(size));
+        deallocate_elsewhere(first);
     }
 
     /// 0 for a page that is no caller's.
@@ -79,18 +79,15 @@ public:
         requires WithOwners
     {
         const Span* span = spans_.find(page);
-        if (!span || !span->open.test(span->pages.index(page)) || span->frames.is_free(page))
-            return 0;
-        return span->owners().count(span->pages.index(page));
+        return span ? span->owners_of(span->index_of(page)) : 0;
     }
 
     /// Adds an owner, and returns how many there are; 0 if the page has none, or the most.
     unsigned share(Physical page)
         requires WithOwners
     {
-        if (owners(page) == 0) return 0;
-        const Span& span = *spans_.find(page);
-        return span.owners().share(span.pages.index(page));
+        Span* span = spans_.find(page);
+        return span ? span->share(span->index_of(page)) : 0;
     }
 
     Stats stats() const {
@@ -118,7 +115,7 @@ public:
         requires(NoteSize != 0)
     {
         const Span* span = spans_.find(page);
-        return span ? span->note(span->pages.index(page)) : nullptr;
+        return span ? span->note(span->index_of(page)) : nullptr;
     }
 
     /// Some span has the page.
@@ -159,8 +156,6 @@ public:
 private:
     using Span = pages::Span<MadeReserving<Frames>, NoteSize, WithOwners>;
 
-    static constexpr Physical anywhere{~uintptr_t{0}};
-
     static Range range_of(Region region) {
         const Physical first{address_of(region.data())};
         return {first, first + region.size()};
@@ -170,36 +165,36 @@ private:
 
     [[gnu::noinline]] Physical allocate_elsewhere() {
         for (; spans_.stocked(); spans_.drop_stocked())
-            if (const Physical page = spans_.stocked()->frames.allocate(page_size, page_size))
-                return page;
+            if (const Physical page = spans_.stocked()->take(page_size)) return page;
         return {};
+    }
+
+    [[gnu::noinline]] void deallocate_elsewhere(Physical page) {
+        Span* span = spans_.find(page);
+        if (span && span->free_one(page)) return spans_.restock(*span);
+        deallocate_run(page, 1);
     }
 
     [[gnu::noinline]] void deallocate_run(Physical first, size_t count) {
         if (!first) return;
         Span* span = spans_.find(first);
-        const size_t begin = span ? span->pages.index(first) : 0;
-        if (!span || !span->pages.holds(first, count) ||
-            span->open.find_clear(begin, begin + count) != begin + count)
+        if (!span || !span->pages.holds(first, count))
             return report(Misuse::invalid_free, first.value, name);
         spans_.restock(*span);
-        if constexpr (WithOwners) {
-            for (size_t index = begin; index < begin + count; ++index)
-                if (!reclaims || span->owners().is_shared(index))
-                    return drop_owners(*span, begin, begin + count);
-        }
+        const size_t begin = span->index_of(first);
+        const bool is_open = span->open.find_clear(begin, begin + count) == begin + count;
+        if (WithOwners && !(is_open && reclaims)) return drop_owners(*span, begin, begin + count);
+        if (!is_open) return report(Misuse::invalid_free, first.value, name);
         span->frames.deallocate(first, count * page_size);
     }
 
-    void drop_owners(Span& span, size_t begin, size_t end) {
+    /// From each page, or from none.
+    static void drop_owners(Span& span, size_t begin, size_t end) {
         for (size_t index = begin; index < end; ++index)
-            if (span.frames.is_free(span.pages.address(index)))
-                return report(Misuse::double_free, span.pages.address(begin).value, name);
-        for (size_t index = begin; index < end; ++index) {
-            if (!span.owners().drop(index)) continue;
-            span.frames.deallocate(span.pages.address(index), page_size);
-            if (!reclaims) span.open.clear(index); // or it would seem to have an owner still
-        }
+            if (span.owners_of(index) == 0)
+                return report(span.open.test(index) ? Misuse::double_free : Misuse::invalid_free,
+                              span.pages.address(begin).value, name);
+        for (size_t index = begin; index < end; ++index) span.drop_owner(index);
     }
 
     Joining<Span> spans_;

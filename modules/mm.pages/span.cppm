@@ -3,12 +3,12 @@
 //
 //     | Span | notes | counts of owners | given | open | the frame allocator's words |
 //
-// Each page is one of three:
+// The two bits let a free find out in one step whether it is the frame allocator's alone:
 //
 //     given  open
 //       0      0     a hole
-//       1      0     the books, or lent to a heap; taken, for all that the frame allocator knows
-//       1      1     free, or a caller's
+//       1      0     the books, lent to a heap, or shared; to the frame allocator, just taken
+//       1      1     free, or taken by one owner
 export module mm.pages:span;
 import mm;
 import mm.owners;
@@ -16,6 +16,8 @@ import mm.owners;
 namespace mm::pages {
 
 using support::Bits, support::Word, support::words_for;
+
+constexpr Physical anywhere{~uintptr_t{0}}; // as a ceiling
 
 /// Addresses [begin, end), both multiples of the page size.
 struct Range {
@@ -60,11 +62,16 @@ public:
     Range range() const { return {pages.first, pages.address(pages.count)}; }
 
     /// The rotation makes an address inside a page look far away, so one comparison finds both.
-    bool has_page(Physical at) const {
-        return std::rotr(at - pages.first, std::countr_zero(page_size)) < pages.count;
+    size_t index_of(Physical at) const {
+        return std::rotr(at - pages.first, std::countr_zero(page_size));
     }
-
+    bool has_page(Physical at) const { return index_of(at) < pages.count; }
     bool was_given(Physical page) const { return has_page(page) && given.test(pages.index(page)); }
+
+    [[gnu::noinline]] Physical take(size_t size, size_t align = page_size,
+                                    Physical ceiling = anywhere) {
+        return frames.allocate_below(size, align, ceiling);
+    }
 
     // The usual case of a single page. Either may decline.
 
@@ -73,12 +80,9 @@ public:
         return {};
     }
 
-    bool free_one([[maybe_unused]] Physical page) {
-        if constexpr (QuickWithOne<Frames>) {
-            const size_t index = pages.index(page);
-            if (WithOwners && owners().is_shared(index)) return false;
-            return open.test(index) && frames.free_one(page);
-        }
+    [[gnu::always_inline]] bool free_one([[maybe_unused]] Physical page) {
+        if constexpr (QuickWithOne<Frames>)
+            return open.test(index_of(page)) && frames.free_one(page);
         return false;
     }
 
@@ -86,7 +90,31 @@ public:
         return pointer_to(address_of(this + 1) + index * NoteSize);
     }
 
-    Owners owners() const { return Owners(counts()); }
+    // These three need `WithOwners`.
+
+    /// 0 for a page that is no caller's.
+    unsigned owners_of(size_t index) const {
+        const Owners owners(counts());
+        if (owners.is_shared(index)) return owners.count(index);
+        return open.test(index) && !frames.is_free(pages.address(index)) ? 1 : 0;
+    }
+
+    unsigned share(size_t index) {
+        if (owners_of(index) == 0) return 0;
+        open.clear(index);
+        return Owners(counts()).share(index);
+    }
+
+    /// The page has an owner.
+    void drop_owner(size_t index) {
+        Owners owners(counts());
+        if (!owners.drop(index)) {
+            if (!owners.is_shared(index)) open.set(index);
+            return;
+        }
+        frames.deallocate(pages.address(index), page_size);
+        if (!reclaims) open.clear(index); // or it would seem to have an owner still
+    }
 
     [[gnu::noinline]] void mark(Bits bits, Range part, bool value) const {
         if (!part.empty()) bits.fill(pages.index(part.begin), pages.index(part.end), value);
