@@ -8,6 +8,7 @@ from helpers import long_but
 from tools.boot.boards import run_on_board
 from tools.build.processors import PROCESSORS
 from tools.common import ROOT
+from tools.measure.page_cost import page_costs
 
 GUESTS = ROOT / "tests/guests"
 PER_CPU = "CONFIG_LIBRARY_PERCPU=y"
@@ -47,6 +48,13 @@ def test_owners_and_groups_work_behind_caches_and_a_prefix(library, arch):
 def test_owners_work_with_every_frame_allocator(library, frames, caches):
     archive = library("fast", f"CONFIG_FRAMES_{frames}=y", OWNERS, caches)
     run_guest("i386", archive, "page_calls.c", flags="-DHEAP -DOWNERS")
+
+
+def test_groups_stay_whole_and_cheap_after_a_churn(library):
+    costs = page_costs(library("pae"), "i386", 128)
+    assert costs["percent"] >= 95
+    assert costs["pair"] <= 120
+    assert max(costs["large"], costs["refusal"]) <= 500
 
 
 def test_a_failing_request_for_pages_drains_the_caches_once(library):

@@ -13,6 +13,7 @@ from tools.measure import counts, mallocs, table
 from tools.measure.arena import Run, heaps
 from tools.measure.counts import BASELINE, KERNEL_TRACES, LIBRARY_PRESETS, Unpacked
 from tools.measure.library_cost import Cost
+from tools.measure.page_cost import MACHINES, frame_costs
 from tools.measure.program_costs import program_costs
 from tools.measure.table import show
 from tools.measure.table_cost import table_costs
@@ -86,6 +87,11 @@ def synthetic(variants: Path, _: Unpacked) -> None:
     print_grid("Synthetic load: instructions a call", grid, ",.1f")
 
 
+def frames(variants: Path, _: Unpacked) -> None:
+    for machine in MACHINES:
+        print_grid(f"kpage_* with {machine}: instructions", frame_costs(variants, machine), ",")
+
+
 def programs(variants: Path, _: Unpacked) -> None:
     print_grid("A Linux program's faults and calls: instructions", program_costs(variants), ",")
 
@@ -124,6 +130,7 @@ PARTS: dict[str, Callable[[Path, Unpacked], None]] = {
         tables,
         arenas,
         synthetic,
+        frames,
         programs,
         debugging,
         wall,
