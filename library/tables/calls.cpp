@@ -1,6 +1,7 @@
 // kpt_*: what can be refused without knowing the format is refused here. Tables are set up exactly
 // while they have a format.
 #include <allotrope.h>
+#include <cstdint>
 
 import library.tables;
 
@@ -24,7 +25,8 @@ int set_up(kpt* tables, const kpt_format* format, const kpt_host* host, auto sta
     return status;
 }
 
-int add_marks(void* sum, uint64_t /*address*/, const kpt_mapping* /*mapping*/, unsigned marks) {
+int add_marks(void* sum, std::uint64_t /*address*/, const kpt_mapping* /*mapping*/,
+              unsigned marks) {
     *static_cast<unsigned*>(sum) |= marks;
     return 0;
 }
