@@ -141,7 +141,11 @@ public:
         for (Slot& slot : in_use()) {
             if (slot.busy.template load<Order::relaxed>())
                 slot.busy.template store<Order::relaxed>(false);
-            if (!is_claimed(slot)) slot.local = {};
+            if (is_claimed(slot)) continue;
+            if constexpr (requires { slot.local.abandon(); })
+                slot.local.abandon();
+            else
+                slot.local = {};
         }
     }
 

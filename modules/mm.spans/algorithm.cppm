@@ -1,21 +1,20 @@
 // Sizes kept by page, after Linux's SLUB. mimalloc, jemalloc and tcmalloc have the same idea.
 //
 // A span is a run of pages that is cut into blocks of one size. The blocks need no header: an
-// address leads to its page, and a map leads from the page to the span's record, which knows the
-// size.
+// address leads to its page, and a map leads from the page to the span's record.
 //
-// Each size has a bin, with a list of blocks that are ready. Allocating pops that list. Freeing
-// pushes the block on its span's own list, and a span that has some waits in the bin's queue. When
-// the ready list runs out, the bin takes all the free blocks of the span that has waited longest.
+// Each size has a bin, which allocates from one span, its current one. That span's free blocks are
+// the bin's ready list. Any other span keeps its own list, and waits in the bin's queue if that is
+// not empty. When the ready list runs out, the span that has waited longest becomes current.
 //
-//                       ready    span A    span B    queue
-//     at first                   # # #     # # #              both are full, so on no list
-//     free A1 and B0             # . #     . # #     A B
-//     free A2                    # . .     . # #     A B
-//     allocate: A2      A1       # # #     . # #     B        to span A, both now count as taken
-//     free B1 and B2    A1       # # #     . . .              B is empty, and may serve any size
+//                        span A    span B    current   ready    queue
+//     at first           # # #     # # .     B         B2                A is full, so on no list
+//     free A1 and B0     # . #     . # .     B         B0 B2    A
+//     allocate twice     # . #     # # #     B                  A
+//     allocate: A1       # # #     # # #     A
+//     free all of B      # # #     . . .     A                           B may now serve any size
 //
-// Invariants: a span is in the queue exactly if it has a free block; a free block has the mark.
+// Invariants: a span is current, or full, or in the queue; a free block has the mark.
 // Cost: a pop, or a look in the map and a push. Sizes round up by at most an eighth.
 // Do not choose it if memory is tight: each size in use holds a page or more, and a single live
 // block keeps its whole span from other sizes.
@@ -58,22 +57,21 @@ private:
 };
 
 struct Span {
-    FreeList free;
+    FreeList* list = &free; // where its freed blocks go: while it is current, the ready list
 
     /// How many more frees may come before the span must move: into the queue if it is full, and
     /// out of it when it is empty. So a free has only this one number to test.
-    uint32_t frees_until_move = 1;
+    uint32_t frees_until_move = 0;
 
     uint32_t block_size = 0;
-    void* owner = nullptr; // the bins whose queue it joins
-    Span* next = nullptr;  // the queue is a ring; null if it is not in it
+    void* owner = nullptr; // the bins that it belongs to
+    FreeList free;
+    Span* next = nullptr; // the queue is a ring; null if it is not in it
     Span* previous = nullptr;
     uintptr_t start = 0;
     uint16_t capacity = 0;
     uint8_t pages = 0;
     uint8_t bin = 0;
-
-    inline bool is_queued() const { return next != nullptr; }
 
     inline size_t bytes() const { return capacity * block_size; }
 
@@ -82,12 +80,12 @@ struct Span {
         return offset < bytes() && static_cast<uint32_t>(offset) % block_size == 0;
     }
 
-    /// Not for a full span.
+    /// Not for a span that is full or current.
     inline size_t free_count() const { return capacity - frees_until_move; }
 
     /// Returns whether the span must now move.
     inline bool put(void* block) {
-        free.push(block);
+        list->push(block);
         return --frees_until_move == 0;
     }
 
@@ -98,7 +96,6 @@ struct Span {
         free = blocks;
         block_size = size;
         capacity = count;
-        frees_until_move = 0;
     }
 };
 
@@ -115,21 +112,23 @@ public:
             Span* span = queues_[bin];
             if (!span) return nullptr;
             dequeue(span);
+            leave_current(bin);
+            current_[bin] = span;
             ready_[bin] = std::exchange(span->free, {});
-            span->frees_until_move = 1;
+            span->list = &ready_[bin];
+            span->frees_until_move = never;
         }
         return pop(bin);
     }
 
     /// For when Span::put() says so. Returns whether the span is now empty and has left.
     inline bool move(Span* span) {
-        if (!span->is_queued()) {
+        if (span == current_[span->bin]) return false; // even `never` comes round
+        if (!span->next) {
             enqueue(span);
             span->frees_until_move = span->capacity - 1;
         }
-        // The last one stays even so, or a block that comes and goes would cost a span each time.
-        // That saves 17% on linux-files.
-        if (span->frees_until_move != 0 || span->next == span) return false;
+        if (span->frees_until_move != 0) return false;
         disown(span);
         return true;
     }
@@ -148,13 +147,33 @@ public:
         return span;
     }
 
+    /// Makes the current span an ordinary one. Returns it if it is empty, and so has left.
+    Span* settle(size_t bin) {
+        Span* span = leave_current(bin);
+        bool has_left = false;
+        while (has_ready(bin)) has_left = span->put(pop(bin)) && move(span);
+        return has_left ? span : nullptr;
+    }
+
     /// Of all the bin's spans, the full ones too.
     size_t pages_in(size_t bin) const { return pages_[bin]; }
 
     const FreeList& ready(size_t bin) const { return ready_[bin]; }
     const Span* first_queued(size_t bin) const { return queues_[bin]; }
 
+protected:
+    /// The span then counts as full. Returns it; null if there is none.
+    inline Span* leave_current(size_t bin) {
+        Span* span = std::exchange(current_[bin], nullptr);
+        if (!span) return nullptr;
+        span->list = &span->free;
+        span->frees_until_move = 1;
+        return span;
+    }
+
 private:
+    static constexpr uint32_t never = ~uint32_t{0};
+
     inline void disown(Span* span) {
         dequeue(span);
         pages_[span->bin] -= span->pages;
@@ -186,6 +205,7 @@ private:
     }
 
     std::array<FreeList, Count> ready_{};
+    std::array<Span*, Count> current_{};
     std::array<Span*, Count> queues_{};
     std::array<uint32_t, Count> pages_{};
 };

@@ -80,9 +80,7 @@ protected:
     }
 
     /// The mark is only a hint. This looks through the lists.
-    bool is_free(const Span& span, const void* block) const {
-        return has(span.free, block) || has(bins_.ready(span.bin), block);
-    }
+    bool is_free(const Span& span, const void* block) const { return has(*span.list, block); }
 
     /// Reports one that is not.
     static bool is_live(const Span& span, const void* block, bool is_free) {
@@ -96,10 +94,9 @@ protected:
 
     /// For a bin that has nothing. It takes a span that a processor has left behind, or a new one.
     void* take_from_new_span(Bins& bins, size_t bin) {
-        if (bins_.first_queued(bin)) {
-            empty_bin(bins_, bin); // its ready blocks must change hands with it
-            if (Span* span = bins_.surrender(bin)) bins.adopt(span);
-            if (void* block = bins.take(bin)) return block;
+        if (Span* span = bins_.surrender(bin)) {
+            bins.adopt(span);
+            return bins.take(bin);
         }
         Span* span = supply_.take(bin, bins.pages_in(bin));
         // That may have paused, and an interrupt may have filled the bin.
@@ -116,20 +113,10 @@ protected:
             move(span);
     }
 
-    /// Puts a bin's ready blocks back in their span, and hands an empty span to the supply.
-    void empty_bin(Bins& bins, size_t bin) {
-        while (bins.has_ready(bin)) {
-            void* block = bins.pop(bin);
-            Span* span = span_of(block);
-            if (span->put(block) && bins.move(span)) supply_.put(span);
-        }
-        // Only the first in a queue can be empty.
-        const Span* first = bins.first_queued(bin);
-        if (first && first->frees_until_move == 0) supply_.put(bins.surrender(bin));
-    }
-
+    /// Afterwards the bins have no current span, and no empty one.
     void empty_bins(Bins& bins) {
-        for (size_t bin = 0; bin < Sizes::count; ++bin) empty_bin(bins, bin);
+        for (size_t bin = 0; bin < Sizes::count; ++bin)
+            if (Span* span = bins.settle(bin)) supply_.put(span);
     }
 
     [[gnu::noinline]] void* allocate_general(size_t size, size_t align) {

@@ -22,11 +22,19 @@ import :resizing;
 export namespace mm::spans {
 
 /// One processor's share.
-template <class Bins>
-struct Local : Bins {
+template <size_t Count>
+struct Local : Bins<Count> {
     FreeList outbox;
     size_t outgoing = 0; // by Policy::postage()
-    FreeList inbox;      // under the lock
+    FreeList arrived;    // taken from the inbox, and not yet freed
+    FreeList inbox;      // this and its postage are under the lock
+    size_t incoming = 0;
+
+    /// For the child of a fork, if this may be half changed. Its free blocks are lost.
+    void abandon() {
+        for (size_t bin = 0; bin < Count; ++bin) this->leave_current(bin);
+        *this = {};
+    }
 };
 
 /// `Shared` is the Guarded in which `Heap` lies. `Copies` is mm::percpu::Processors, over the host
@@ -35,7 +43,7 @@ template <class Heap, template <class, class> class Copies, class H, auto& Share
 class PerProcessor {
     using Lock = H::Lock;
     using Sizes = Heap::Sizes;
-    using Local = spans::Local<typename Heap::Bins>;
+    using Local = spans::Local<Sizes::count>;
 
 public:
     using Address = void*;
@@ -62,6 +70,12 @@ public:
     }
 
     [[gnu::always_inline]] void deallocate(void* block) {
+        if (!put_cached(block)) [[unlikely]]
+            deallocate_slowly(block);
+    }
+
+    /// The usual path alone, for any address: false unless it is a block of this processor's spans.
+    [[gnu::always_inline]] bool put_cached(void* block) {
         const auto put = [=](Local& local) {
             Span* span = span_of_live(block);
             if (!span || !is_owner(local, span) || span->frees_until_move == 1) [[unlikely]]
@@ -69,8 +83,7 @@ public:
             span->put(block);
             return true;
         };
-        if (!copies_.try_own(put)) [[unlikely]]
-            deallocate_slowly(block);
+        return copies_.try_own(put);
     }
 
     void* reallocate(void* block, size_t size) {
@@ -178,26 +191,53 @@ private:
     // Allocating.
 
     [[gnu::noinline]] void* allocate_slowly(size_t size, size_t align) {
+        const size_t rounded = Heap::size_in_span(size, align);
+        void* block = Sizes::has_bin(rounded) ? take_own(Sizes::bin_for(rounded)) : nullptr;
+        return block ? block : allocate_with_lock(size, align);
+    }
+
+    inline void* take_own(size_t bin) {
+        void* block = nullptr;
+        copies_.try_own([&](Local& local) { return (block = local.take(bin)) != nullptr; });
+        return block;
+    }
+
+    [[gnu::noinline]] void* allocate_with_lock(size_t size, size_t align) {
         if (!is_sensible(size, align)) return nullptr;
         const size_t rounded = Heap::size_in_span(size, align);
-        void* block = nullptr;
-        const auto pop = [&](Local& local) {
-            block = local.take(Sizes::bin_for(rounded));
-            return block != nullptr;
-        };
-        if (Sizes::has_bin(rounded) && copies_.try_own(pop)) return block;
+        if (Sizes::has_bin(rounded) && open_post())
+            if (void* block = take_own(Sizes::bin_for(rounded))) return block;
 
         const Lock lock;
         const typename H::Pin pin;
-        Local* local = Sizes::has_bin(rounded) ? own(lock, pin) : nullptr;
-        if (local) {
-            receive(*local);
+        if (Local* local = Sizes::has_bin(rounded) ? own(lock, pin) : nullptr) {
             if (has_grown()) collect(lock, [] {});
             heap().supply_.shed();
-            if (!pop(*local)) block = heap().take_from_new_span(*local, Sizes::bin_for(rounded));
+            void* block = local->take(Sizes::bin_for(rounded));
+            if (!block) block = heap().take_from_new_span(*local, Sizes::bin_for(rounded));
+            if (block) return block;
         }
-        if (block) return block;
         return or_drained(lock, [=](auto& all) { return all.allocate(size, align); });
+    }
+
+    /// Frees the blocks of this processor's inbox; false if there are none. They come from
+    /// another's cache, which is slow, so it does that with the lock given up.
+    bool open_post() {
+        if (!copies_.try_own([](Local& local) { return load_shared(local.incoming) != 0; }))
+            return false;
+        {
+            const Lock lock;
+            const typename H::Pin pin;
+            Local* local = own(lock, pin);
+            if (local && local->arrived.is_empty()) local->arrived = take_inbox(*local);
+        }
+        void* block = nullptr;
+        const auto pop = [&](Local& local) {
+            block = local.arrived.is_empty() ? nullptr : local.arrived.pop();
+            return block != nullptr;
+        };
+        while (copies_.try_own(pop)) deallocate(block);
+        return true;
     }
 
     /// The processors may have what the heap lacks.
@@ -252,7 +292,10 @@ private:
         if (owner == local || owner == &heap().bins_) {
             if (span->put(block) && owner->move(span)) heap().supply_.put(span);
         } else {
-            static_cast<Local*>(owner)->inbox.push(block);
+            Local& addressee = *static_cast<Local*>(owner);
+            addressee.inbox.push(block);
+            store_shared(addressee.incoming,
+                         addressee.incoming + Policy::postage(span->block_size));
             uncollected_ += Policy::postage(span->block_size);
         }
     }
@@ -262,13 +305,16 @@ private:
         local.outgoing = 0;
     }
 
+    FreeList take_inbox(Local& local) const {
+        uncollected_ -= local.incoming;
+        store_shared(local.incoming, 0);
+        return std::exchange(local.inbox, {});
+    }
+
     /// A span may have changed hands since its block was sent, so each is delivered anew.
     void receive(Local& local) const {
-        while (!local.inbox.is_empty()) {
-            void* block = local.inbox.pop();
-            uncollected_ -= Policy::postage(heap().span_of(block)->block_size);
-            deliver(&local, block);
-        }
+        for (FreeList blocks : {std::exchange(local.arrived, {}), take_inbox(local)})
+            while (!blocks.is_empty()) deliver(&local, blocks.pop());
     }
 
     /// Afterwards every free block is on its span's list. `then()` runs while all are still
