@@ -62,10 +62,15 @@ void release_mapped(void* block) {
     age_if_due();
 }
 
-export [[gnu::always_inline]] inline void release(void* block) {
+export template <auto& Caches = mm::configured::front>
+[[gnu::always_inline]] inline void release(void* block) {
     if constexpr (config::debug_heap) {
         if (block) release_in_heap(block);
         age_if_due();
+    } else if constexpr (requires { Caches.put_cached(block); }) {
+        // Many blocks of a span start a page, so the mappings are asked only afterwards.
+        if (--this_thread.frees_until_clock == 0 || !Caches.put_cached(block)) [[unlikely]]
+            release_with_care(block);
     } else {
         if (--this_thread.frees_until_clock == 0 || Mappings::may_hold(block)) [[unlikely]]
             return release_with_care(block);
