@@ -14,6 +14,9 @@ export namespace mm::spans {
 template <class Heap, template <class, class> class Copies, class H, auto& Shared>
 class PerProcessor;
 
+template <class Heap>
+class Post;
+
 template <class General>
 class Interface {
 public:
@@ -64,6 +67,8 @@ public:
 protected:
     template <class, template <class, class> class, class, auto&>
     friend class PerProcessor;
+    template <class>
+    friend class Post;
 
     /// The size whose bin serves a request; 0 if none can.
     static constexpr size_t size_in_span(size_t size, size_t align) {

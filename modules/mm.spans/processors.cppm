@@ -1,13 +1,6 @@
 // The heap on several processors. Each has bins of its own, and owns the spans that they draw on,
 // so the usual call takes no lock. The lock is for getting a span and giving one up.
 //
-// Only its owner touches a span. A block that is freed elsewhere is sent home by post:
-//
-//     processor 1 frees it  ->  its outbox  ==>  the inbox of processor 0  ==>  the span
-//                                  when that has a batch     when that next needs a span
-//
-// The two long arrows take the lock, so there is no atomic exchange anywhere.
-//
 // An idle processor would keep its post and its empty spans for ever. So now and then the lock's
 // holder stops all of them for a moment, and collects those. If post has piled up, or memory has
 // run out, it also takes over their partly used spans. Whoever next needs a span of that size
@@ -17,25 +10,10 @@ import mm;
 import :algorithm;
 import :interface;
 import :policy;
+import :post;
 import :resizing;
 
 export namespace mm::spans {
-
-/// One processor's share.
-template <size_t Count>
-struct Local : Bins<Count> {
-    FreeList outbox;
-    size_t outgoing = 0; // by Policy::postage()
-    FreeList arrived;    // taken from the inbox, and not yet freed
-    FreeList inbox;      // this and its postage are under the lock
-    size_t incoming = 0;
-
-    /// For the child of a fork, if this may be half changed. Its free blocks are lost.
-    void abandon() {
-        for (size_t bin = 0; bin < Count; ++bin) this->leave_current(bin);
-        *this = {};
-    }
-};
 
 /// `Shared` is the Guarded in which `Heap` lies. `Copies` is mm::percpu::Processors, over the host
 /// `H`.
@@ -138,8 +116,8 @@ public:
     void drain_own(const Lock& held) {
         const typename H::Pin pin;
         if (Local* local = own(held, pin)) {
-            send(*local);
-            receive(*local);
+            post_.send(heap(), *local);
+            post_.receive(heap(), *local);
             heap().empty_bins(*local);
             take_over(*local);
         }
@@ -229,7 +207,7 @@ private:
             const Lock lock;
             const typename H::Pin pin;
             Local* local = own(lock, pin);
-            if (local && local->arrived.is_empty()) local->arrived = take_inbox(*local);
+            if (local && local->arrived.is_empty()) local->arrived = post_.take_inbox(*local);
         }
         void* block = nullptr;
         const auto pop = [&](Local& local) {
@@ -270,9 +248,9 @@ private:
         const typename H::Pin pin;
         Local* local = own(lock, pin);
         if (emptied) heap().supply_.put(emptied);
-        if (has_batch && local) send(*local);
+        if (has_batch && local) post_.send(heap(), *local);
         if (!is_freed) deallocate_under(lock, local, block);
-        if (uncollected_ > Policy::most_postage) take_over_all(lock);
+        if (post_.uncollected() > Policy::most_postage) take_over_all(lock);
         heap().supply_.shed();
     }
 
@@ -280,51 +258,19 @@ private:
         if (!heap().span_of(block))
             Shared.open(held).deallocate(block);
         else if (checked_size(held, block) != 0)
-            deliver(local, block);
+            post_.deliver(heap(), local, block);
     }
 
-    // The post. All of it is under the lock, and none of it pauses.
-
-    /// `local` is a processor's share that we may use, or null.
-    void deliver(Local* local, void* block) const {
-        Span* span = heap().span_of(block);
-        auto* owner = static_cast<Heap::Bins*>(span->owner);
-        if (owner == local || owner == &heap().bins_) {
-            if (span->put(block) && owner->move(span)) heap().supply_.put(span);
-        } else {
-            Local& addressee = *static_cast<Local*>(owner);
-            addressee.inbox.push(block);
-            store_shared(addressee.incoming,
-                         addressee.incoming + Policy::postage(span->block_size));
-            uncollected_ += Policy::postage(span->block_size);
-        }
-    }
-
-    void send(Local& local) const {
-        while (!local.outbox.is_empty()) deliver(&local, local.outbox.pop());
-        local.outgoing = 0;
-    }
-
-    FreeList take_inbox(Local& local) const {
-        uncollected_ -= local.incoming;
-        store_shared(local.incoming, 0);
-        return std::exchange(local.inbox, {});
-    }
-
-    /// A span may have changed hands since its block was sent, so each is delivered anew.
-    void receive(Local& local) const {
-        for (FreeList blocks : {std::exchange(local.arrived, {}), take_inbox(local)})
-            while (!blocks.is_empty()) deliver(&local, blocks.pop());
-    }
+    // Stopping all processors.
 
     /// Afterwards every free block is on its span's list. `then()` runs while all are still
     /// stopped.
     void collect(const Lock& held, auto then) const {
         copies_.claim_all(held);
-        copies_.for_each_claimed([&](Local& local) { send(local); });
-        copies_.for_each_claimed([&](Local& local) { receive(local); });
+        copies_.for_each_claimed([&](Local& local) { post_.send(heap(), local); });
+        copies_.for_each_claimed([&](Local& local) { post_.receive(heap(), local); });
         copies_.for_each_claimed([&](Local& local) {
-            receive(local); // a block that the round before has passed on
+            post_.receive(heap(), local); // a block that the round before has passed on
             heap().empty_bins(local);
         });
         then();
@@ -352,7 +298,7 @@ private:
 
     // Draining changes nothing that a caller can see.
     mutable Copies<H, Local> copies_;
-    mutable size_t uncollected_ = 0;  // the postage of all inboxes
+    mutable Post<Heap> post_;
     mutable size_t collected_at_ = 0; // the fewest bytes in spans since the last collection
 };
 

@@ -10,6 +10,7 @@ export import :supply;
 export import :interface;
 export import :inspect;
 export import :resizing;
+export import :post;
 export import :processors;
 import mm.tlsf;
 
