@@ -41,17 +41,6 @@ public:
         return map_in(this->top(), pages, Target{Shifted{offset}, permit(rights), largest});
     }
 
-    /// What a page fault needs, at two thirds of map()'s cost. False, with nothing changed, unless
-    /// the page is vacant and has its table.
-    bool map_in_place(Page page, Frame frame, Rights rights) {
-        const Entry leaf = entry_for<F>(frame, F::leaf(0) | permit(rights));
-        live::publish();
-        if (!place(this->top(), page, leaf)) return false;
-        F::complete_stores();
-        if (F::remembers_vacancies) this->host_.flush(uint64_t{page} * page_size, page_size);
-        return true;
-    }
-
     /// Maps vacant pages, all small, onto `frame_at(0)`, `frame_at(1)` and so on.
     template <class FrameAt>
     Result map_each(Pages pages, Rights rights, FrameAt frame_at) {
@@ -163,18 +152,6 @@ private:
             if (table.is_link(entry)) return find_in(this->below(table, entry), page);
         if (entry == 0) return std::nullopt;
         return table.leaf_at(page, entry);
-    }
-
-    template <unsigned Level>
-    bool place(Table<Level> table, Page page, Entry leaf) {
-        const Entry entry = table[page];
-        return table.is_link(entry) && place(this->below(table, entry), page, leaf);
-    }
-
-    bool place(Table<0> table, Page page, Entry leaf) {
-        if (table[page] != 0) return false;
-        live::set(table[page], leaf);
-        return true;
     }
 
     /// How many tables it takes to map `part` under an entry that has none.

@@ -19,6 +19,18 @@ public:
     using Frame = FrameOf<F>;
     using Pages = paging::Pages<Page>;
 
+    /// False, with nothing changed, unless the page is vacant and has its table.
+    bool map_in_place(Page page, Frame frame, Rights rights) {
+        const Entry leaf = leaf_for(frame, rights);
+        Entry* entry = entry_of(page);
+        if (!entry || *entry != 0) return false;
+        live::publish();
+        live::set(*entry, leaf);
+        F::complete_stores();
+        if (F::remembers_vacancies) this->host_.flush(uint64_t{page} * page_size, page_size);
+        return true;
+    }
+
     /// Maps a page onto a frame, whether or not it was mapped.
     Result set(Page page, Frame frame, Rights rights) {
         Entry* entry = entry_of(page);
