@@ -93,9 +93,11 @@ def test_iso_all_has_every_preset_in_its_menu(make, variants):
     make(variants.parent, "iso-all")
     command = [*qemu.machine(), "-cdrom", str(variants.parent / "allotrope-all.iso")]
     with pexpect.spawn(command[0], command[1:], timeout=60, encoding="latin-1") as terminal:
+        down, top = "\x0e", "\x01"  # the menu is longer than the screen
         for name in presets():
-            terminal.expect(re.escape(name))
-        terminal.send("\x0e" * presets().index("firstfit") + "\r")
+            terminal.expect(re.escape(f"*{name}"))
+            terminal.send(down)
+        terminal.send(top + down * presets().index("firstfit") + "\r")
         terminal.expect("allotrope> ")
         terminal.send("alloc 64\r")
         terminal.expect("addr=0xD0001010")
