@@ -25,6 +25,8 @@ class Need:
     unpack_as: str = ""
     # It is for that processor, and is unpacked without telling the system's apt of another.
     architecture: str = ""
+    # What it depends on, to be unpacked in the same folder.
+    companions: tuple[str, ...] = ()
 
 
 def command(*names: str) -> Callable[[], object]:
@@ -89,6 +91,27 @@ def busybox() -> Path | None:
     return next((cache_folder() / "busybox-i386").glob("**/bin/busybox"), None)
 
 
+def cross_compiler(processor: str) -> Path | None:
+    """Debian's g++ for that processor's Linux: installed, or else unpacked."""
+    name = f"{processor}-linux-gnu-g++"
+    unpacked = cache_folder() / f"gcc-{processor}/usr/bin/{name}-12"
+    installed = shutil.which(name)
+    return Path(installed) if installed else unpacked if unpacked.exists() else None
+
+
+def cross_compiler_need(processor: str, debian_name: str) -> Need:
+    """Installing it would remove gcc-multilib."""
+    programs = [f"{program}-12-{processor}-linux-gnu" for program in ("gcc", "cpp")]
+    headers = ["libstdc++-12-dev", "libgcc-12-dev", "libc6-dev", "linux-libc-dev"]
+    return Need(
+        f"g++-12-{processor}-linux-gnu",
+        f"compiles the library's source for {processor}",
+        lambda: cross_compiler(processor),
+        unpack_as=f"gcc-{processor}",
+        companions=(*programs, *(f"{name}-{debian_name}-cross" for name in headers)),
+    )
+
+
 def is_pc() -> bool:
     """Debian has g++-multilib for i386, and GRUB for the PC, only on x86."""
     return platform.machine().lower() in ("x86_64", "amd64", "i386", "i686")
@@ -124,6 +147,14 @@ NEEDS = {
             "links the AArch64 example",
             command("aarch64-linux-gnu-ld"),
         ),
+        Need(
+            "libstdc++-arm-none-eabi-dev",
+            "GCC's C++ headers for Cortex-M",
+            file("/usr/include/newlib/c++/*/span", "/usr/arm-none-eabi/include/c++/*/span"),
+        ),
+        Need("binutils-riscv64-linux-gnu", "assembles for RISC-V", command("riscv64-linux-gnu-as")),
+        cross_compiler_need("riscv64", "riscv64"),
+        cross_compiler_need("aarch64", "arm64"),
         Need("qemu-system-misc", "the virtual RISC-V boards", command("qemu-system-riscv64")),
         Need("qemu-system-arm", "the virtual ARM boards", command("qemu-system-arm")),
     ],
@@ -182,6 +213,7 @@ NEEDS = {
             unpack_as="busybox-i386",
             architecture="i386",
         ),
+        Need("rustc", "compiles the manual's Rust", file("/usr/bin/rustc")),
         Need("git", "the tests fetch the project as a user would", command("git")),
     ],
     "lint": [
@@ -257,11 +289,13 @@ def unpack(need: Need) -> None:
         apt = ["apt-get", "-qq"]
         if need.architecture:
             apt = apt_for(need.architecture, Path(scratch, "lists"))
-        subprocess.run([*apt, "download", need.package], cwd=scratch, stdout=2, check=False)
+        download = [*apt, "download", need.package, *need.companions]
+        if subprocess.run(download, cwd=scratch, stdout=2, check=False).returncode != 0:
+            return
         for package in Path(scratch).glob("*.deb"):
             subprocess.run(["dpkg", "-x", package, f"{scratch}/files"], check=True)
-            with contextlib.suppress(OSError):  # another make got there first
-                os.rename(f"{scratch}/files", cache_folder() / need.unpack_as)
+        with contextlib.suppress(OSError):  # another make got there first
+            os.rename(f"{scratch}/files", cache_folder() / need.unpack_as)
 
 
 def install(needs: list[Need]) -> None:
