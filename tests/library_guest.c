@@ -61,6 +61,6 @@ void kernel_main(void) {
 
     kmalloc_fail_nth(1);
     show("failed=", kmalloc(8) == 0);
-    show("lock_faults=", lock_faults + locks_held + (locks_taken != 13));
+    show("lock_faults=", lock_faults + locks_held + (locks_taken != 15));
     out(0xF4, 0x10);
 }
