@@ -28,7 +28,8 @@ struct Host {
     static inline void capture_backtrace(uintptr_t /*frame*/, mm::Backtrace& /*into*/) {}
 
     struct TraceSink {
-        static inline constinit void (*hook)(const char* text, size_t length) = nullptr;
+        using Hook = void (*)(const char* text, size_t length);
+        static inline constinit Hook hook = nullptr;
 
         static inline bool is_open() { return hook != nullptr; }
         static inline void write(std::string_view text) { hook(text.data(), text.size()); }
@@ -47,11 +48,11 @@ struct Host {
 
 static_assert(mm::Host<Host>);
 
+} // namespace library
+
 #if ALLOTROPE_RECORD
-extern "C" void kmalloc_record(decltype(Host::TraceSink::hook) write) {
-    const Lock lock;
-    Host::TraceSink::hook = write;
+extern "C" void kmalloc_record(library::Host::TraceSink::Hook write) {
+    const library::Lock lock;
+    library::Host::TraceSink::hook = write;
 }
 #endif
-
-} // namespace library

@@ -93,7 +93,7 @@ struct Face {
         return *std::construct_at(reinterpret_cast<Tree*>(tables->state), TableHost{*host});
     }
 
-    static Tree& tree(kpt* tables) { return *reinterpret_cast<Tree*>(tables->state); }
+    static Tree& tree(kpt* tables) { return *mm::pointer_to<Tree>(mm::address_of(tables->state)); }
     static const Tree& tree(const kpt* tables) { return tree(const_cast<kpt*>(tables)); }
 
     static kpt_mapping mapping_of(const Translation& found) {

@@ -117,7 +117,7 @@ private:
         const Group& group = groups_[number];
         size_t free = 0;
         for (size_t word = number * group_words; word < (number + 1) * group_words; ++word)
-            if (word >= group.first_word) free += __builtin_popcount(free_.word(word));
+            if (word >= group.first_word) free += support::count_bits(free_.word(word));
         const bool starts_inside =
             !is_partly_used(free) || group.first_word / group_words == number;
         return group.free == free && starts_inside &&

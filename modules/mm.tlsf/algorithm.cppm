@@ -156,7 +156,7 @@ protected:
 
     Block* pop(size_t list) {
         Block* block = heads_[list];
-        __builtin_assume(block != nullptr);
+        support::assume(block != nullptr);
         heads_[list] = block->next;
         if (block->next)
             block->next->link = &heads_[list];

@@ -37,7 +37,7 @@ public:
     [[gnu::always_inline]] Block* take(size_t size) {
         const size_t list = Lists::search(size);
         if (prefers_newest(size, list)) {
-            __builtin_assume(newest_ != nullptr);
+            support::assume(newest_ != nullptr);
             newest_size_ = 0;
             return newest_;
         }

@@ -138,7 +138,7 @@ public:
     [[gnu::always_inline]] void deallocate(void* block) {
         if (!is_plainly_inside(block)) [[unlikely]]
             return deallocate_with_care(block);
-        __builtin_assume(block != nullptr);
+        support::assume(block != nullptr);
         this->inner().deallocate(block);
     }
     void* reallocate(void* block, size_t size) {
@@ -153,7 +153,7 @@ public:
         requires Peekable<Inner>
     {
         if (!is_plainly_inside(block)) return 0;
-        __builtin_assume(block != nullptr);
+        support::assume(block != nullptr);
         return this->inner().peek_size(block);
     }
 

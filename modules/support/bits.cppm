@@ -18,16 +18,42 @@ constexpr T align_down(T value, size_t alignment) {
     return value & ~static_cast<T>(alignment - 1);
 }
 
+/// With GCC, std::has_single_bit may call libgcc.
+constexpr bool is_power_of_two(size_t value) { return (value ^ (value - 1)) > value - 1; }
+
+/// And so may std::popcount.
+constexpr unsigned count_bits(uint32_t value) {
+    value -= value >> 1 & 0x55555555;
+    value = (value & 0x33333333) + (value >> 2 & 0x33333333);
+    return ((value + (value >> 4)) & 0x0F0F0F0F) * 0x01010101 >> 24;
+}
+
+/// Whether `count * size` is below the largest size_t. The compiler's own test would call a long
+/// multiplication on ARMv6-M.
+constexpr bool product_fits(size_t count, size_t size) {
+    const bool are_small = (count | size) >> std::numeric_limits<size_t>::digits / 2 == 0;
+    return are_small || size == 0 || count <= (std::numeric_limits<size_t>::max() - 1) / size;
+}
+
+/// Tells the compiler something that it cannot see, so that it drops a test.
+[[gnu::always_inline]] constexpr void assume([[maybe_unused]] bool fact) {
+#ifdef __clang__
+    __builtin_assume(fact);
+#else
+    if (!fact) __builtin_unreachable();
+#endif
+}
+
 /// Position of the highest set bit. `value` is not 0.
 constexpr unsigned highest_bit(size_t value) {
-    __builtin_assume(value != 0);
+    assume(value != 0);
     return (std::numeric_limits<size_t>::digits - 1) ^ std::countl_zero(value);
 }
 
 /// Position of the lowest set bit. `value` is not 0.
 template <std::unsigned_integral T>
 constexpr unsigned lowest_bit(T value) {
-    __builtin_assume(value != 0);
+    assume(value != 0);
     return std::countr_zero(value);
 }
 

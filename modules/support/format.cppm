@@ -56,8 +56,8 @@ struct Argument {
     };
 };
 
-/// Never defined: calling it from a constant expression is the compile error.
-void placeholders_and_arguments_differ_in_number();
+/// It is not constexpr: calling it from a constant expression is the compile error.
+inline void placeholders_and_arguments_differ_in_number() {}
 
 template <size_t Arguments>
 struct Format {
