@@ -27,8 +27,9 @@ struct Bank {
 /// the lock.
 using Recall = bool (*)();
 
+} // namespace library
+
 /// The pool calls this with each region. Its own weak definition returns null, and the heap's
 /// replaces that if the heap is linked.
-extern "C" Recall kmalloc_meet_pool(const Bank& bank, const Lock& held);
-
-} // namespace library
+export extern "C" library::Recall kmalloc_meet_pool(const library::Bank& bank,
+                                                    const library::Lock& held);

@@ -16,6 +16,7 @@ export namespace library {
 class Lock;
 
 /// With FreeRTOS's names, each holder of the lock ends with this, and api/freertos.cpp replaces it.
+extern "C++" void publish_free_bytes(const Lock& held);
 extern "C++" [[gnu::weak]] void publish_free_bytes(const Lock& /*held*/) {}
 
 class Lock {
@@ -28,6 +29,7 @@ public:
     inline Lock() : Lock(true) {}
     inline ~Lock() {
         if constexpr (config::library_freertos_names) publish_free_bytes(*this);
+        if constexpr (config::library_percpu) latest = nullptr;
         if (is_needed_) release();
     }
     Lock(const Lock&) = delete;

@@ -12,6 +12,7 @@ extern "C" void vApplicationMallocFailedHook();
 extern "C" [[gnu::weak]] void vApplicationMallocFailedHook();
 #endif
 
+namespace freertos {
 namespace {
 
 using namespace mm::configured;
@@ -59,10 +60,8 @@ void add_region(auto& stack, mm::Region region) {
     if constexpr (requires { stack.add_region(region); }) stack.add_region(region);
 }
 
-} // namespace
-
 /// Only a fall can be a new least, or the first of several regions would stay the least for ever.
-void library::publish_free_bytes(const Lock& held) {
+void publish(const Lock& held) {
     const size_t free = mm::free_bytes(mm::layer<Strategy>(heap.open(held)));
     if (free < counts.free) {
         counts.has_been_used = true;
@@ -70,6 +69,8 @@ void library::publish_free_bytes(const Lock& held) {
     }
     store_shared(counts.free, free);
 }
+
+} // namespace
 
 extern "C" {
 
@@ -95,9 +96,8 @@ void vPortInitialiseBlocks() {} // as in FreeRTOS's own heaps, it is there only 
 void* pvPortMalloc(size_t size) { return allocate(size); }
 
 void* pvPortCalloc(size_t count, size_t size) {
-    size_t total = 0;
-    void* block = __builtin_mul_overflow(count, size, &total) ? nullptr : allocate(total);
-    return block ? __builtin_memset(block, 0, total) : nullptr;
+    void* block = support::product_fits(count, size) ? allocate(count * size) : nullptr;
+    return block ? __builtin_memset(block, 0, count * size) : nullptr;
 }
 
 void vPortFree(void* block) {
@@ -132,4 +132,8 @@ void vPortGetHeapStats(HeapStats* into) {
     });
 }
 }
+
+} // namespace freertos
+
+void library::publish_free_bytes(const Lock& held) { freertos::publish(held); }
 // NOLINTEND(readability-identifier-naming)

@@ -73,10 +73,10 @@ library::Recall connect([[maybe_unused]] const library::Bank& bank,
 
 } // namespace
 
-extern "C" library::Recall library::kmalloc_meet_pool(const Bank& bank, const Lock& held) {
-    take_reports();
+extern "C" library::Recall kmalloc_meet_pool(const library::Bank& bank, const Lock& held) {
+    library::take_reports();
 #if ALLOTROPE_DEBUG_HEAP
-    Host::page_hooks = bank.hooks;
+    library::Host::page_hooks = bank.hooks;
 #endif
 #if ALLOTROPE_DEBUG_FAULTS
     *bank.plan = &mm::layer<mm::configured::FaultyHeap>(heap.open(held)).plan;

@@ -17,7 +17,8 @@ using library::Lock, mm::page_size, mm::Physical;
 
 // Frames that never go back would be lost whenever a cache is drained, and the checks must see
 // every call.
-#define CACHES_PAGES (ALLOTROPE_PERCPU && !ALLOTROPE_FRAMES_BUMP && !ALLOTROPE_DEBUG_HEAP)
+[[maybe_unused]] constexpr bool caches_pages =
+    config::library_percpu && !config::frames_bump && !config::debug_heap;
 
 template <size_t NoteSize>
 using WithNotes = mm::pages::Pool<mm::linked::ChosenFrames, NoteSize, config::page_owners>;
@@ -26,7 +27,7 @@ using WithNotes = mm::pages::Pool<mm::linked::ChosenFrames, NoteSize, config::pa
 using Pool = mm::debug::CheckedPool<WithNotes<sizeof(mm::debug::PageRecord)>, config::debug_poison,
                                     config::debug_quarantine_size>;
 #else
-using Pool = WithNotes<CACHES_PAGES>;
+using Pool = WithNotes<caches_pages>;
 #endif
 
 constinit mm::Guarded<Pool, Lock> pool;
@@ -34,7 +35,7 @@ constinit mm::Guarded<Pool, Lock> pool;
 using Checks = library::PageChecks<pool>;
 
 // Every kpage function meets the pool through `front`, which takes the lock if it needs it.
-#if CACHES_PAGES
+#if ALLOTROPE_PERCPU && !ALLOTROPE_FRAMES_BUMP && !ALLOTROPE_DEBUG_HEAP
 struct Processors : library::Processors {
     using Lock = library::Lock;
 };
@@ -102,8 +103,8 @@ Physical page_at(const void* page) { return {mm::address_of(page)}; }
 
 extern "C" {
 
-[[gnu::weak]] library::Recall library::kmalloc_meet_pool(const Bank& /*bank*/,
-                                                         const Lock& /*held*/) {
+[[gnu::weak]] library::Recall kmalloc_meet_pool(const library::Bank& /*bank*/,
+                                                const Lock& /*held*/) {
     return nullptr;
 }
 
