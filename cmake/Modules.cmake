@@ -10,7 +10,7 @@ set(ALLOTROPE_WARNINGS -Wall -Wextra -Werror)
 #   portable  kernel code with no machine in it, which the host tests build as well
 #   kernel    the kernel alone
 #   library   liballotrope.a alone
-#   runtime   what the compiler calls on a processor that lacks an instruction
+#   runtime   what one processor's archive needs besides
 #
 # A build with no .config takes every file, whatever the condition.
 function(allotrope_sources)

@@ -1,6 +1,6 @@
 allotrope_sources(library FILES library.cppm loans.cppm lock.cppm page_checks.cppm percpu.cppm
                                 reports.cppm supply.cppm api/handles.cpp api/loans.cpp
-                                api/pages.cpp)
+                                api/pages.cpp processors/helpers.cpp)
 allotrope_sources(library WHEN CONFIG_LIBRARY_C_NAMES FILES api/c_names.cpp)
 allotrope_sources(library WHEN CONFIG_LIBRARY_FREERTOS_NAMES FILES api/freertos.cpp)
 if(CONFIG_LIBRARY_FREERTOS_FAILED_HOOK)

@@ -55,8 +55,7 @@ class Packer:
         return sorted({row[2] for row in rows if row[1:2] == ["T"] and row[2][:2] != "_Z"})
 
     def make_object(self, name: str, exports: list[str], prefix: str = "") -> str:
-        helpers = [each for each in self.c_functions() if each.startswith("__")]
-        roots = [f"--undefined={each}" for each in exports + helpers]
+        roots = [f"--undefined={each}" for each in exports]
         link = [
             f"--entry={exports[0]}",
             "--plugin-opt=emit-llvm",
@@ -125,7 +124,7 @@ def main() -> None:
     parser.add_argument("bitcode", nargs="+")
     arguments = parser.parse_args()
     packer = Packer(arguments.compiler, shlex.split(arguments.flags), arguments.bitcode)
-    functions = [each for each in packer.c_functions() if not each.startswith("__")]
+    functions = packer.c_functions()
     if arguments.only:
         packer.make_object(arguments.only[0], arguments.only)
         return
