@@ -30,6 +30,10 @@ void* krealloc(void* block, size_t size);
 /* Null unless the alignment is a power of two. */
 void* kmalloc_aligned(size_t size, size_t alignment);
 
+/* As krealloc, but what it returns has that alignment, whatever the block had. Null, with the block
+ * untouched, unless the alignment is a power of two. */
+void* krealloc_aligned(void* block, size_t size, size_t alignment);
+
 /* Ignores null. */
 void kfree(void* block);
 

@@ -27,72 +27,47 @@ struct Usage {
     size_t free_at_top;
 };
 
-// Those that take or free a block are inlined, so that the debug heap sees the program's call.
+// The debug heap must see the program's own call. Without it, the many names share their code.
+#if ALLOTROPE_DEBUG_HEAP
+#define INLINE_IF_CHECKED [[gnu::always_inline]] inline
+#else
+#define INLINE_IF_CHECKED
+#endif
 
 /// Code that is written for malloc takes null to mean failure, so a size of 0 gets a block too.
-[[gnu::always_inline]] inline void* allocate(size_t size, size_t align = c_alignment) {
-    if (!std::has_single_bit(align)) return nullptr;
+INLINE_IF_CHECKED void* allocate(size_t size) {
+    size = std::max<size_t>(size, 1);
+    return call_heap([=](auto& heap) { return heap.allocate(size, c_alignment); });
+}
+
+INLINE_IF_CHECKED void* allocate(size_t size, size_t align) {
+    if (!support::is_power_of_two(align)) return nullptr;
     size = std::max<size_t>(size, 1);
     align = std::max(align, c_alignment);
     return call_heap([=](auto& heap) { return heap.allocate(size, align); });
 }
 
-[[gnu::always_inline]] inline void* allocate_zeroed(size_t count, size_t size) {
-    size_t total = 0;
-    void* block = __builtin_mul_overflow(count, size, &total) ? nullptr : allocate(total);
-    return block ? __builtin_memset(block, 0, total) : nullptr;
+INLINE_IF_CHECKED void* allocate_zeroed(size_t count, size_t size) {
+    void* block = support::product_fits(count, size) ? allocate(count * size) : nullptr;
+    return block ? __builtin_memset(block, 0, count * size) : nullptr;
 }
 
-[[gnu::always_inline]] inline void* allocate_pages(size_t size) {
+INLINE_IF_CHECKED void* allocate_pages(size_t size) {
     if (size > mm::largest_size) return nullptr;
     return allocate(std::max<size_t>(mm::pages_for(size), 1) * mm::page_size, mm::page_size);
 }
 
-[[gnu::always_inline]] inline void release(void* block) {
+INLINE_IF_CHECKED void release(void* block) {
     call_heap([=](auto& heap) { heap.deallocate(block); });
 }
 
-/// Checks, faults and recording must see every call, so with them a block always moves.
-template <class Heap = Strategy>
-bool resize_in_place(void* block, size_t size) {
-    constexpr bool is_watched = config::debug_heap || config::debug_faults || config::record;
-    if constexpr (mm::Resizable<Heap> && !is_watched)
-        return with_heap([=](Stack& stack) { return mm::layer<Heap>(stack).resize(block, size); });
-    return false;
-}
-
-/// A heap's own realloc moves a block to a place that has only the heap's own alignment.
-[[gnu::always_inline]] inline void* reallocate_aligned(void* block, size_t size) {
-    size_t old_size = 0;
-    if constexpr (mm::Sized<Stack>) {
-        old_size = call_heap([=](auto& heap) { return mm::size_of(heap, block); });
-        if (old_size == 0) return nullptr; // it has been reported
-        if (resize_in_place(block, size)) return block;
-    }
-    void* moved = allocate(size);
-    if (!moved) return nullptr;
-    if constexpr (!mm::Sized<Stack>) {
-        // Only the heap knows how much may be read, so it first makes a block of the new size.
-        block = call_heap([=](auto& heap) { return mm::reallocate(heap, block, size); });
-        old_size = size;
-    }
-    if (!block) {
-        release(moved);
-        return nullptr;
-    }
-    __builtin_memcpy(moved, block, std::min(old_size, size));
-    release(block);
-    return moved;
-}
-
-[[gnu::always_inline]] inline void* reallocate(void* block, size_t size) {
+INLINE_IF_CHECKED void* reallocate(void* block, size_t size) {
     if (!block) return allocate(size);
-    if (Stack::alignment < c_alignment && size != 0) return reallocate_aligned(block, size);
-    return call_heap([=](auto& heap) { return mm::reallocate(heap, block, size); });
+    return reallocate_aligned(block, size, c_alignment);
 }
 
 /// A size of 0 has freed the block already, though newlib's own would free it again.
-[[gnu::always_inline]] inline void* reallocate_or_release(void* block, size_t size) {
+INLINE_IF_CHECKED void* reallocate_or_release(void* block, size_t size) {
     void* moved = reallocate(block, size);
     if (!moved && size != 0) release(block);
     return moved;
@@ -148,7 +123,7 @@ int mallopt(int /*option*/, int /*value*/) { return 0; } // the heap has none of
 int posix_memalign(void** into, size_t alignment, size_t size) {
     constexpr int invalid_argument = 22; // EINVAL and ENOMEM, in newlib and in Linux alike
     constexpr int no_memory = 12;
-    if (!std::has_single_bit(alignment) || alignment < sizeof(void*)) return invalid_argument;
+    if (!support::is_power_of_two(alignment) || alignment < sizeof(void*)) return invalid_argument;
     void* block = allocate(size, alignment);
     if (block) *into = block;
     return block ? 0 : no_memory;

@@ -1,4 +1,4 @@
-allotrope_sources(kernel library FILES kmalloc.cppm api.cppm api.cpp heap.cppm host.cppm)
+allotrope_sources(kernel library FILES kmalloc.cppm aligned.cppm api.cppm api.cpp heap.cppm host.cppm)
 allotrope_sources(kernel FILES released.cppm)
 allotrope_sources(kernel library WHEN CONFIG_DEBUG_HEAP FILES checked.cppm)
 allotrope_sources(kernel library WHEN NOT CONFIG_DEBUG_HEAP FILES unchecked.cppm)

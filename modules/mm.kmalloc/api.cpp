@@ -34,6 +34,12 @@ void* kmalloc_aligned(size_t size, size_t alignment) {
     return call_heap([=](auto& heap) { return heap.allocate(size, alignment); });
 }
 
+void* krealloc_aligned(void* block, size_t size, size_t alignment) {
+    if (!support::is_power_of_two(alignment)) return nullptr;
+    if (block) return reallocate_aligned(block, size, alignment);
+    return call_heap([=](auto& heap) { return heap.allocate(size, alignment); });
+}
+
 void kfree(void* block) {
     call_heap([=](auto& heap) { heap.deallocate(block); });
 }

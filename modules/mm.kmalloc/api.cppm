@@ -8,6 +8,7 @@ export extern "C" {
     void* kcalloc(size_t count, size_t size);
     void* krealloc(void* block, size_t size);
     void* kmalloc_aligned(size_t size, size_t alignment);
+    void* krealloc_aligned(void* block, size_t size, size_t alignment);
     void kfree(void* block);
     size_t ksize(const void* block);
     void kmalloc_stats(mm::Stats * into);

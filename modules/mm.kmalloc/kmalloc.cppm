@@ -5,6 +5,7 @@
 // Everything that depends on where the heap runs comes from a host; mm::Host says what.
 export module mm.kmalloc;
 export import mm;
+export import :aligned;
 export import :api;
 export import :checks;
 export import :heap;

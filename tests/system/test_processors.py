@@ -67,6 +67,11 @@ def test_regions_handles_and_pages_work_together(library, preset, arch):
     assert result.values("misuse") == ["double-free", "invalid-free"]
 
 
+@pytest.mark.parametrize("preset", ["bump", "firstfit", "fast", "debug"])
+def test_realloc_can_keep_an_alignment(library, preset):
+    run_guest("i386", library(preset), "realloc_aligned.c")
+
+
 @pytest.mark.parametrize("arch", long_but(PROCESSORS, "i386"))
 def test_a_report_leads_addr2line_to_the_callers(library, tmp_path, arch):
     archive = library("debug", arch=arch)

@@ -20,7 +20,7 @@ HOST_FUNCTIONS = re.compile(
 
 # A program that was written for an earlier release may have its own functions of these names.
 YIELDING = re.compile(
-    r"kmalloc_stats|kpage_\w+|kpt_\w+|vPortHeapResetState|_memalign_r"
+    r"kmalloc_stats|krealloc_aligned|kpage_\w+|kpt_\w+|vPortHeapResetState|_memalign_r"
     r"|_?(reallocf|cfree|p?valloc|mallinfo|mallopt|malloc_trim)(_r)?"
 )
 

@@ -1,0 +1,43 @@
+// A realloc that keeps an alignment. A heap's own moves a block to a place that has only the
+// heap's.
+export module mm.kmalloc:aligned;
+import config;
+import mm;
+import :heap;
+
+export namespace mm::configured {
+
+/// Checks, faults and recording must see every call, so with them a block always moves.
+template <class Heap = Strategy>
+bool resize_in_place(void* block, size_t size) {
+    constexpr bool is_watched = config::debug_heap || config::debug_faults || config::record;
+    if constexpr (Resizable<Heap> && !is_watched)
+        return with_heap([=](Stack& stack) { return layer<Heap>(stack).resize(block, size); });
+    return false;
+}
+
+/// `block` is not null, and `align` is a power of two. It is inlined, so that the debug heap sees
+/// the program's call.
+[[gnu::always_inline]] inline void* reallocate_aligned(void* block, size_t size, size_t align) {
+    if (align <= Stack::alignment || size == 0)
+        return call_heap([=](auto& heap) { return mm::reallocate(heap, block, size); });
+
+    size_t old_size = size;
+    if constexpr (Sized<Stack>) {
+        old_size = call_heap([=](auto& heap) { return mm::size_of(heap, block); });
+        if (old_size == 0) return nullptr; // it has been reported
+        const bool may_stay = align_down(address_of(block), align) == address_of(block);
+        if (may_stay && resize_in_place(block, size)) return block;
+    }
+    void* moved = call_heap([=](auto& heap) { return heap.allocate(size, align); });
+    if (!moved) return nullptr;
+    if constexpr (!Sized<Stack>) {
+        // Only the heap knows how much may be read, so it first makes a block of the new size.
+        block = call_heap([=](auto& heap) { return mm::reallocate(heap, block, size); });
+    }
+    if (block) __builtin_memcpy(moved, block, std::min(old_size, size));
+    call_heap([=](auto& heap) { heap.deallocate(block ? block : moved); });
+    return block ? moved : nullptr;
+}
+
+} // namespace mm::configured
