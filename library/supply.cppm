@@ -42,7 +42,8 @@ public:
     template <Inner& Heap>
     void borrow_with(mm::growth::Borrow borrow) {
         add_memory = borrow;
-        second_try = borrow_and_retry<Heap>;
+        second_try = borrow_and_allocate<Heap>;
+        borrowing_reallocate = reallocate_or_borrow<Heap>;
         tell_inner();
     }
 
@@ -50,17 +51,14 @@ public:
     [[gnu::always_inline]] void* allocate(size_t size, size_t align) {
         void* block = this->inner().allocate(size, align);
         if (block || mm::growth::Borrowing<Inner>) return block;
-        return retry(nullptr, size, align);
+        return retry(size, align);
     }
 
     void* reallocate(void* block, size_t size) {
-        if (mm::growth::Borrowing<Inner>) return mm::reallocate(this->inner(), block, size);
-        // A bad block is to be reported once.
-        if (second_try && mm::Sized<Inner> && mm::size_of(this->inner(), block) == 0)
-            return nullptr;
-        if (void* moved = mm::reallocate(this->inner(), block, size)) [[likely]]
-            return moved;
-        return retry(block, size, Inner::alignment);
+        if constexpr (!mm::growth::Borrowing<Inner>) {
+            if (const Reallocate with_loans = borrowing_reallocate) return with_loans(block, size);
+        }
+        return mm::reallocate(this->inner(), block, size);
     }
 
     size_t peek_size(const void* block) const
@@ -70,16 +68,26 @@ public:
     }
 
 private:
-    /// Reallocates `block`, or allocates if that is null.
+    using Allocate = void* (*)(size_t size, size_t align);
+    using Reallocate = void* (*)(void* block, size_t size);
+
     template <Inner& Heap>
-    static void* borrow_and_retry(void* block, size_t size, size_t align) {
-        if (!add_memory(size, align)) return nullptr;
-        return block ? mm::reallocate(Heap, block, size) : Heap.allocate(size, align);
+    static void* borrow_and_allocate(size_t size, size_t align) {
+        return add_memory(size, align) ? Heap.allocate(size, align) : nullptr;
+    }
+
+    template <Inner& Heap>
+    static void* reallocate_or_borrow(void* block, size_t size) {
+        // A bad block is to be reported once.
+        if (mm::Sized<Inner> && mm::size_of(Heap, block) == 0) return nullptr;
+        if (void* moved = mm::reallocate(Heap, block, size)) [[likely]]
+            return moved;
+        return add_memory(size, Inner::alignment) ? mm::reallocate(Heap, block, size) : nullptr;
     }
 
     /// Apart, so that kmalloc sets up no arguments for it.
-    [[gnu::noinline]] static void* retry(void* block, size_t size, size_t align) {
-        return second_try ? second_try(block, size, align) : nullptr;
+    [[gnu::noinline]] static void* retry(size_t size, size_t align) {
+        return second_try ? second_try(size, align) : nullptr;
     }
 
     void tell_inner() {
@@ -88,7 +96,8 @@ private:
 
     // Were they not volatile, the compiler would call their one value directly, and so link it.
     static inline constinit volatile mm::growth::Borrow add_memory = nullptr;
-    static inline constinit void* (*volatile second_try)(void*, size_t, size_t) = nullptr;
+    static inline constinit volatile Allocate second_try = nullptr;
+    static inline constinit volatile Reallocate borrowing_reallocate = nullptr;
 };
 
 } // namespace library

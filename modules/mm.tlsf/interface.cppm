@@ -26,6 +26,7 @@ public:
         if (!is_sensible(size, align)) [[unlikely]]
             return nullptr;
         if (align > alignment) return allocate_aligned(Base::size_for(size), align);
+        if constexpr (S.shares_code) return allocate_apart(size);
         return Base::allocate(size);
     }
 
@@ -54,10 +55,14 @@ public:
     }
 
     Stats stats() const {
-        const size_t free_blocks = this->all_.blocks - this->taken_.blocks;
         return {.used = this->taken_.bytes - this->taken_.blocks * header_size,
-                .free = this->all_.bytes - this->taken_.bytes - free_blocks * header_size,
+                .free = free_bytes(),
                 .largest_free = largest_free()};
+    }
+
+    size_t free_bytes() const {
+        const size_t free_blocks = this->all_.blocks - this->taken_.blocks;
+        return this->all_.bytes - this->taken_.bytes - free_blocks * header_size;
     }
 
     size_t largest_free() const {
@@ -100,6 +105,8 @@ protected:
     Block* release_apart(Block* block) { return this->release(block); }
 
 private:
+    [[gnu::noinline]] void* allocate_apart(size_t size) { return Base::allocate(size); }
+
     static size_t gap_to_align(const Block* block, size_t align) {
         const size_t gap = (0 - address_of(block)) & (align - 1);
         return gap != 0 && gap < Block::smallest ? gap + align : gap;
