@@ -145,7 +145,7 @@ protected:
     }
 
     /// Takes a block from the general heap. For a small one, the best fit becomes the new slab.
-    void* refill(size_t size) {
+    [[gnu::noinline]] void* refill(size_t size) {
         if (size < Block::smallest) return allocate(Block::smallest - Block::tag_size);
         if (slab_ && slab_->has(Block::previous_free_flag)) retire_slab();
         Block* block = general_.find(size);
@@ -174,7 +174,7 @@ protected:
     void release(Block* block) { general_.release(block); }
 
     /// The stacks are full, so the block is merged, and now and then some others with it.
-    void overflow(Block* block, size_t index) {
+    [[gnu::noinline]] void overflow(Block* block, size_t index) {
         if (Policy::admits_anyway(parked_, index)) {
             parked_.push(block, index);
         } else {
