@@ -32,7 +32,8 @@ set(pack ${ALLOTROPE_TOOL} tools.build.archive --compiler "${CMAKE_CXX_COMPILER}
          "--flags=--target=${CMAKE_CXX_COMPILER_TARGET} ${CMAKE_CXX_FLAGS} ${words}")
 set(tables "$<FILTER:$<TARGET_OBJECTS:library>,INCLUDE,/library/tables/[^/]+[.]cpp[.][^/]+$>")
 add_custom_command(OUTPUT liballotrope.a allotrope.h COMMAND_EXPAND_LISTS VERBATIM
-                   DEPENDS library $<TARGET_OBJECTS:library> include/allotrope.h tools/build/archive.py
+                   DEPENDS library $<TARGET_OBJECTS:library> include/allotrope.h
+                           tools/build/archive.py tools/build/header.py
                    COMMAND ${pack} "--prefix=${CONFIG_LIBRARY_PREFIX}"
                            "$<LIST:TRANSFORM,${tables},PREPEND,--tables=>"
                            "$<FILTER:$<TARGET_OBJECTS:library>,EXCLUDE,/library/tables/[^/]+$>")

@@ -12,7 +12,8 @@ import subprocess
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tools.common import ROOT, ToolError, run_main
+from tools.build.header import header_with
+from tools.common import ToolError, run_main
 
 HOST_FUNCTIONS = re.compile(
     r"mem(cpy|move|set|cmp)|allotrope_\w+|vApplicationMallocFailedHook|_GLOBAL_OFFSET_TABLE_"
@@ -102,16 +103,6 @@ class Packer:
         needs = (name for kind, name in rows if kind == "U")
         if strays := [name for name in needs if not HOST_FUNCTIONS.fullmatch(name)]:
             raise ToolError(f"with these flags the library would need {', '.join(strays)}")
-
-
-def header_with(prefix: str) -> str:
-    """Renames the functions and formats, also in comments. Types and hooks keep their names."""
-    text = (ROOT / "include/allotrope.h").read_text()
-    functions = re.findall(r"^(?!typedef)\w[\w *]* (k\w+)\(", text, re.MULTILINE)
-    [formats] = re.findall(r"^extern const struct kpt_format ([^;]*);", text, re.MULTILINE)
-    names = "|".join(functions + re.findall(r"\w+", formats))
-    text = re.sub(rf"(?<!struct )\b({names})\b", lambda found: prefix + found[1], text)
-    return re.sub(r"\bALLOTROPE_H\b", f"{prefix}ALLOTROPE_H", text)
 
 
 def main() -> None:

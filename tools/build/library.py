@@ -10,11 +10,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tools.build.folders import build_inner, configure_variant
+from tools.build.header import origin
 from tools.build.processors import PROCESSORS, flags_for
-from tools.common import ROOT, ToolError, llvm_tool, run_main
+from tools.common import ROOT, ToolError, llvm_tool, run_main, write_if_changed
+from tools.configure.strict import load_strictly
 from tools.setup import packages
 
-PRODUCTS = ("liballotrope.a", "allotrope.h")
+ARCHIVE = "liballotrope.a"
 
 
 def try_flags(arch: str, flags: list[str]) -> None:
@@ -53,16 +55,16 @@ def build_library(
 def library_variant(folder: Path, lines: str, arch: str = "i386", extra: str = "") -> Path:
     """Quietly builds the library that some defconfig lines describe, and returns its archive."""
     configure_variant(folder, lines)
-    return build_library(folder, arch, extra) / PRODUCTS[0]
+    return build_library(folder, arch, extra) / ARCHIVE
 
 
-def publish(inner: Path, folder: Path) -> None:
+def publish(inner: Path, folder: Path, command: str) -> None:
     """An equal file is left alone, so that the user's make relinks nothing."""
-    for name in PRODUCTS:
-        if not (folder / name).exists() or not filecmp.cmp(
-            inner / name, folder / name, shallow=False
-        ):
-            shutil.copyfile(inner / name, folder / name)
+    archive = folder / ARCHIVE
+    if not archive.exists() or not filecmp.cmp(inner / ARCHIVE, archive, shallow=False):
+        shutil.copyfile(inner / ARCHIVE, archive)
+    made_by = origin(load_strictly(inner / ".config"), command)
+    write_if_changed(folder / "allotrope.h", f"{made_by}\n{(inner / 'allotrope.h').read_text()}")
 
 
 def main() -> None:
@@ -73,7 +75,8 @@ def main() -> None:
     flags_for(arch, extra)
     if arch != "i386":
         packages.install(packages.NEEDS["cross"])
-    publish(build_library(folder, arch, extra, quiet=False), folder)
+    command = f"make lib ARCH={arch}" + (f" ARCH_FLAGS={shlex.quote(extra)}" if extra else "")
+    publish(build_library(folder, arch, extra, quiet=False), folder, command)
 
 
 if __name__ == "__main__":

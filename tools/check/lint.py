@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tools.build import quick_clang
-from tools.build.archive import header_with
 from tools.build.folders import build_host, build_variant, configure_variant, preset_lines
+from tools.build.header import header_with
 from tools.build.library import build_library
 from tools.build.malloc import malloc_variant
 from tools.build.store import LAUNCHER_FLAGS, LAUNCHER_SOURCES

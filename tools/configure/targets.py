@@ -32,11 +32,15 @@ def save(menu: Kconfig, folder: Path) -> bool:
     return True
 
 
-def save_minimal(menu: Kconfig, path: Path) -> None:
+def minimal_config(menu: Kconfig) -> str:
     with tempfile.TemporaryDirectory() as scratch:
         draft = Path(scratch, "draft")
         menu.write_min_config(str(draft), header="")
-        write_if_changed(path.resolve(), draft.read_text(encoding="utf-8"))
+        return draft.read_text(encoding="utf-8")
+
+
+def save_minimal(menu: Kconfig, path: Path) -> None:
+    write_if_changed(path.resolve(), minimal_config(menu))
     note(f"Wrote {path}")
 
 
