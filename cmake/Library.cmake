@@ -1,16 +1,6 @@
 # liballotrope.a and allotrope.h: the configured heap alone, for other kernels.
 include(cmake/Configure.cmake)
-set(PERCPU ${CONFIG_LIBRARY_PERCPU})
-
-# kpage_* needs frames, even where the kernel's own heap has none.
-if(CONFIG_FRAMES_NONE)
-    set(CONFIG_FRAMES_BITMAP ON)
-    set(CONFIG_MM_BITMAP ON)
-endif()
-# And kpt_* needs page tables.
-set(CONFIG_MM_PAGING ON)
-allotrope_add_modules()
-add_subdirectory(library)
+include(cmake/LibraryModules.cmake)
 
 set(flags $<IF:$<BOOL:${CONFIG_OPTIMIZE_FOR_SIZE}>,-Oz,-O2> -fomit-frame-pointer
           -ffunction-sections -fdata-sections -fno-addrsig)
@@ -23,7 +13,7 @@ add_compile_options(-flto ${ALLOTROPE_WARNINGS} ${flags})
 
 add_library(library OBJECT)
 allotrope_target_groups(library public library runtime)
-allotrope_define_options(library ${ALLOTROPE_WRAPPER_OPTIONS} FRAMES_BUMP PAGE_OWNERS)
+allotrope_define_options(library ${ALLOTROPE_LIBRARY_OPTIONS})
 
 # The step from bitcode to an object needs the flags again.
 list(TRANSFORM flags REPLACE "^SHELL:" "")

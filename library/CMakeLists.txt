@@ -10,7 +10,8 @@ endif()
 
 # kpt_* is compiled straight to objects, which the store can share among all configurations.
 # Aligning its loops would cost more instructions than it saves, for many are run once.
-set(tables tables.cppm calls.cpp i386.cpp pae.cpp x86_64.cpp sv32.cpp sv39.cpp sv48.cpp aarch64.cpp)
+list(TRANSFORM ALLOTROPE_FORMATS APPEND .cpp OUTPUT_VARIABLE formats)
+set(tables tables.cppm calls.cpp ${formats})
 list(TRANSFORM tables PREPEND tables/)
 allotrope_sources(library FILES ${tables})
 set_source_files_properties(${tables} DIRECTORY "${PROJECT_SOURCE_DIR}" PROPERTIES
