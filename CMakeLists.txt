@@ -10,6 +10,8 @@ include(cmake/Modules.cmake)
 
 if(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_HOST STREQUAL "malloc")
     include(cmake/Malloc.cmake)
+elseif(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_HOST STREQUAL "source")
+    include(cmake/Source.cmake)
 elseif(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_ARCH)
     include(cmake/Library.cmake)
 elseif(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_KERNEL_TOOLCHAIN)

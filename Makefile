@@ -28,8 +28,8 @@ export ALLOTROPE_HANDED_DOWN := $(if $(typed),$(if $(filter-out 0,$(MAKELEVEL)),
 # $(call with,JOBS) installs what the jobs need, and starts a command that sees the private venv.
 with = @sh tools/setup/python.sh && bin=$$(python3 -m tools.setup.install $(1)) && PATH="$$bin:$$PATH"
 
-targets := all iso iso-all lib malloc run debug menuconfig defconfig olddefconfig savedefconfig test test-long \
-           lint format compare bench bench-baseline record new-allocator fuzz setup clean help
+targets := all iso iso-all lib source malloc run debug menuconfig defconfig olddefconfig savedefconfig test \
+           test-long lint format compare bench bench-baseline record new-allocator fuzz setup clean help
 
 .NOTPARALLEL:
 .PHONY: $(targets) typed-options
@@ -51,6 +51,9 @@ iso-all: ## make O/allotrope-all.iso, with every preset in its menu
 
 lib: ## make O/liballotrope.a and O/allotrope.h: the configured heap, for your own kernel; takes ARCH=NAME, ARCH_FLAGS="..."
 	$(call with,build) python -m tools.build.library "$(O)"
+
+source: ## write O/allotrope.cpp and O/allotrope.h: the same library as two files that GCC builds
+	$(call with,build) python -m tools.source.write "$(O)"
 
 malloc: ## make O/liballotrope-malloc.so: the configured heap, for LD_PRELOAD
 	$(call with,build) python -m tools.build.malloc "$(O)"

@@ -5,6 +5,7 @@
 #   bench      the benchmark, the recorder and the model checker, optimized
 #   threads    the tests of the per-CPU caches, with ThreadSanitizer
 #   malloc     liballotrope-malloc.so
+#   source     nothing but the list of files for `make source`
 include("${CMAKE_CURRENT_LIST_DIR}/Clang.cmake")
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_EXE_LINKER_FLAGS_INIT -fuse-ld=lld)

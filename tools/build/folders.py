@@ -125,10 +125,11 @@ def clean(folder: Path) -> None:
         "report.json",
         "liballotrope.a",
         "liballotrope-malloc.so",
+        "allotrope.cpp",
         "allotrope.h",
     ):
         (folder / name).unlink(missing_ok=True)
-    for inner in ["variants", "lib-malloc", *(f"lib-{arch}" for arch in PROCESSORS)]:
+    for inner in ["variants", "lib-malloc", "lib-source", *(f"lib-{arch}" for arch in PROCESSORS)]:
         shutil.rmtree(folder / inner, ignore_errors=True)
     for seal in folder.glob("CMakeFiles/*.dir/*.seal"):
         seal.unlink()

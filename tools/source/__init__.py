@@ -1,0 +1,1 @@
+"""`make source`: the library as one C++ file."""
