@@ -1,5 +1,6 @@
 """Runs a C file as the kernel of one of the boards in examples/, by that board's own Makefile."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -31,12 +32,34 @@ def board_of(arch: str) -> str:
 
 
 def make_command(examples: Path, arch: str, library: Path) -> list[str]:
-    """`library` is the folder of liballotrope.a and allotrope.h."""
+    """`library` is the folder of allotrope.h, and of liballotrope.a or allotrope.cpp."""
     folder = examples / board_of(arch)
-    command = ["make", "-s", "-C", str(folder), f"ARCH={arch}", f"ALLOTROPE={library.resolve()}"]
-    if arch == "aarch64":
-        command.append(f"CC={llvm_tool('clang')} --target=aarch64-linux-gnu")
-    return command
+    return ["make", "-s", "-C", str(folder), f"ARCH={arch}", f"ALLOTROPE={library.resolve()}"]
+
+
+def copy_examples(folder: Path) -> Path:
+    products = shutil.ignore_patterns("kernel.elf", "kernel.bin", "allotrope.o")
+    return shutil.copytree(ROOT / "examples", folder / "examples", ignore=products)
+
+
+def compile_for_board(arch: str, source: Path, folder: Path, flags: str = "") -> Path:
+    """Compiles allotrope.cpp as the board's Makefile does, into an archive with its header."""
+    command = make_command(copy_examples(folder), arch, source.parent)
+    built = subprocess.run(
+        [*command, "allotrope.o"],
+        env=os.environ | {"CXXFLAGS": f"-g0 {flags}"},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    if built.returncode != 0:
+        raise ToolError(f"{source} does not compile for {arch}:\n{built.stderr}")
+    archive = folder / "liballotrope.a"
+    subprocess.run([llvm_tool("llvm-ar"), "rcs", archive, f"{command[3]}/allotrope.o"], check=True)
+    # With the comment that opens it, the Makefile would look for the source again.
+    header = source.with_name("allotrope.h").read_text()
+    archive.with_name("allotrope.h").write_text(header.partition("*/")[2])
+    return archive
 
 
 def run_on_board(
@@ -50,12 +73,7 @@ def run_on_board(
 ) -> qemu.Transcript:
     """The status is 0 if the kernel stopped with success. `keep` gets a copy of its ELF file."""
     with tempfile.TemporaryDirectory() as scratch:
-        examples = shutil.copytree(
-            ROOT / "examples",
-            Path(scratch, "examples"),
-            ignore=shutil.ignore_patterns("kernel.elf", "kernel.bin"),
-        )
-        command = make_command(examples, arch, library)
+        command = make_command(copy_examples(Path(scratch)), arch, library)
         command += [
             f"MAIN={' '.join(shutil.copy(file, scratch) for file in main if file.suffix != '.h')}"
         ]

@@ -21,7 +21,7 @@ class Need:
     package: str  # its name in Debian and Ubuntu
     purpose: str
     is_met: Callable[[], object]
-    # Installing it would remove its other versions, so its files go in this folder of the cache.
+    # Installing it would remove another package, so its files go in this folder of the cache.
     unpack_as: str = ""
     # It is for that processor, and is unpacked without telling the system's apt of another.
     architecture: str = ""
@@ -91,25 +91,9 @@ def busybox() -> Path | None:
     return next((cache_folder() / "busybox-i386").glob("**/bin/busybox"), None)
 
 
-def cross_compiler(processor: str) -> Path | None:
-    """Debian's g++ for that processor's Linux: installed, or else unpacked."""
-    name = f"{processor}-linux-gnu-g++"
-    unpacked = cache_folder() / f"gcc-{processor}/usr/bin/{name}-12"
-    installed = shutil.which(name)
-    return Path(installed) if installed else unpacked if unpacked.exists() else None
-
-
-def cross_compiler_need(processor: str, debian_name: str) -> Need:
-    """Installing it would remove gcc-multilib."""
-    programs = [f"{program}-12-{processor}-linux-gnu" for program in ("gcc", "cpp")]
-    headers = ["libstdc++-12-dev", "libgcc-12-dev", "libc6-dev", "linux-libc-dev"]
-    return Need(
-        f"g++-12-{processor}-linux-gnu",
-        f"compiles the library's source for {processor}",
-        lambda: cross_compiler(processor),
-        unpack_as=f"gcc-{processor}",
-        companions=(*programs, *(f"{name}-{debian_name}-cross" for name in headers)),
-    )
+def has_gcc_for_aarch64() -> object:
+    """The same places as in examples/aarch64/Makefile."""
+    return shutil.which("aarch64-linux-gnu-g++") or (cache_folder() / "gcc-aarch64").exists()
 
 
 def is_pc() -> bool:
@@ -149,12 +133,23 @@ NEEDS = {
         ),
         Need(
             "libstdc++-arm-none-eabi-dev",
-            "GCC's C++ headers for Cortex-M",
+            "GCC's C++ headers, for Cortex-M and RISC-V",
             file("/usr/include/newlib/c++/*/span", "/usr/arm-none-eabi/include/c++/*/span"),
         ),
-        Need("binutils-riscv64-linux-gnu", "assembles for RISC-V", command("riscv64-linux-gnu-as")),
-        cross_compiler_need("riscv64", "riscv64"),
-        cross_compiler_need("aarch64", "arm64"),
+        Need(
+            "g++-12-aarch64-linux-gnu",
+            "builds the AArch64 example",
+            has_gcc_for_aarch64,
+            unpack_as="gcc-aarch64",
+            companions=(
+                "gcc-12-aarch64-linux-gnu",
+                "cpp-12-aarch64-linux-gnu",
+                "libstdc++-12-dev-arm64-cross",
+                "libgcc-12-dev-arm64-cross",
+                "libc6-dev-arm64-cross",
+                "linux-libc-dev-arm64-cross",
+            ),
+        ),
         Need("qemu-system-misc", "the virtual RISC-V boards", command("qemu-system-riscv64")),
         Need("qemu-system-arm", "the virtual ARM boards", command("qemu-system-arm")),
     ],
