@@ -15,6 +15,7 @@ from tools.measure.counts import BASELINE, KERNEL_TRACES, LIBRARY_PRESETS, Unpac
 from tools.measure.library_cost import Cost
 from tools.measure.page_cost import MACHINES, frame_costs
 from tools.measure.program_costs import program_costs
+from tools.measure.source_cost import small_sizes, source_costs
 from tools.measure.table import show
 from tools.measure.table_cost import table_costs
 from tools.measure.wall_time import RUNS, scaling, wall_times
@@ -65,6 +66,12 @@ def processors(variants: Path, unpacked: Unpacked) -> None:
         "Each processor: instructions a call, and bytes with kmalloc, kfree and add_region linked"
     )
     print_grid(title, counts.processor_costs(variants, unpacked), ",g")
+
+
+def source(variants: Path, unpacked: Unpacked) -> None:
+    title = "allotrope.cpp by GCC -O2, and the archive: instructions a call"
+    print_grid(title, source_costs(variants, unpacked), ",g")
+    print_grid("Bytes linked", small_sizes(variants), ",")
 
 
 def tables(variants: Path, _: Unpacked) -> None:
@@ -127,6 +134,7 @@ PARTS: dict[str, Callable[[Path, Unpacked], None]] = {
         library,
         kernel,
         processors,
+        source,
         tables,
         arenas,
         synthetic,

@@ -1,17 +1,28 @@
-"""What the library adds to a kernel that calls only kmalloc, kfree and kmalloc_add_region."""
+"""What the library adds to a kernel that calls only some of it."""
 
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from tools.common import llvm_tool
 
+HEAP_CALLS = ("kmalloc", "kfree", "kmalloc_add_region")
+PAGE_CALLS = ("kpage_alloc", "kpage_free", "kpage_add_region")
 
-def linked_size(library: Path) -> tuple[int, int]:
+# Those of a program on FreeRTOS, and those of newlib for it.
+FIRMWARE_CALLS = (
+    *("pvPortMalloc", "vPortFree", "vPortDefineHeapRegions"),
+    *("xPortGetFreeHeapSize", "xPortGetMinimumEverFreeHeapSize"),
+    *("malloc", "calloc", "realloc", "free", "_malloc_r", "_calloc_r", "_realloc_r", "_free_r"),
+)
+
+
+def linked_size(library: Path, calls: Sequence[str] = HEAP_CALLS) -> tuple[int, int]:
     """The bytes of code with its constants, and of state."""
     with tempfile.TemporaryDirectory() as scratch:
         image = Path(scratch, "image")
-        roots = ["--entry=kmalloc", "--undefined=kfree", "--undefined=kmalloc_add_region"]
+        roots = [f"--entry={calls[0]}", *(f"--undefined={name}" for name in calls)]
         options = ["--gc-sections", "--unresolved-symbols=ignore-all", *roots]
         subprocess.run([llvm_tool("ld.lld"), *options, library, "-o", image], check=True)
         table = subprocess.run(

@@ -84,16 +84,18 @@ def library_costs(
     return for_pairs(unpacked, libraries, work)
 
 
+def mean_on_board(arch: str, archive: Path, unpacked: Unpacked) -> float:
+    """The geometric mean over the kernel traces, in 24 MiB."""
+    costs = [cost_on_board(arch, archive, unpacked[name][0], 24 * MIB) for name in KERNEL_TRACES]
+    return round(statistics.geometric_mean(costs), 1)
+
+
 def processor_costs(variants: Path, unpacked: Unpacked) -> Grid:
-    """For each processor: the geometric mean over the kernel traces in 24 MiB, and linked sizes."""
     grid: Grid = {}
     for arch, preset in product(PROCESSORS, (*QUICK_PRESETS, "spans", "tiny")):
         archive = library_of(preset, variants, arch)
         if preset != "tiny":
-            costs = [
-                cost_on_board(arch, archive, unpacked[name][0], 24 * MIB) for name in KERNEL_TRACES
-            ]
-            grid[arch, f"{preset} a call"] = round(statistics.geometric_mean(costs), 1)
+            grid[arch, f"{preset} a call"] = mean_on_board(arch, archive, unpacked)
         grid[arch, f"{preset} code"], grid[arch, f"{preset} state"] = linked_size(archive)
     return grid
 
