@@ -69,6 +69,20 @@ def test_a_real_c_library_allocates_from_our_heap(small, tmp_path, c_library):
     run_firmware(tmp_path, small, *C_LIBRARIES[c_library], GUESTS / "c_library.c", small)
 
 
+@each_c_library
+def test_printf_takes_what_the_manual_says(small, tmp_path, c_library):
+    options = [*C_LIBRARIES[c_library]]
+    if c_library == "newlib-nano":
+        options += ["--specs=nosys.specs", "-u_printf_float"]
+    result = run_firmware(tmp_path, small, *options, GUESTS / "printing.c", small)
+    kept = [int(result.values(f"after_{call}")[0]) for call in ("snprintf", "printf", "float")]
+    [row] = re.findall(
+        rf"^\| {c_library} (.*)", (ROOT / "docs/library.md").read_text(), re.MULTILINE
+    )
+    stated = [int(size.replace(",", "")) for size in re.findall(r"[\d,]+", row)]
+    assert kept == pytest.approx(stated, rel=0.25)  # another release of it may differ a little
+
+
 def archive_of(c_library):
     if c_library == "picolibc":
         variant = output_of(*GCC, "-print-multi-directory").strip()
