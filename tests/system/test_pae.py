@@ -82,7 +82,7 @@ def test_several_processors_share_the_tables(boot, kernel, cpu):
     script = "cpus; stress 3000; kmmap 4M; on 1 poke @1+3M 1; kunmap @1; on 1 peek @1+3M"
     options = ["-cpu", cpu, "-smp", "2", *SPLIT]
     result = boot(image, script, memory="64M", options=options, status=PANIC)
-    assert (numbers(result, "cpus"), result.values("result")) == ([2], ["ok"])
+    assert (numbers(result, "cpus"), result.values("result")) == ([2, 2], ["ok"])
     assert numbers(result, "fault") == [numbers(result, "addr")[0] + (3 << 20)]
 
 
