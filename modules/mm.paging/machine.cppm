@@ -2,7 +2,7 @@
 export module mm.paging:machine;
 import mm.vocabulary;
 import :format;
-import :i386;
+import :x86_32;
 import :change;
 
 export namespace mm::paging {

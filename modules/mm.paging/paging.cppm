@@ -4,7 +4,7 @@ export module mm.paging;
 export import mm;
 export import :format;
 export import :x86;
-export import :i386;
+export import :x86_32;
 export import :pae;
 export import :x86_64;
 export import :riscv;

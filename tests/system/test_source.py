@@ -109,7 +109,7 @@ def test_the_whole_file_has_every_function_of_the_archive(source, library, tmp_p
 NAMES = ("LIBRARY_C_NAMES=y", "LIBRARY_FREERTOS_NAMES=y", "LIBRARY_PAGE_HOOKS=y", "ALIGN_16=y")
 CONFIGURATIONS = {
     "bump": ("pagebump", (), "riscv32", "-O0", "realloc_aligned.c"),
-    "checked": ("debug", ("FRAMES_BUDDY=y",), "i386", "-O1", "misuse.c"),
+    "checked": ("debug", ("FRAMES_BUDDY=y",), "i386", "-O1 -std=gnu++20", "misuse.c"),
     "names": ("tlsf", NAMES, "cortex-m", "-Os", "names.c"),
     "caches": ("pae", ("LIBRARY_PERCPU=y",), "aarch64", "-O3", "percpu.c"),
     "owners": ("pae", ("PAGE_OWNERS=y",), "cortex-m", "-O0", "page_calls.c"),

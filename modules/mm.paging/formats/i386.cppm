@@ -5,7 +5,7 @@
 //
 // CR3 holds the directory's address. Large pages need CR4.PSE, which came with the Pentium. There
 // is no bit that forbids executing, so every page has that right.
-export module mm.paging:i386;
+export module mm.paging:x86_32; // `i386` is a macro in GNU C++
 import mm.vocabulary;
 import :format;
 import :x86;
