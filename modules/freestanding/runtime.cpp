@@ -1,4 +1,4 @@
-// What the compiler calls for ordinary C++: destructors of globals, and 64-bit division.
+// What the compiler calls for ordinary C++: destructors of globals, and 64-bit division and shifts.
 // They are weak, so that a module which brings its own still links.
 #include <cstdint>
 
@@ -22,6 +22,8 @@ Division divide(uint64_t dividend, uint64_t divisor) {
     return result;
 }
 
+uint64_t from_halves(uint32_t high, uint32_t low) { return uint64_t{high} << 32 | low; }
+
 uint64_t negated_if(bool condition, uint64_t value) { return condition ? 0 - value : value; }
 uint64_t magnitude(int64_t value) { return negated_if(value < 0, value); }
 
@@ -36,6 +38,26 @@ void __cxa_pure_virtual() { __builtin_trap(); }
 [[gnu::weak]] void* __dso_handle = nullptr;
 [[gnu::weak]] int __cxa_atexit(void (* /*destroy*/)(void*), void* /*object*/, void* /*library*/) {
     return 0;
+}
+
+// Only code that is optimized for size calls these three.
+
+[[gnu::weak]] uint64_t __ashldi3(uint64_t value, int count) {
+    const uint32_t high = value >> 32;
+    const uint32_t low = value;
+    if (count >= 32) return from_halves(low << (count - 32), 0);
+    return from_halves(high << count | low >> 1 >> (31 - count), low << count);
+}
+
+[[gnu::weak]] uint64_t __lshrdi3(uint64_t value, int count) {
+    const uint32_t high = value >> 32;
+    const uint32_t low = value;
+    if (count >= 32) return high >> (count - 32);
+    return from_halves(high >> count, low >> count | high << 1 << (31 - count));
+}
+
+[[gnu::weak]] uint64_t __ashrdi3(int64_t value, int count) {
+    return value < 0 ? ~__lshrdi3(~value, count) : __lshrdi3(value, count);
 }
 
 [[gnu::weak]] uint64_t __udivdi3(uint64_t left, uint64_t right) {

@@ -212,6 +212,11 @@ def test_a_users_ordinary_code_links_and_is_watched(make, boot, tmp_path):
 
     result = boot(image, "ordinary compute; leaks scan; ordinary nodes; leaks scan")
     assert "sum=24 quotient=-7142857143 remainder=-2 product=-100000000006 rounded=2" in result.text
+    wide = -50_000_000_003
+    assert result.values("shifted") == [
+        f"{(wide << count) % 2**64},{wide % 2**64 >> count},{wide >> count}"
+        for count in (0, 5, 32, 40)
+    ]
     assert numbers(result, "lost_blocks") == [0, 2]
     for what, words in {
         "global": "misuse=overflow .* allocator=global .* size=5 offset=5",

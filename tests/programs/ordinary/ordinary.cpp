@@ -28,6 +28,12 @@ const Owner global_owner;
     return bytes[size - 1];
 }
 
+/// Optimized for size, these are calls.
+[[gnu::noinline, clang::minsize]] void shift(shell::Call& call, long long wide, int count) {
+    const auto bits = static_cast<unsigned long long>(wide);
+    call.print("shifted={},{},{}\n", bits << count, bits >> count, wide >> count);
+}
+
 void compute(shell::Call& call) {
     static const Owner local_owner;
     const Owner* many = opaque(new Owner[3]);
@@ -37,6 +43,7 @@ void compute(shell::Call& call) {
         *global_owner.value + *local_owner.value + *many[2].value + last_of_alloca(opaque(13), 0),
         wide / opaque(7LL), wide % opaque(7LL), wide * opaque(2LL), static_cast<int>(opaque(2.5)));
     delete[] many;
+    for (const int count : {0, 5, 32, 40}) shift(call, wide, opaque(count));
 }
 
 [[gnu::noinline]] void poke_at(volatile char* bytes, int index) { bytes[index] = 1; }
