@@ -20,7 +20,8 @@ public:
         const auto count = [&](size_t blocks, size_t size) {
             stats.used -= blocks * size;
             stats.free += blocks * size;
-            stats.largest_free = std::max(stats.largest_free, blocks != 0 ? size : 0);
+            if (blocks != 0)
+                stats.largest_free = std::max(stats.largest_free, std::min(size, most_promised));
         };
         for (size_t bin = 0; bin < Sizes::count; ++bin) {
             for (const FreeBlock* block = this->bins_.ready(bin).first(); block;
@@ -62,6 +63,9 @@ public:
     }
 
 private:
+    /// A block in a span cannot be cut to suit an alignment, so `largest_free` counts it as small.
+    static constexpr size_t most_promised = 512;
+
     void for_each_queued(size_t bin, auto visit) const {
         const Span* first = this->bins_.first_queued(bin);
         for (const Span* span = first; span; span = span->next != first ? span->next : nullptr)
