@@ -11,18 +11,18 @@ public:
         time([] {});
         overhead_ = std::exchange(total_, 0);
         count_ = 0;
-        worst_ = 0;
     }
 
+    /// Returns what this one has cost.
     template <class Action>
-    void time(Action action) {
+    uint32_t time(Action action) {
         const uint32_t start = clock_();
         action();
         const uint32_t elapsed = clock_() - start;
         const uint32_t cost = elapsed - std::min(elapsed, overhead_);
         total_ += cost;
-        worst_ = std::max(worst_, cost);
         ++count_;
+        return cost;
     }
 
     support::Fixed mean(uint32_t units_each = 1) const {
@@ -30,14 +30,12 @@ public:
     }
 
     uint64_t total() const { return total_; }
-    uint32_t worst() const { return worst_; }
 
 private:
     arch::Clock clock_ = arch::clock();
     uint32_t overhead_ = 0;
     uint64_t total_ = 0;
     uint32_t count_ = 0;
-    uint32_t worst_ = 0;
 };
 
 } // namespace kernel

@@ -48,15 +48,15 @@ Outcome churn(mm::AnyAllocator& frames, std::span<uintptr_t> held) {
     kernel::Stopwatch watch;
     for (size_t turn = 0; turn < rounds * (count / 10); ++turn) {
         uintptr_t& frame = held[random.below(count)];
-        watch.time([&] { frames.deallocate(frame, page_size); });
-        watch.time([&] { frame = frames.allocate(page_size); });
+        const uint32_t freeing = watch.time([&] { frames.deallocate(frame, page_size); });
+        const uint32_t taking = watch.time([&] { frame = frames.allocate(page_size); });
+        outcome.worst_cost = std::max({outcome.worst_cost, freeing, taking});
         outcome.operations += 2;
         if (frame != 0) continue;
         outcome.result = Outcome::Result::oom;
         break;
     }
     outcome.total_cost = watch.total();
-    outcome.worst_cost = watch.worst();
     return outcome;
 }
 
