@@ -31,6 +31,21 @@ public:
         return true;
     }
 
+    /// The same for a few pages of one table, with a frame for each.
+    bool map_in_place(Page first, std::span<const Frame> frames, Rights rights) {
+        Entry* entry = entry_of(first);
+        if (!entry) return false;
+        for (const Entry old : std::span(entry, frames.size()))
+            if (old != 0) return false;
+        live::publish();
+        const Entry bits = leaf_for(0, rights);
+        for (const Frame frame : frames) live::set(*entry++, entry_for<F>(frame, bits));
+        F::complete_stores();
+        if (F::remembers_vacancies)
+            this->host_.flush(uint64_t{first} * page_size, frames.size() * page_size);
+        return true;
+    }
+
     /// Maps a page onto a frame, whether or not it was mapped.
     Result set(Page page, Frame frame, Rights rights) {
         Entry* entry = entry_of(page);
