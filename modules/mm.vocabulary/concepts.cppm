@@ -25,7 +25,7 @@ constexpr size_t largest_alignment = largest_size / 2 + 1;
 /// Every allocator answers null to a request that fails this test.
 constexpr bool is_sensible(size_t size, size_t alignment) {
     return size - 1 < largest_size && alignment - 1 < largest_alignment &&
-           (alignment & (alignment - 1)) == 0;
+           support::is_power_of_two(alignment);
 }
 
 /// `allocate` returns null when it cannot serve, and harms nothing. `deallocate` ignores null,

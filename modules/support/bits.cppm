@@ -18,10 +18,10 @@ constexpr T align_down(T value, size_t alignment) {
     return value & ~static_cast<T>(alignment - 1);
 }
 
-/// With GCC, std::has_single_bit may call libgcc.
+/// For the usual ways to write it, GCC may call libgcc, and Clang counts all the bits.
 constexpr bool is_power_of_two(size_t value) { return (value ^ (value - 1)) > value - 1; }
 
-/// And so may std::popcount.
+/// std::popcount may call libgcc.
 constexpr unsigned count_bits(uint32_t value) {
     value -= value >> 1 & 0x55555555;
     value = (value & 0x33333333) + (value >> 2 & 0x33333333);
