@@ -39,6 +39,14 @@ struct Policy {
     /// linux-pages.
     static constexpr size_t most_idle_pages = 256;
 
+    /// Each processor keeps so many of its own besides, which it needs no lock for. That halves the
+    /// time between a producer and a consumer.
+    static constexpr size_t most_spare_pages = is_wide ? 256 : 64;
+
+    /// Each free writes to its span's record, so two processors' records should share no cache
+    /// line: 14% of the time of linux-net on two threads.
+    static constexpr size_t record_alignment = is_wide ? 64 : 1;
+
     // Blocks that are freed on another processor.
 
     /// What a block counts for. Small ones cost time to deliver, and large ones hold memory.

@@ -22,6 +22,23 @@ struct Local : Bins<Count> {
     FreeList inbox;      // this and its postage are under the lock
     size_t incoming = 0;
 
+    std::array<Span*, Count> spares{}; // empty spans: a stack for each bin, by `previous`
+    size_t spare_pages = 0;
+
+    /// False if it has enough.
+    inline bool keep_spare(Span* span) {
+        if (spare_pages + span->pages > Policy::most_spare_pages) return false;
+        span->previous = std::exchange(spares[span->bin], span);
+        spare_pages += span->pages;
+        return true;
+    }
+
+    inline Span* take_spare(size_t bin) {
+        if (!spares[bin]) return nullptr;
+        spare_pages -= spares[bin]->pages;
+        return std::exchange(spares[bin], spares[bin]->previous);
+    }
+
     /// For the child of a fork, if this may be half changed. Its free blocks are lost.
     void abandon() {
         for (size_t bin = 0; bin < Count; ++bin) this->leave_current(bin);

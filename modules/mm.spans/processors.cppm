@@ -118,7 +118,7 @@ public:
         if (Local* local = own(held, pin)) {
             post_.send(heap(), *local);
             post_.receive(heap(), *local);
-            heap().empty_bins(*local);
+            give_up_empty_spans(*local);
             take_over(*local);
         }
         heap().supply_.shed();
@@ -176,7 +176,14 @@ private:
 
     inline void* take_own(size_t bin) {
         void* block = nullptr;
-        copies_.try_own([&](Local& local) { return (block = local.take(bin)) != nullptr; });
+        copies_.try_own([&](Local& local) {
+            block = local.take(bin);
+            if (Span* spare = block ? nullptr : local.take_spare(bin)) {
+                local.adopt(spare);
+                block = local.take(bin);
+            }
+            return true;
+        });
         return block;
     }
 
@@ -234,7 +241,7 @@ private:
         const bool is_freed = copies_.try_own([&](Local& local) {
             Span* span = span_of_live(block);
             if (span && is_owner(local, span)) {
-                if (span->put(block) && local.move(span)) emptied = span;
+                if (span->put(block) && local.move(span) && !local.keep_spare(span)) emptied = span;
             } else if (span) {
                 local.outbox.push(block);
                 local.outgoing += Policy::postage(span->block_size);
@@ -271,7 +278,7 @@ private:
         copies_.for_each_claimed([&](Local& local) { post_.receive(heap(), local); });
         copies_.for_each_claimed([&](Local& local) {
             post_.receive(heap(), local); // a block that the round before has passed on
-            heap().empty_bins(local);
+            give_up_empty_spans(local);
         });
         then();
         copies_.release_all(held);
@@ -283,6 +290,12 @@ private:
         if (H::count < Policy::many_processors) return false;
         collected_at_ = std::min(collected_at_, heap().supply_.in_blocks());
         return heap().supply_.in_blocks() > collected_at_ + Policy::growth_between_collections;
+    }
+
+    static void give_up_empty_spans(Local& local) {
+        heap().empty_bins(local);
+        for (size_t bin = 0; bin < Sizes::count; ++bin)
+            while (Span* span = local.take_spare(bin)) heap().supply_.put(span);
     }
 
     /// Its full spans stay its own.

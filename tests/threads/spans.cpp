@@ -74,6 +74,19 @@ TEST_CASE("blocks that are sent to an idle processor do not pile up, and seldom 
     CHECK(heap.stats().used == 0);
 }
 
+TEST_CASE("spans that empty and fill again take no lock, and a drain finds them") {
+    Spans heap(memory.size());
+    const mm::Stats before = heap.stats();
+    std::vector<void*> blocks(1000);
+    for (int round = 0; round < 10; ++round) {
+        if (round == 2) acquisitions = 0;
+        for (void*& block : blocks) block = heap.allocate(100, 8);
+        for (void* block : blocks) heap.deallocate(block);
+    }
+    CHECK(acquisitions == 0);
+    CHECK(heap.stats() == before);
+}
+
 TEST_CASE("a processor gets the last free block, even from another's span") {
     Spans heap(256 * kib);
     void* first = heap.allocate(64, 8);
