@@ -81,6 +81,11 @@ public:
 
 private:
     static constexpr size_t lengths = std::countr_zero(Policy::most_pages) + 1;
+    static constexpr size_t record_alignment =
+        std::max(Policy::record_alignment, General::alignment);
+    static constexpr size_t record_size =
+        align_up(sizeof(Span) + General::header_size, record_alignment) - General::header_size;
+
     static constexpr size_t length_of(size_t pages) { return support::lowest_bit(pages); }
     static constexpr size_t room_in(size_t pages) {
         return pages * page_size - General::header_size;
@@ -98,7 +103,7 @@ private:
 
     Span* make(size_t pages) {
         void* start = allocate_own(room_in(pages), page_size);
-        void* record = start ? allocate_own(sizeof(Span), General::alignment) : nullptr;
+        void* record = start ? allocate_own(record_size, record_alignment) : nullptr;
         if (!record) {
             if (start) free_own(start);
             return nullptr;
