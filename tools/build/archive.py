@@ -52,7 +52,8 @@ class Packer:
         return replace(self, bitcode=others)
 
     def c_functions(self) -> list[str]:
-        rows = map(str.split, self.run("llvm-nm", "--defined-only", *self.bitcode).splitlines())
+        listing = self.run("llvm-nm", "--quiet", "--defined-only", *self.bitcode)
+        rows = map(str.split, listing.splitlines())
         return sorted({row[2] for row in rows if row[1:2] == ["T"] and row[2][:2] != "_Z"})
 
     def make_object(self, name: str, exports: list[str], prefix: str = "") -> str:
