@@ -115,7 +115,7 @@ def head_of(declaration: Declaration) -> str:
 
 
 def names_declared(declaration: Declaration) -> set[str]:
-    """Empty if it declares nothing, or if that is not clear. An operator belongs to its operands."""
+    """Empty if it declares nothing, or that is not clear. An operator belongs to its operands."""
     head = head_of(declaration)
     if head.startswith(("#", "using namespace", "static_assert", "asm")):
         return set()

@@ -23,7 +23,7 @@ def read_units(folder: Path) -> list[Unit]:
 
 
 def with_prefix(text: str, exports: list[Declaration], prefix: str) -> str:
-    """A name such as `free` means other things elsewhere, so it changes only where it is defined."""
+    """A name such as `free` means other things elsewhere, so only its definition changes."""
     own_names = []
     for definition in exports:
         [name] = names_declared(definition)
