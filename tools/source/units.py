@@ -34,7 +34,7 @@ def read_unit(path: Path, options: Mapping[str, bool]) -> Unit:
         unit.comment.append(lines.pop(0))
     body = []
     for line in lines:
-        if found := MODULE.fullmatch(line):
+        if found := MODULE.match(line):
             unit.module = found[2].partition(":")[0]
             if found[1] or ":" in found[2]:
                 unit.provides = found[2]
