@@ -6,17 +6,21 @@ static int holds(const char* block, size_t size, char value) {
     return size == 0;
 }
 
+static int is_aligned(const void* block, size_t alignment) {
+    return ((uintptr_t)block & (alignment - 1)) == 0;
+}
+
 static void grow_and_shrink(size_t alignment) {
     char* block = 0;
     size_t size = 0;
     for (size_t next = 1; next < 6000; next = next * 3 + 1) {
         block = krealloc_aligned(block, next, alignment);
-        CHECK(block && (uintptr_t)block % alignment == 0 && holds(block, size, (char)size));
+        CHECK(block && is_aligned(block, alignment) && holds(block, size, (char)size));
         memset(block, (char)next, size = next);
         CHECK(kmalloc(24)); /* so that it cannot always grow where it is */
     }
     block = krealloc_aligned(block, 10, alignment);
-    CHECK(block && (uintptr_t)block % alignment == 0 && holds(block, 10, (char)size));
+    CHECK(block && is_aligned(block, alignment) && holds(block, 10, (char)size));
     CHECK(krealloc_aligned(block, 0, alignment) == 0);
 }
 
@@ -30,7 +34,7 @@ void kernel_main(void) {
     CHECK(!krealloc_aligned(block, 1 << 20, 64) && !krealloc_aligned(block, SIZE_MAX, 64));
     CHECK(!krealloc_aligned(block, 0, 3) && holds(block, 100, 7));
     block = krealloc_aligned(block, 100, 1024); /* more than it had */
-    CHECK(block && (uintptr_t)block % 1024 == 0 && holds(block, 100, 7));
+    CHECK(block && is_aligned(block, 1024) && holds(block, 100, 7));
     kfree(block);
     board_stop(kmalloc_check() == 0 && reports == 0);
 }
