@@ -46,6 +46,27 @@ public:
         return true;
     }
 
+    /// Unmaps a few pages of one table, as unmap() does. False, with nothing changed, unless a page
+    /// beside them is mapped: that shows that their table is to stay.
+    bool unmap_in_place(Pages pages, auto removed) {
+        Entry* first = entry_of(pages.begin);
+        if (!first) return false;
+        const Pages table = Node<F, 1>::around(pages.begin);
+        const bool has_neighbour = (pages.begin != table.begin && first[-1] != 0) ||
+                                   (pages.end != table.end && first[pages.count()] != 0);
+        if (!has_neighbour) return false;
+        Page page = pages.begin;
+        for (Entry& entry : std::span(first, pages.count())) {
+            const Entry old = entry;
+            live::clear(entry);
+            if (old != 0) removed(Node<F, 0>::leaf_at(page, old));
+            ++page;
+        }
+        F::complete_stores();
+        this->host_.flush(uint64_t{pages.begin} * page_size, pages.count() * page_size);
+        return true;
+    }
+
     /// Maps a page onto a frame, whether or not it was mapped.
     Result set(Page page, Frame frame, Rights rights) {
         Entry* entry = entry_of(page);

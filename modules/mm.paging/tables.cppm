@@ -279,9 +279,10 @@ private:
         const Pages run = run_of(rest);
         Run frames;
         size_t count = 0;
-        tree_.unmap(run, [&](Leaf<Format> leaf) {
+        const auto gather = [&](Leaf<Format> leaf) {
             if (includes(leaf.rights(), Rights::owned)) frames[count++] = leaf.frame();
-        });
+        };
+        if (!tree_.unmap_in_place(run, gather)) tree_.unmap(run, gather);
         give_back(frames, count);
         return run.count();
     }

@@ -60,6 +60,21 @@ TEST_CASE_FIXTURE(Paged, "a table goes back with its last page") {
     CHECK(machine.taken() == 1);
 }
 
+TEST_CASE_FIXTURE(Paged, "a page in the next table does not keep this one") {
+    const Virtual border{mm::paging::slot_size};
+    const Virtual below{border.value - 2 * page_size};
+    REQUIRE(tables.populate(below, 4, Rights::write));
+    tables.unmap(below); // beside a mapped page
+    CHECK(machine.was_invalidated(below));
+    CHECK(machine.taken() == 1 + 2 + 3);
+    tables.unmap(below + page_size);
+    CHECK(tables.table_count() == 1);
+    tables.unmap(border + page_size);
+    CHECK(tables.translate(border));
+    tables.unmap(border);
+    CHECK(machine.taken() == 1);
+}
+
 TEST_CASE_FIXTURE(WithRanges, "pages are marked first, inside and last") {
     const Virtual block = ranges.allocate(3 * page_size, page_size);
     const Virtual single = ranges.allocate(1, page_size);
