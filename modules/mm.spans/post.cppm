@@ -25,6 +25,8 @@ struct Local : Bins<Count> {
     std::array<Span*, Count> spares{}; // empty spans: a stack for each bin, by `previous`
     size_t spare_pages = 0;
 
+    bool may_own = false; // so that no one searches the bins of a processor that never allocated
+
     /// False if it has enough.
     inline bool keep_spare(Span* span) {
         if (spare_pages + span->pages > Policy::most_spare_pages) return false;
@@ -43,6 +45,7 @@ struct Local : Bins<Count> {
     void abandon() {
         for (size_t bin = 0; bin < Count; ++bin) this->leave_current(bin);
         *this = {};
+        may_own = true; // its full spans
     }
 };
 

@@ -196,6 +196,7 @@ private:
         const Lock lock;
         const typename H::Pin pin;
         if (Local* local = Sizes::has_bin(rounded) ? own(lock, pin) : nullptr) {
+            local->may_own = true;
             if (has_grown()) collect(lock, [] {});
             heap().supply_.shed();
             void* block = local->take(Sizes::bin_for(rounded));
@@ -293,6 +294,7 @@ private:
     }
 
     static void give_up_empty_spans(Local& local) {
+        if (!local.may_own) return;
         heap().empty_bins(local);
         for (size_t bin = 0; bin < Sizes::count; ++bin)
             while (Span* span = local.take_spare(bin)) heap().supply_.put(span);
@@ -300,6 +302,7 @@ private:
 
     /// Its full spans stay its own.
     static void take_over(Local& local) {
+        if (!local.may_own) return;
         for (size_t bin = 0; bin < Sizes::count; ++bin)
             while (Span* span = local.surrender(bin)) heap().bins_.adopt(span);
     }
