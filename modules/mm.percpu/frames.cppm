@@ -146,9 +146,13 @@ private:
 
     /// For a frame of the shared allocator's, which is sure to have a byte.
     void set_state(Physical frame, std::byte state) const {
-        std::byte* byte = state_of(frame);
-        if (!byte) __builtin_unreachable();
-        *byte = state;
+        if constexpr (requires { unlocked.byte_of(frame); }) {
+            std::byte* byte = unlocked.byte_of(frame);
+            if (!byte) __builtin_unreachable();
+            *byte = state;
+        } else {
+            states_.of(frame) = state;
+        }
     }
 
     bool is(std::byte state, Physical frame) const {
