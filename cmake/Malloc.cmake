@@ -4,6 +4,10 @@ set(PERCPU ON)
 allotrope_add_modules()
 add_subdirectory(library/malloc)
 
+# The linker would name LTO's temporary object as an input. Every build would then link again, and
+# replace a library that programs are loading.
+set(CMAKE_LINK_DEPENDS_USE_LINKER OFF)
+
 add_library(allotrope-malloc SHARED)
 allotrope_target_groups(allotrope-malloc public library)
 allotrope_define_options(allotrope-malloc ${ALLOTROPE_WRAPPER_OPTIONS})

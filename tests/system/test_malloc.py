@@ -36,6 +36,11 @@ def compile_c(source, output):
     return output
 
 
+def test_a_second_build_leaves_the_library_alone(preloading):
+    first, second = (os.stat(preloading("smp")["LD_PRELOAD"]).st_mtime_ns for _ in range(2))
+    assert first == second
+
+
 def test_it_keeps_glibcs_contract_through_forks_and_thousands_of_threads(preloading, tmp_path):
     program = compile_c((ROOT / "tests/programs/malloc_contract.c").read_text(), tmp_path / "p")
     assert output_of(program, env=preloading("smp")) == "result=ok\n"
