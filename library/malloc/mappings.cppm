@@ -33,16 +33,22 @@ public:
     /// The least size that is worth a mapping, while there are few.
     size_t threshold() const { return mm::load_shared(threshold_); }
 
-    bool admits(const Lock& /*held*/, size_t size) const {
+    bool has_room(const Lock& /*held*/) const { return now_.count < most_; }
+
+    bool admits(const Lock& held, size_t size) const {
         const size_t doublings = now_.count / policy::mappings_per_doubling;
-        return now_.count < most_ && size >> doublings >= threshold();
+        return has_room(held) && size >> doublings >= threshold();
     }
 
     /// For a size that it admits. Null if Linux refuses.
-    void* allocate(const Lock& /*held*/, size_t size, size_t align) {
+    void* allocate(const Lock& held, size_t size, size_t align) {
         const mm::Region pages =
             system::map_aligned(mm::align_up(size, mm::page_size), std::max(align, mm::page_size));
-        if (pages.empty()) return nullptr;
+        return pages.empty() ? nullptr : adopt(held, pages);
+    }
+
+    /// There must be room for one more.
+    void* adopt(const Lock& /*held*/, mm::Region pages) {
         size_t index = index_of(nullptr);
         if (index == absent) {
             index = used_;

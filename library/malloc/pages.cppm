@@ -12,6 +12,7 @@ import :huge;
 import :policy;
 import :runs;
 import :space;
+import :spare;
 import :system;
 
 export namespace process {
@@ -39,8 +40,9 @@ public:
         if (warm_.bytes() > most_warm_) cool_to(most_warm_);
     }
 
-    /// Discards the highest warm pages until at most `bytes` are left.
+    /// Discards the highest warm pages until at most `bytes` are left, and the spare mapping.
     void cool_to(size_t bytes) {
+        cooled_ += spare.drop();
         while (warm_.bytes() > bytes) {
             const mm::Region run = warm_.highest();
             const size_t excess = mm::align_up(warm_.bytes() - bytes, appetite.step);
@@ -72,8 +74,10 @@ public:
     }
 
     size_t lent() const { return lent_; }
-    size_t warm() const { return warm_.bytes(); }
+    size_t warm() const { return warm_.bytes() + spare.bytes(); }
     size_t cooled() const { return cooled_; } // since the start
+
+    Spare spare;
 
 private:
     mm::Region take_warm(size_t size) {
@@ -83,6 +87,7 @@ private:
     }
 
     mm::Region take_cold(size_t size) {
+        spare.drop();
         const mm::Region run = find_cold(size);
         if (run.empty()) return {};
         const mm::Region chunk = chunk_entered(run, size);

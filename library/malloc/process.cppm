@@ -6,10 +6,11 @@
 //     runs.cppm       a set of free runs of pages
 //     space.cppm      mapping and unmapping the heap's addresses
 //     huge.cppm       where huge pages pay
+//     sparse.cppm     clearing and copying blocks that are mostly untouched
+//     spare.cppm      a freed block's mapping, kept for the next
 //     pages.cppm      the heap's source of pages
 //     threads.cppm    the threads' numbers, and the lock
 //     mappings.cppm   blocks with a mapping of their own
-//     sparse.cppm     clearing and copying blocks that are mostly untouched
 export module process;
 export import :huge;
 export import :mappings;
@@ -17,6 +18,7 @@ export import :pages;
 export import :policy;
 export import :runs;
 export import :space;
+export import :spare;
 export import :sparse;
 export import :system;
 export import :threads;

@@ -77,6 +77,11 @@ mm::Region remap(mm::Region pages, size_t size) {
     return {static_cast<std::byte*>(first), size};
 }
 
+bool make_writable(mm::Region pages) {
+    const KeepErrno keep;
+    return mprotect(pages.data(), pages.size(), PROT_READ | PROT_WRITE) == 0;
+}
+
 void allow_huge_pages(mm::Region pages, bool is_allowed) {
     const KeepErrno keep;
     madvise(pages.data(), pages.size(), is_allowed ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);

@@ -18,14 +18,20 @@ export constexpr size_t usual_alignment = 16; // alignof(max_align_t)
 void* allocate_mapped(size_t size, size_t align) {
     if (!mm::is_sensible(size, align)) return nullptr;
     const Lock lock;
+    Spare& spare = pages(lock).spare;
+    if (align <= mm::page_size && mappings.has_room(lock)) {
+        if (const mm::Region kept = spare.take(size); !kept.empty())
+            return mappings.adopt(lock, kept);
+    }
     if (!mappings.admits(lock, size)) return nullptr;
+    spare.drop();
     return or_with_room(lock, size, [&] { return mappings.allocate(lock, size, align); });
 }
 
 /// A size of 0 gets a block too.
 export [[gnu::always_inline]] inline void* allocate(size_t size, size_t align = usual_alignment) {
     if (size >= policy::least_sparse) age_if_due();
-    if (!config::debug_heap && size >= mappings.threshold()) {
+    if (!config::debug_heap && size >= std::min(mappings.threshold(), policy::least_spare)) {
         if (void* block = allocate_mapped(size, align)) return block;
     }
     return call_heap([=](auto& heap) { return heap.allocate(std::max<size_t>(size, 1), align); });
@@ -39,12 +45,12 @@ export size_t usable_size(const void* block) {
 // Freeing.
 
 void release_mapped(void* block) {
-    mm::Region pages;
+    mm::Region unwanted;
     {
         const Lock lock;
-        pages = mappings.remove(lock, block);
+        unwanted = pages(lock).spare.keep(mappings.remove(lock, block));
     }
-    system::unmap(pages);
+    system::unmap(unwanted);
 }
 
 [[gnu::always_inline]] inline void release_in_heap(void* block) {
@@ -102,7 +108,7 @@ void* remap(void* block, size_t old_size, size_t size) {
 /// A block that has become small leaves its mapping to a larger one. Linux may refuse to remap, as
 /// after the program has changed the rights to some of the pages.
 void* reallocate_mapped(void* block, size_t old_size, size_t size) {
-    if (size >= mappings.threshold() / 2) {
+    if (size >= std::min(mappings.threshold() / 2, policy::least_spare)) {
         if (void* moved = remap(block, old_size, size)) return moved;
     }
     if (void* moved = move_block(block, old_size, size)) return moved;

@@ -94,7 +94,7 @@ void* pvalloc(size_t size) noexcept {
 void* calloc(size_t count, size_t size) noexcept {
     const size_t total = product(count, size);
     void* block = allocate_quickly(total);
-    const bool is_fresh = process::mappings.size_of(block) != 0;
+    const bool is_fresh = process::mappings.size_of(block) != 0 && !process::Spare::suits(total);
     if (block && !is_fresh) process::clear(block, total);
     return block;
 }

@@ -107,6 +107,8 @@ int malloc_info(int options, FILE* stream) noexcept {
 /// Returns 0 for what it cannot do. The other parameters tune parts that this malloc does not have.
 int mallopt(int parameter, int value) noexcept {
     const Lock lock;
+    if (parameter == M_MMAP_THRESHOLD || parameter == M_TRIM_THRESHOLD)
+        process::pages(lock).spare.forbid();
     switch (parameter) {
     case M_MMAP_THRESHOLD:
         if (value < 0) return 0;

@@ -1,5 +1,6 @@
 /* What stays resident. */
 #include "cases.h"
+#include <sys/resource.h>
 
 /* Arguments: a size, an alignment or 0, and a first size to grow from or 0. */
 CASE(one_live_block_costs_little) {
@@ -123,6 +124,56 @@ CASE(a_buffer_in_steady_use_stays_resident) {
         CHECK(resident() > size);
     }
     CHECK(spy.calls[MMAP] + spy.calls[MUNMAP] == before);
+}
+
+static size_t faults(void) {
+    struct rusage usage;
+    CHECK(getrusage(RUSAGE_SELF, &usage) == 0);
+    return usage.ru_minflt;
+}
+
+CASE(a_large_buffer_leaves_its_pages_to_the_next) {
+    char* block = filled(24 * MIB);
+    CHECK(mprotect(block + PAGE, PAGE, PROT_NONE) == 0);
+    free(block);
+    const size_t before = faults();
+    for (size_t size = 24 * MIB; size >= 4 * MIB; size -= 2 * MIB) free(filled(size));
+    CHECK_BELOW(faults() - before, 8 * MIB / PAGE);
+}
+
+/* The argument is the size of the second block. */
+CASE(calloc_clears_the_pages_that_a_buffer_has_left) {
+    free(filled(20 * MIB));
+    const char* block = calloc(1, argument[0]);
+    CHECK(block && block[0] == 0 && memcmp(block, block + 1, argument[0] - 1) == 0);
+}
+
+enum Event { TRIM, GROWTH, LARGER_BLOCK, TIME, TUNING };
+
+/* The argument is an Event. */
+CASE(the_pages_that_a_buffer_has_left_go_back) {
+    free(malloc(64));
+    const size_t before = resident();
+    if (argument[0] == TUNING) mallopt(M_MMAP_THRESHOLD, 16 * MIB);
+    free(filled(30 * MIB));
+    if (argument[0] == TRIM) CHECK(malloc_trim(0) == 1);
+    if (argument[0] == GROWTH) filled(3 * MIB);
+    if (argument[0] == LARGER_BLOCK) CHECK(malloc(100 * MIB));
+    if (argument[0] == TIME) spy.seconds_skipped += 1;
+    for (int turn = 0; turn < 1000; ++turn) free(malloc(64));
+    CHECK_BELOW(resident() - before, 8 * MIB);
+}
+
+CASE(a_block_in_left_pages_creeps_without_copying) {
+    free(filled(20 * MIB));
+    char* block = filled(4 * MIB);
+    const size_t before = faults();
+    for (size_t size = 4 * MIB; size < 8 * MIB; size += 16 * PAGE) {
+        char* grown = realloc(block, size);
+        CHECK(grown);
+        block = grown;
+    }
+    CHECK_BELOW(faults() - before, 100);
 }
 
 CASE(a_creeping_block_seldom_moves) {
