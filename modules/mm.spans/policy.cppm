@@ -15,17 +15,17 @@ struct Policy {
     // The length of a span, which is a power of two so that an idle one fits other sizes.
 
     /// A span has room for about so many blocks, so its tail wastes at most an eighth. With half as
-    /// many: 10% on linux-files.
+    /// many: 3% on linux-spawn.
     static constexpr size_t fewest_blocks = 8;
 
     /// A new span is this fraction of all that its size has, so a size in heavy use needs few, and
-    /// one in light use wastes little: 34% on linux-boot.
+    /// one in light use wastes little: 43% on linux-pages.
     static constexpr size_t growth_divisor = 4;
 
     /// Cutting a span takes a step for each block, so this bounds the dearest call.
     static constexpr size_t most_blocks = 512;
 
-    /// With half as many: 44% on linux-pages.
+    /// With half as many: 43% on linux-pages.
     static constexpr size_t most_pages = is_wide ? 32 : 16;
 
     /// For a size whose spans have `held` pages.
@@ -35,7 +35,7 @@ struct Policy {
         return std::min(std::max(least, std::bit_floor(earned)), most_pages);
     }
 
-    /// Empty spans are kept up to this, for a new one costs hundreds of instructions: 7% on
+    /// Empty spans are kept up to this, for a new one costs hundreds of instructions: 8% on
     /// linux-pages.
     static constexpr size_t most_idle_pages = 256;
 
