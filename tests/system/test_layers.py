@@ -79,7 +79,8 @@ def files_needed_by(file):
     """A file that only gathers a module's parts stands for those parts."""
     for name in re.findall(r"^(?:export )?import ([\w.:]+);", file.read_text(), re.MULTILINE):
         folder = module_of(file) if name[0] == ":" else ROOT / "modules" / name
-        [needed] = folder.rglob(f"{re.split('[.:]', name)[-1]}.cppm")
+        declared = f"export module {folder.name + name if name[0] == ':' else name};"
+        [needed] = (unit for unit in folder.rglob("*.cppm") if declared in unit.read_text())
         if name != "support":
             yield from [needed] if "namespace" in needed.read_text() else files_needed_by(needed)
 
