@@ -96,7 +96,8 @@ constexpr size_t most_mappings = 256;
 
 /// A freed mapping of these sizes is kept for the next block of these sizes, even one that the heap
 /// would have held. Without that, buffers of 4 to 24 MiB that are replaced in turn take 1.7
-/// times as long.
+/// times as long. The heap's reserve holds several of any smaller block. The upper bound is what
+/// may stay resident in a program that has gone idle.
 constexpr size_t least_spare = 4 * mib;
 constexpr size_t most_spare = 32 * mib;
 

@@ -5,7 +5,7 @@
 //     allocate 12      |############|                   the rest goes back
 //     or allocate 24   |####################....|       the rest comes as huge pages
 //
-// It goes back before the process takes any other memory from Linux.
+// It goes back before the heap takes cold pages, and before any block gets a new mapping.
 export module process:spare;
 import mm;
 import :policy;

@@ -25,7 +25,7 @@ struct Policy {
     /// Cutting a span takes a step for each block, so this bounds the dearest call.
     static constexpr size_t most_blocks = 512;
 
-    /// With half as many: 43% on linux-pages.
+    /// A span of large blocks must hold enough of them too. With half as many: 43% on linux-pages.
     static constexpr size_t most_pages = is_wide ? 32 : 16;
 
     /// For a size whose spans have `held` pages.
