@@ -51,17 +51,12 @@ public:
         }
     }
 
-    /// Frees pages of one or more blocks. What remains on either side is a block of its own.
-    void release_part(Virtual address, size_t count) {
-        const size_t first = span_.index(address);
+    /// Frees a block. `count` is its length, which find_length() tells.
+    void release_block(Virtual block, size_t count) {
+        const size_t first = span_.index(block);
         const size_t end = first + count;
-        if (first != 0 && continues(first - 1)) set_mark(first - 1, Mark::last);
-        if (end < span_.count && mark(end) == Mark::inside) set_mark(end, Mark::first);
-        for (size_t page = first;;) {
-            page = low_.next(page);
-            if (page >= end) break;
-            low_.erase(page);
-        }
+        low_.erase(first);
+        low_.erase(end - 1);
         high_.fill(first, end, false);
         used_ -= count;
         note_run(low_.end_before(first), low_.next(end));
@@ -73,8 +68,7 @@ public:
                (page == 0 || !continues(page - 1));
     }
 
-    /// The pages in the block that starts at `block`; 0 for any other address. Freeing a block is
-    /// release_part() of so many.
+    /// The pages in the block that starts at `block`; 0 for any other address.
     size_t find_length(Virtual block) const {
         if (!starts_block(block)) return 0;
         const size_t first = span_.index(block);
@@ -91,14 +85,6 @@ protected:
     Mark mark(size_t page) const {
         return static_cast<Mark>((high_.test(page) ? 0b10 : 0) |
                                  (low_.members().test(page) ? 0b01 : 0));
-    }
-
-    void set_mark(size_t page, Mark value) {
-        high_.fill(page, page + 1, (static_cast<unsigned>(value) & 0b10) != 0);
-        if ((static_cast<unsigned>(value) & 0b01) != 0)
-            low_.insert(page);
-        else
-            low_.erase(page);
     }
 
     bool continues(size_t page) const {

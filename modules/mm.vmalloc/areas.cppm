@@ -69,8 +69,7 @@ public:
         if (reserved == 0) return 0;
         // Unmapping may pause, so the addresses are not free until it is done.
         tables_->unmap(area, reserved - 1);
-        pause_if_many(reserved);
-        free_addresses(area, reserved);
+        free_area(area, reserved);
         return reserved - 1;
     }
 
@@ -95,12 +94,14 @@ private:
         const Virtual end = first + count * page_size;
         const Virtual from = ranges_.starts_block(first) ? first : first + page_size;
         const Virtual to = is_guard(end) ? end + page_size : end;
-        free_addresses(from, (to - from) / page_size);
+        ranges_.release_part(from, (to - from) / page_size);
+        pause_if_many(count);
     }
 
-    void free_addresses(Virtual first, size_t count) {
-        ranges_.release_part(first, count);
-        pause_if_many(count);
+    void free_area(Virtual area, size_t reserved) {
+        pause_if_many(reserved);
+        ranges_.release_block(area, reserved);
+        pause_if_many(reserved);
     }
 
     /// An area that could have a large page starts where one can, if there is such a place.
@@ -120,8 +121,7 @@ private:
         const Virtual first = reserve(count + 1, align);
         pause_if_many(count);
         if (!first || map_pages(first, count)) return first;
-        pause_if_many(count);
-        free_addresses(first, count + 1);
+        free_area(first, count + 1);
         return {};
     }
 

@@ -1,5 +1,5 @@
 // The marks of algorithm.cppm as an mm::Allocator: it reports an address that starts no block,
-// lengthens blocks, and shows and checks its marks.
+// lengthens and cuts blocks, and shows and checks its marks.
 export module mm.vmalloc:ranges;
 import mm;
 import :algorithm;
@@ -19,7 +19,7 @@ public:
     /// Frees a block and returns its length in pages, or reports and returns 0.
     size_t release(Virtual block) {
         const size_t count = length_of(block);
-        if (count != 0) release_part(block, count);
+        if (count != 0) release_block(block, count);
         return count;
     }
 
@@ -32,6 +32,18 @@ public:
             report(freed ? Misuse::double_free : Misuse::invalid_free, block.value, name);
         }
         return count;
+    }
+
+    /// Frees pages of one or more blocks. What remains on either side is a block of its own,
+    /// even if `count` is 0.
+    void release_part(Virtual address, size_t count) {
+        const size_t first = span_.index(address);
+        const size_t end = first + count;
+        if (first != 0 && continues(first - 1)) set_mark(first - 1, Mark::last);
+        if (end < span_.count && mark(end) == Mark::inside) set_mark(end, Mark::first);
+        // With no ends among them, the pages can go as one block.
+        for (size_t page = low_.next(first); page < end; page = low_.next(page)) low_.erase(page);
+        if (count != 0) release_block(address, count);
     }
 
     /// Lengthens a block by the `count` pages after its last one, if they are free.
@@ -80,6 +92,14 @@ public:
     }
 
 private:
+    void set_mark(size_t page, Mark value) {
+        high_.fill(page, page + 1, (static_cast<unsigned>(value) & 0b10) != 0);
+        if ((static_cast<unsigned>(value) & 0b01) != 0)
+            low_.insert(page);
+        else
+            low_.erase(page);
+    }
+
     size_t find_taken(size_t from, size_t to) const {
         return support::find_set_bit(from, to, [this](size_t index) { return taken_word(index); });
     }
