@@ -126,6 +126,20 @@ protected:
         this->tell_followers(table, page);
     }
 
+    /// Returns whether any of the pages was mapped. The caller flushes them.
+    static bool clear_leaves(Table<0> table, Pages pages, auto& removed) {
+        Entry any = 0;
+        Page page = pages.begin;
+        for (Entry& entry : table.entries_of(pages)) {
+            const Entry old = entry;
+            live::clear(entry);
+            if (old != 0) removed(table.leaf_at(page, old));
+            any |= old;
+            ++page;
+        }
+        return any != 0;
+    }
+
 private:
     struct Shifted {
         Frame offset;
@@ -273,17 +287,9 @@ private:
     }
 
     bool clear(Table<0> table, Pages pages, auto& removed, Change& change) {
-        Entry any = 0;
-        Page page = pages.begin;
-        for (Entry& entry : table.entries_of(pages)) {
-            const Entry old = entry;
-            live::clear(entry);
-            if (old != 0) removed(table.leaf_at(page, old));
-            any |= old;
-            ++page;
-        }
-        if (any != 0) change.outdate(pages);
-        return any != 0;
+        if (!clear_leaves(table, pages, removed)) return false;
+        change.outdate(pages);
+        return true;
     }
 
     /// Returns whether the table below is now to go back.

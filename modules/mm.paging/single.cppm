@@ -47,21 +47,13 @@ public:
     }
 
     /// Unmaps a few pages of one table, as unmap() does. False, with nothing changed, unless a page
-    /// beside them is mapped: that shows that their table is to stay.
+    /// near them is mapped: that shows that their table is to stay.
     bool unmap_in_place(Pages pages, auto removed) {
         Entry* first = entry_of(pages.begin);
         if (!first) return false;
-        const Pages table = Node<F, 1>::around(pages.begin);
-        const bool has_neighbour = (pages.begin != table.begin && first[-1] != 0) ||
-                                   (pages.end != table.end && first[pages.count()] != 0);
-        if (!has_neighbour) return false;
-        Page page = pages.begin;
-        for (Entry& entry : std::span(first, pages.count())) {
-            const Entry old = entry;
-            live::clear(entry);
-            if (old != 0) removed(Node<F, 0>::leaf_at(page, old));
-            ++page;
-        }
+        const Node<F, 0> table{first - Node<F, 0>::index_of(pages.begin)};
+        if (!has_neighbour(table, pages)) return false;
+        this->clear_leaves(table, pages, removed);
         F::complete_stores();
         this->host_.flush(uint64_t{pages.begin} * page_size, pages.count() * page_size);
         return true;
@@ -114,6 +106,18 @@ public:
     }
 
 private:
+    /// It looks past a few holes, such as guard pages. Searching further costs more than the walk.
+    static bool has_neighbour(Node<F, 0> table, Pages pages) {
+        constexpr size_t farthest = 8;
+        const size_t first = table.index_of(pages.begin);
+        const size_t last = first + pages.count() - 1;
+        for (size_t distance = 1; distance <= farthest; ++distance) {
+            if (distance <= first && table.entries[first - distance] != 0) return true;
+            if (last + distance < table.size && table.entries[last + distance] != 0) return true;
+        }
+        return false;
+    }
+
     template <unsigned Level>
     Entry* entry_in(Node<F, Level> table, Page page) const {
         if constexpr (Level == 0) {

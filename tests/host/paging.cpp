@@ -75,6 +75,24 @@ TEST_CASE_FIXTURE(Paged, "a page in the next table does not keep this one") {
     CHECK(machine.taken() == 1);
 }
 
+TEST_CASE_FIXTURE(Paged, "a page keeps its table from any distance, and only its own table") {
+    const Virtual border{mm::paging::slot_size};
+    for (size_t distance = 1; distance < 20; ++distance) {
+        const Virtual near = border + distance * page_size;
+        const Virtual below = border - distance * page_size;
+        for (const Virtual page : {border, near, below})
+            REQUIRE(tables.populate(page, 1, Rights::write));
+        tables.unmap(near);
+        CHECK(machine.was_invalidated(near));
+        CHECK(tables.translate(border));
+        CHECK(tables.table_count() == 2);
+        tables.unmap(border);
+        CHECK(tables.table_count() == 1);
+        tables.unmap(below);
+        CHECK(machine.taken() == 1);
+    }
+}
+
 TEST_CASE_FIXTURE(WithRanges, "pages are marked first, inside and last") {
     const Virtual block = ranges.allocate(3 * page_size, page_size);
     const Virtual single = ranges.allocate(1, page_size);
