@@ -55,11 +55,13 @@ struct BeforeGuardPage {
         return record;
     }
 
-    static void retire(const Record& record) { Pages.vacate({record.begin}); }
+    static void retire(const Record& record) {
+        Pages.vacate({record.begin}, record.end - record.begin);
+    }
 
     template <Heap H>
     static void release(H& heap, Record* record) {
-        Pages.release({record->begin});
+        Pages.release_vacant({record->begin});
         heap.deallocate(record);
     }
 };

@@ -74,7 +74,16 @@ public:
     }
 
     /// Unmaps an area but keeps its addresses reserved, so that touching it faults until release().
-    void vacate(Virtual area) { tables_->unmap(area, ranges_.length_of(area)); }
+    void vacate(Virtual area) { vacate(area, ranges_.length_of(area) * page_size); }
+
+    /// The same, for a caller who knows the area's size.
+    void vacate(Virtual area, size_t size) { tables_->unmap(area, pages_for(size)); }
+
+    /// release() for an area that has been vacated, and so has only addresses to free.
+    void release_vacant(Virtual area) {
+        const size_t reserved = ranges_.length_of(area);
+        if (reserved != 0) free_area(area, reserved);
+    }
 
     /// Frees some mapped pages of one area. What remains on either side is an area with a guard.
     void deallocate(Virtual first, size_t size) {

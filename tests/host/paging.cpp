@@ -169,6 +169,25 @@ TEST_CASE_FIXTURE(WithAreas,
     CHECK(used_at_pauses == std::vector<size_t>{0, 2001, 2001, 0});
 }
 
+TEST_CASE_FIXTURE(WithAreas,
+                  "a vacated area has no frames, and keeps its addresses till released") {
+    const Virtual first = areas.allocate(3 * page_size, page_size);
+    const Virtual second = areas.allocate(2 * page_size, page_size);
+    areas.vacate(first, 3 * page_size);
+    CHECK(!tables.translate(first + 2 * page_size));
+    CHECK(tables.translate(second));
+    areas.vacate(second);
+    CHECK(machine.taken() == 1);
+    CHECK(areas.stats().used == (4 + 3) * page_size);
+
+    areas.release_vacant(first);
+    CHECK(areas.stats().used == 3 * page_size);
+    areas.release_vacant(first);
+    CHECK(reports.kind() == "double-free");
+    CHECK(areas.release(second) == 2);
+    CHECK(areas.stats().used == 0);
+}
+
 TEST_CASE_FIXTURE(WithAreas, "every piece of a split area keeps a guard, and all can be freed") {
     std::array<size_t, 5> order{0, 1, 2, 3, 4};
     for (bool more = true; more; more = std::next_permutation(order.begin(), order.end())) {
