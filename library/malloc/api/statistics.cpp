@@ -107,11 +107,10 @@ int malloc_info(int options, FILE* stream) noexcept {
 /// Returns 0 for what it cannot do. The other parameters tune parts that this malloc does not have.
 int mallopt(int parameter, int value) noexcept {
     const Lock lock;
-    if (parameter == M_MMAP_THRESHOLD || parameter == M_TRIM_THRESHOLD)
-        process::pages(lock).spare.forbid();
     switch (parameter) {
     case M_MMAP_THRESHOLD:
         if (value < 0) return 0;
+        process::pages(lock).spare.forbid();
         mappings.set_threshold(lock, value);
         return 1;
     case M_MMAP_MAX:
@@ -119,6 +118,7 @@ int mallopt(int parameter, int value) noexcept {
         mappings.set_most(lock, value);
         return 1;
     case M_TRIM_THRESHOLD:
+        process::pages(lock).spare.forbid();
         process::pages(lock).keep_warm(value < 0 ? mm::largest_size : value);
         return 1;
     case M_PERTURB: return value == 0 ? 1 : 0;

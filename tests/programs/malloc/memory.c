@@ -133,6 +133,7 @@ static size_t faults(void) {
 }
 
 CASE(a_large_buffer_leaves_its_pages_to_the_next) {
+    CHECK(mallopt(M_MMAP_THRESHOLD, -1) == 0); /* refused, so it changes nothing */
     char* block = filled(24 * MIB);
     CHECK(mprotect(block + PAGE, PAGE, PROT_NONE) == 0);
     free(block);
