@@ -5,7 +5,7 @@
 //     allocate 12      |############|                   the rest goes back
 //     or allocate 24   |####################....|       the rest comes as huge pages
 //
-// It goes back before the heap takes cold pages, and before any block gets a new mapping.
+// It goes back before the heap takes cold pages, and before any block gets a new or longer mapping.
 export module process:spare;
 import mm;
 import :policy;

@@ -61,7 +61,7 @@ UNCHECKED_HEAP = [
     ("a_buffer_in_steady_use_stays_resident", 7 * M),
     ("a_large_buffer_leaves_its_pages_to_the_next",),
     *[("calloc_clears_the_pages_that_a_buffer_has_left", size * M) for size in (5, 20, 30, 33)],
-    *[("the_pages_that_a_buffer_has_left_go_back", event) for event in range(5)],
+    *[("the_pages_that_a_buffer_has_left_go_back", event) for event in range(6)],
     ("a_block_in_left_pages_creeps_without_copying",),
     ("a_creeping_block_seldom_moves",),
     ("handlers_allocate_and_take_their_own_lock", 2, 20 * M),

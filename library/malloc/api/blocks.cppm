@@ -102,7 +102,9 @@ void* move_block(void* block, size_t old_size, size_t size) {
 void* remap(void* block, size_t old_size, size_t size) {
     const Lock lock;
     const auto resize = [&] { return mappings.resize(lock, block, size); };
-    return size <= old_size ? resize() : or_with_room(lock, size - old_size, resize);
+    if (size <= old_size) return resize();
+    pages(lock).spare.drop();
+    return or_with_room(lock, size - old_size, resize);
 }
 
 /// A block that has become small leaves its mapping to a larger one. Linux may refuse to remap, as

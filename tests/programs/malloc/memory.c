@@ -149,14 +149,16 @@ CASE(calloc_clears_the_pages_that_a_buffer_has_left) {
     CHECK(block && block[0] == 0 && memcmp(block, block + 1, argument[0] - 1) == 0);
 }
 
-enum Event { TRIM, GROWTH, LARGER_BLOCK, TIME, TUNING };
+enum Event { TRIM, GROWTH, LARGER_BLOCK, TIME, TUNING, LONGER_BLOCK };
 
 /* The argument is an Event. */
 CASE(the_pages_that_a_buffer_has_left_go_back) {
     free(malloc(64));
     const size_t before = resident();
     if (argument[0] == TUNING) mallopt(M_MMAP_THRESHOLD, 16 * MIB);
+    void* other = argument[0] == LONGER_BLOCK ? malloc(40 * MIB) : 0;
     free(filled(30 * MIB));
+    if (other) CHECK(realloc(other, 100 * MIB));
     if (argument[0] == TRIM) CHECK(malloc_trim(0) == 1);
     if (argument[0] == GROWTH) filled(3 * MIB);
     if (argument[0] == LARGER_BLOCK) CHECK(malloc(100 * MIB));
