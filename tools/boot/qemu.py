@@ -53,7 +53,9 @@ def direct_boot(kernel: Path, script: str | None, modules: Sequence[Path] = ()) 
     return options
 
 
-COUNT_INSTRUCTIONS = ["-icount", "shift=0"]
+# Counting makes every delay a loop of instructions, and the BIOS would spend most of a short run
+# waiting for the drives that QEMU adds by default.
+COUNT_INSTRUCTIONS = ["-icount", "shift=0", "-nodefaults", "-vga", "std"]
 
 
 @dataclass(frozen=True)
