@@ -146,6 +146,13 @@ def test_an_option_that_a_file_does_not_use_costs_only_its_front_end(project):
     assert "return value + more" in rows
 
 
+def test_an_option_counts_where_its_name_is_pasted_together_and_nowhere_else(project):
+    project.edit("base.h", "BASE 1", "OPTION(name) ALLOTROPE_MY_##name\n#define BASE OPTION(BASE)")
+    assert project.build("first", "-DALLOTROPE_MY_BASE=1")[0] == 1
+    assert project.build("first", "-DALLOTROPE_MY_BASE=2")[0] == 2
+    assert project.build("first", "-DALLOTROPE_MY_BASE=2;-DALLOTROPE_OTHER=1") == (2, [])
+
+
 def test_nothing_keeps_the_projects_own_modules_from_being_shared(kernel, library):
     for product in (kernel("debug"), library("fast", arch="riscv64")):
         modules = list(product.parent.glob("CMakeFiles/*.dir/*.pcm"))

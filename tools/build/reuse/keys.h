@@ -82,9 +82,17 @@ inline bool has_hidden_inputs(const Text& text) {
     return false;
 }
 
-/// Every file is given the macros of all options, and few mention one.
+/// Every file is given the macros of all options, and few mention one. The start of a name counts
+/// as a mention, for the rest might be pasted on.
 inline bool is_unused_option(const Text& word, const Text& text) {
-    return word.starts_with("-DALLOTROPE_") && !contains(text, word.substr(2, word.find('=') - 2));
+    constexpr const char* prefix = "ALLOTROPE_";
+    if (!word.starts_with(Text("-D") + prefix)) return false;
+    const Text name = word.substr(2, word.find('=') - 2);
+    for (size_t at = text.find(prefix); at != Text::npos; at = text.find(prefix, at + 1)) {
+        const size_t end = text.find_first_not_of(macro_letters, at);
+        if (name.starts_with(text.substr(at, end - at))) return false;
+    }
+    return true;
 }
 
 /// Nothing, if the result must not be shared.
@@ -94,14 +102,12 @@ inline std::optional<Text> key_of(const Job& job) {
     const std::optional<Text> text = scanned ? text_named_by(*scanned) : std::nullopt;
     if (!text || text->empty()) return std::nullopt;
     if (has_hidden_inputs(*text)) return std::nullopt;
-    // Tokens that are pasted together might spell an option's name.
-    const bool may_paste = contains(*text, "ALLOTROPE_") && contains(*text, "##");
 
     Digest digest = digest_of_tools(job.command[0]);
     digest.add(*text);
     for (const Text& word : job.command) {
         if (has_hidden_effects(word)) return std::nullopt;
-        if (may_paste || !is_unused_option(word, *text)) digest.add(word);
+        if (!is_unused_option(word, *text)) digest.add(word);
     }
     for (const Text& line : job.module_map) digest.add(line);
     for (const Text& interface : job.imports) {

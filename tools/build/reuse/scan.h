@@ -45,8 +45,7 @@ private:
     Branch evaluate(const Words& line) const {
         if (line.size() != 2 || !line[1].starts_with("ALLOTROPE_")) return Branch::unknown;
         const Text& macro = line[1];
-        if (macro.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_") != Text::npos)
-            return Branch::unknown;
+        if (macro.find_first_not_of(macro_letters) != Text::npos) return Branch::unknown;
         Branch branch = Branch::skipped;
         for (const Text& word : command_) {
             if (word == "-D" + macro + "=1")

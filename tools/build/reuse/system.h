@@ -13,6 +13,8 @@
 using Text = std::string;
 using Words = std::vector<Text>;
 
+constexpr const char* macro_letters = "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_";
+
 inline bool contains(const Text& text, const Text& part) { return text.find(part) != Text::npos; }
 
 inline bool has(const Words& words, const Text& wanted) {
