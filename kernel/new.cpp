@@ -1,6 +1,7 @@
 // operator new and delete over kmalloc. With no exceptions to throw, plain `new` panics when memory
 // has run out; `new (std::nothrow)` returns null.
 #include <new>
+import config;
 import mm.kmalloc;
 import panic;
 
@@ -9,9 +10,12 @@ namespace {
 // These are inlined, so that the debug heap sees the caller of new.
 
 [[gnu::always_inline]] inline void* allocate(size_t size, std::align_val_t alignment) {
-    return mm::configured::call_heap([=](auto& heap) {
-        return heap.allocate(std::max<size_t>(size, 1), static_cast<size_t>(alignment));
-    });
+    const size_t bytes = std::max<size_t>(size, 1);
+    const auto align = static_cast<size_t>(alignment);
+    if constexpr (config::debug_heap)
+        return mm::configured::call_heap([=](auto& heap) { return heap.allocate(bytes, align); });
+    else
+        return kmalloc_aligned(bytes, align);
 }
 
 [[gnu::always_inline]] inline void* demand(size_t size, std::align_val_t alignment) {

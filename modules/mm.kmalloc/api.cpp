@@ -1,5 +1,20 @@
 module mm.kmalloc;
 
+namespace mm::configured {
+
+Stats stats() {
+    const CallLock lock;
+    drain_caches(lock);
+    flush(layer<Strategy>(heap.open(lock)));
+    return heap.open(lock).stats();
+}
+
+bool check_heap() {
+    return call_heap([](const auto& heap) { return mm::check(heap); });
+}
+
+} // namespace mm::configured
+
 using namespace mm::configured;
 
 extern "C" {

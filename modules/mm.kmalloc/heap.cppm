@@ -110,13 +110,13 @@ void drain_caches([[maybe_unused]] const CallLock& held) {
     if constexpr (Caches.has_caches) Caches.drain(held);
 }
 
+// These two are in api.cpp, so that no other file compiles the heap for their sake.
+
 /// Takes bounded time, where the strategy's own does.
-Stats stats() {
-    const CallLock lock;
-    drain_caches(lock);
-    flush(layer<Strategy>(heap.open(lock)));
-    return heap.open(lock).stats();
-}
+Stats stats();
+
+/// The heap alone: kmalloc_check also reads the freed pages, which may be most of the RAM.
+bool check_heap();
 
 /// What it means to touch `address`, if the checks know a block there.
 std::optional<Report> explain(uintptr_t address) {
@@ -149,11 +149,7 @@ struct Kmalloc {
         return krealloc(block, size);
     }
     static inline Stats stats() { return configured::stats(); }
-
-    /// The heap alone: kmalloc_check also reads the freed pages, which may be most of the RAM.
-    static inline bool check() {
-        return configured::call_heap([](const auto& heap) { return mm::check(heap); });
-    }
+    static inline bool check() { return configured::check_heap(); }
     static inline void trim() { kmalloc_trim(); }
 };
 
