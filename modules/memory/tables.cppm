@@ -48,6 +48,13 @@ std::optional<Frame> translate(mm::Virtual address) {
 
 } // namespace memory
 
+// Compiled once, in tables.cpp. Each brings much of the frame allocator with it, and most files
+// that touch memory would compile that again.
+extern template bool memory::Tables::map(mm::Virtual, Frame, Rights);
+extern template bool memory::Tables::populate(mm::Virtual, size_t, Rights);
+extern template bool memory::Tables::populate(mm::Virtual, size_t, mm::Donor);
+extern template void memory::Tables::unmap(mm::Virtual, size_t);
+
 // For protect_kernel().
 namespace memory {
 
