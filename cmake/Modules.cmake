@@ -1,4 +1,5 @@
 # How a folder says what it holds, and how those files become targets.
+include("${CMAKE_CURRENT_LIST_DIR}/ReducedInterfaces.cmake")
 
 set(ALLOTROPE_WARNINGS -Wall -Wextra -Werror)
 
@@ -93,17 +94,6 @@ function(allotrope_add_modules)
     set_property(GLOBAL APPEND PROPERTY allotrope_library "${linked}")
 endfunction()
 
-# One run of the compiler for each module, where Clang 19 would make two. Not for one that includes
-# headers: its importers would lose what it does not use itself, such as placement new.
-function(allotrope_reduce_interfaces)
-    foreach(file IN LISTS ARGN)
-        file(STRINGS "${file}" fragment REGEX "^module;" LIMIT_COUNT 1)
-        if(NOT fragment)
-            set_property(SOURCE "${file}" APPEND PROPERTY COMPILE_OPTIONS -fexperimental-modules-reduced-bmi)
-        endif()
-    endforeach()
-endfunction()
-
 # Adds the files of some groups to a target.
 function(allotrope_target_groups target)
     set(files "")
@@ -115,9 +105,7 @@ function(allotrope_target_groups target)
     list(FILTER interfaces INCLUDE REGEX "\\.cppm$")
     list(FILTER files EXCLUDE REGEX "\\.cppm$")
     target_sources(${target} PRIVATE ${files})
-    if(PROJECT_IS_TOP_LEVEL AND CMAKE_CXX_COMPILER_VERSION MATCHES "^19\\.")
-        allotrope_reduce_interfaces(${interfaces})
-    endif()
+    allotrope_reduce_interfaces(${interfaces})
     set(folders "${PROJECT_SOURCE_DIR}")
     cmake_path(IS_PREFIX PROJECT_SOURCE_DIR "${PROJECT_BINARY_DIR}" NORMALIZE builds_inside)
     cmake_path(IS_PREFIX PROJECT_BINARY_DIR "${PROJECT_SOURCE_DIR}" NORMALIZE builds_around)

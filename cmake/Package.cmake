@@ -28,5 +28,6 @@ write_basic_package_version_file(AllotropeConfigVersion.cmake COMPATIBILITY AnyN
                                  ARCH_INDEPENDENT)
 install(DIRECTORY cmake/bare DESTINATION "${data}")
 install(FILES cmake/PackageTargets.cmake cmake/ConsumerFlags.cmake cmake/bare.cmake cmake/Clang.cmake
-              cmake/BareHeaders.cmake "${PROJECT_BINARY_DIR}/AllotropeConfig.cmake"
+              cmake/BareHeaders.cmake cmake/ReducedInterfaces.cmake
+              "${PROJECT_BINARY_DIR}/AllotropeConfig.cmake"
               "${PROJECT_BINARY_DIR}/AllotropeConfigVersion.cmake" DESTINATION "${data}")

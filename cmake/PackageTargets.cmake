@@ -1,4 +1,5 @@
 # Defines the package's targets, in the source tree and in an installed copy alike.
+include("${CMAKE_CURRENT_LIST_DIR}/ReducedInterfaces.cmake")
 
 function(allotrope_package_target name)
     set(sources ${ARGN})
@@ -9,6 +10,7 @@ function(allotrope_package_target name)
     add_library(allotrope::${name} ALIAS allotrope_${name})
     target_sources(allotrope_${name} PUBLIC FILE_SET CXX_MODULES
                    BASE_DIRS "${ALLOTROPE_MODULE_FOLDER}" FILES ${interfaces})
+    allotrope_reduce_interfaces(${interfaces})
     target_compile_features(allotrope_${name} PUBLIC cxx_std_20)
     set_target_properties(allotrope_${name} PROPERTIES CXX_SCAN_FOR_MODULES ON)
 endfunction()
