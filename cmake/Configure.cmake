@@ -47,9 +47,3 @@ set(ALLOTROPE_WRAPPER_OPTIONS DEBUG_HEAP DEBUG_LEAKS DEBUG_FAULTS RECORD)
 
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
-enable_language(ASM)
-
-foreach(tool llvm-nm llvm-objcopy ld.lld)
-    execute_process(COMMAND "${CMAKE_CXX_COMPILER}" -print-prog-name=${tool}
-                    OUTPUT_VARIABLE ALLOTROPE_${tool} OUTPUT_STRIP_TRAILING_WHITESPACE)
-endforeach()

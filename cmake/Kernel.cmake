@@ -65,6 +65,11 @@ foreach(function kmalloc kcalloc krealloc kmalloc_aligned kfree ksize)
     list(APPEND link_options "LINKER:--undefined=${function}")
 endforeach()
 
+foreach(tool llvm-nm llvm-objcopy)
+    execute_process(COMMAND "${CMAKE_CXX_COMPILER}" -print-prog-name=${tool}
+                    OUTPUT_VARIABLE ALLOTROPE_${tool} OUTPUT_STRIP_TRAILING_WHITESPACE)
+endforeach()
+
 function(allotrope_image name)
     add_executable(${name} $<TARGET_OBJECTS:kernel> ${ARGN})
     target_link_options(${name} PRIVATE ${link_options})
