@@ -2,11 +2,13 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
 from helpers import copy_checkout, long_but, numbers, output_of
-from tools.common import ROOT, llvm_tool
+from tools.build.archive import Packer
+from tools.common import ROOT, ToolError, llvm_tool
 from tools.measure.counts import BASELINE, guarded_counts
 from tools.measure.library_cost import link_guest
 
@@ -92,6 +94,15 @@ def test_a_cmake_project_imports_the_modules_without_python(tmp_path, route, bit
     output = output_of(*(["qemu-i386"] if bits == 32 else []), project / "build/consumer")
     assert output.startswith(f"bits={bits} square=49 ")
     assert output.endswith("left=0\n")
+
+
+def test_a_member_that_needs_more_than_the_host_gives_is_refused(clang, tmp_path):
+    members = [str(tmp_path / name) for name in ("memcpy", "puts", "allotrope_panic")]
+    for member in members:
+        source = f'asm(".long {Path(member).name}");'
+        output_of(clang, "-c", "-xc", "-", "-o", member, input=source)
+    with pytest.raises(ToolError, match=r"would need puts$"):
+        Packer(clang, [], []).check_needs(members)
 
 
 def test_no_instruction_count_has_grown(variants):

@@ -99,10 +99,10 @@ class Packer:
         self.run("llvm-objcopy", *options, member)
         return member
 
-    def check_needs(self, member: str) -> None:
-        rows = map(str.split, self.run("llvm-nm", "--undefined-only", member).splitlines())
-        needs = (name for kind, name in rows if kind == "U")
-        if strays := [name for name in needs if not HOST_FUNCTIONS.fullmatch(name)]:
+    def check_needs(self, members: list[str]) -> None:
+        rows = map(str.split, self.run("llvm-nm", "--undefined-only", *members).splitlines())
+        needs = {row[1] for row in rows if row[:1] == ["U"]}
+        if strays := sorted(name for name in needs if not HOST_FUNCTIONS.fullmatch(name)):
             raise ToolError(f"with these flags the library would need {', '.join(strays)}")
 
 
@@ -133,8 +133,7 @@ def main() -> None:
         unwatched.without("loans").make_object("kpage", [*pages, MEETING], arguments.prefix),
     ]
     members += [packer.take_tables(each, arguments.prefix) for each in arguments.tables]
-    for member in members:
-        packer.check_needs(member)
+    packer.check_needs(members)
     Path("liballotrope.a").unlink(missing_ok=True)
     packer.run("llvm-ar", "rcs", "liballotrope.a", *members)
     Path("allotrope.h").write_text(header_with(arguments.prefix))
