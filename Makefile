@@ -26,7 +26,8 @@ export ALLOTROPE_TYPED := $(foreach name,$(typed),$(name)=$(value $(name))$(newl
 export ALLOTROPE_HANDED_DOWN := $(if $(typed),$(if $(filter-out 0,$(MAKELEVEL)),$(shell printenv MAKEFLAGS)))
 
 # $(call with,JOBS) installs what the jobs need, and starts a command that sees the private venv.
-with = @sh tools/setup/python.sh && bin=$$(python3 -m tools.setup.install $(1)) && PATH="$$bin:$$PATH"
+# ALLOTROPE_READY names that venv's programs if all is installed: the tests start hundreds of makes.
+with = @bin=$${ALLOTROPE_READY:-$$(sh tools/setup/python.sh && python3 -m tools.setup.install $(1))} && PATH="$$bin:$$PATH"
 
 targets := all iso iso-all lib source malloc run debug menuconfig defconfig olddefconfig savedefconfig test \
            test-long lint format compare bench bench-baseline record new-allocator fuzz setup clean help
@@ -87,10 +88,10 @@ fuzz: ## fuzz every strategy and parser; takes TIME=SECONDS for each, NAME=TARGE
 	$(call with,build host) python -m tools.check.fuzz "$(O)"
 
 test: ## run the tests, but for the long ones; TESTS="-k boot" picks from all
-	$(call with,all) python -m pytest tests --build-folder="$(O)" $(if $(findstring -k,$(TESTS)),,-m "not long") $(TESTS)
+	$(call with,all) ALLOTROPE_READY="$$bin" python -m pytest tests --build-folder="$(O)" $(if $(findstring -k,$(TESTS)),,-m "not long") $(TESTS)
 
 test-long: ## run the rest: sweeps over configurations and traces, and builds of edited trees
-	$(call with,all) python -m pytest tests --build-folder="$(O)" -m long $(TESTS)
+	$(call with,all) ALLOTROPE_READY="$$bin" python -m pytest tests --build-folder="$(O)" -m long $(TESTS)
 
 lint: ## check layout, C++ and Python
 	$(call with,all) python -m tools.check.lint "$(O)"

@@ -33,7 +33,7 @@ def test_an_arm_host_needs_neither_multilib_nor_grub(user_environment, tmp_path)
     (tmp_path / "sitecustomize.py").write_text(
         "import platform\nplatform.machine = lambda: 'aarch64'\n"
     )
-    environment = user_environment | {"PYTHONPATH": str(tmp_path)}
+    environment = user_environment | {"PYTHONPATH": str(tmp_path), "ALLOTROPE_READY": ""}
     listing = "from tools.setup.packages import *; print(listing(NEEDS['build'] + NEEDS['loader']))"
     needs = output_of("python3", "-c", listing, cwd=ROOT, env=environment)
     assert "clang-19" in needs
