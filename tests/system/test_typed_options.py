@@ -19,7 +19,7 @@ def contents(folder):
 
 def test_an_option_reaches_the_archive(make, variants):
     folder = variants / "typed-options"
-    make(folder, "tiny_defconfig")
+    make(folder, "tlsf_defconfig", "CONFIG_DEBUG_INFO=n")
     make(folder, "lib", "CONFIG_LIBRARY_LOCK_HOOKS=y", "CONFIG_LIBRARY_PREFIX=my_")
     names = output_of(llvm_tool("llvm-nm"), "-g", folder / "liballotrope.a")
     assert " U allotrope_lock\n" in names
