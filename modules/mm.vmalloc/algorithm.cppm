@@ -57,8 +57,7 @@ public:
         const size_t end = first + count;
         low_.erase(first);
         low_.erase(end - 1);
-        high_.fill(first, end, false);
-        used_ -= count;
+        free_pages(first, end);
         note_run(low_.end_before(first), low_.next(end));
     }
 
@@ -82,14 +81,20 @@ protected:
         return (count + group_size - 1) / group_size;
     }
 
-    Mark mark(size_t page) const {
+    inline Mark mark(size_t page) const {
         return static_cast<Mark>((high_.test(page) ? 0b10 : 0) |
                                  (low_.members().test(page) ? 0b01 : 0));
     }
 
-    bool continues(size_t page) const {
+    void mark_last(size_t page) {
+        high_.set(page);
+        low_.insert(page);
+    }
+
+    inline bool continues(size_t page) const {
         return mark(page) == Mark::first || mark(page) == Mark::inside;
     }
+
     support::Word taken_word(size_t index) const {
         return low_.members().word(index) | high_.word(index);
     }
@@ -100,6 +105,12 @@ protected:
 
     void note_run(size_t begin, size_t end) {
         if (begin < end) longest_.raise(begin / group_size, end - begin);
+    }
+
+    /// Their low bits are clear already.
+    void free_pages(size_t begin, size_t end) {
+        high_.fill(begin, end, false);
+        used_ -= end - begin;
     }
 
     /// Tries the free runs that start in a group.
@@ -127,8 +138,7 @@ protected:
     /// Marks the pages of a block that follow its first.
     void mark_rest(size_t begin, size_t end) {
         high_.fill(begin, end - 1, true);
-        high_.set(end - 1);
-        low_.insert(end - 1);
+        mark_last(end - 1);
         used_ += end - begin;
     }
 

@@ -39,11 +39,12 @@ public:
     void release_part(Virtual address, size_t count) {
         const size_t first = span_.index(address);
         const size_t end = first + count;
-        if (first != 0 && continues(first - 1)) set_mark(first - 1, Mark::last);
-        if (end < span_.count && mark(end) == Mark::inside) set_mark(end, Mark::first);
-        // With no ends among them, the pages can go as one block.
-        for (size_t page = low_.next(first); page < end; page = low_.next(page)) low_.erase(page);
-        if (count != 0) release_block(address, count);
+        if (first != 0 && continues(first - 1)) mark_last(first - 1);
+        if (end < span_.count && mark(end) == Mark::inside) mark_first(end);
+        size_t next = low_.next(first);
+        for (; next < end; next = low_.next(next)) low_.erase(next);
+        free_pages(first, end);
+        note_run(low_.end_before(first), next);
     }
 
     /// Lengthens a block by the `count` pages after its last one, if they are free.
@@ -51,7 +52,10 @@ public:
         const size_t next = span_.index(last) + 1;
         const size_t end = low_.next(next);
         if (mark_at(last) != Mark::last || end - next < count) return false;
-        set_mark(next - 1, starts_block(last) ? Mark::first : Mark::inside);
+        if (starts_block(last))
+            mark_first(next - 1);
+        else
+            low_.erase(next - 1); // it is inside now
         mark_rest(next, next + count);
         note_run(next + count, end);
         return true;
@@ -92,12 +96,9 @@ public:
     }
 
 private:
-    void set_mark(size_t page, Mark value) {
-        high_.fill(page, page + 1, (static_cast<unsigned>(value) & 0b10) != 0);
-        if ((static_cast<unsigned>(value) & 0b01) != 0)
-            low_.insert(page);
-        else
-            low_.erase(page);
+    void mark_first(size_t page) {
+        high_.clear(page);
+        low_.insert(page);
     }
 
     size_t find_taken(size_t from, size_t to) const {
