@@ -255,7 +255,7 @@ private:
         const Frame frame = change.take_table();
         const Table<Level> table = this->template node_at<Level>(frame);
         const bool is_overwritten = Level == 0 && pages.count() == table.size;
-        if (!is_overwritten) std::fill_n(table.entries, table.size, 0);
+        if (!is_overwritten) table.zero();
         fill(table, pages, target, change);
         live::publish();
         return entry_for<F>(frame, F::link(Level + 1));

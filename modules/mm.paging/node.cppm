@@ -56,6 +56,9 @@ struct Node {
 
     static constexpr size_t size = page_size / sizeof(Entry);
 
+    /// Loops over a whole table go by lines of so many entries, which the compiler unrolls.
+    static constexpr size_t line = 16;
+
     /// How many pages each entry stands for.
     static constexpr Page stride = Page{1} << Level * std::countr_zero(size);
 
@@ -94,10 +97,15 @@ struct Node {
         return {around(page).begin, stride, entry};
     }
 
+    /// For a table that no processor can see yet. It is the longest step of a change, and so of
+    /// the wait for a kernel's lock.
+    void zero() const {
+        for (size_t first = 0; first < size; first += line) std::fill_n(&entries[first], line, 0);
+    }
+
     /// Mapped pages come in crowds, so it looks around `page` first, and then downwards. It reads
     /// each line whole, which takes a third of the instructions of testing each entry.
     bool is_empty(Page page) const {
-        constexpr size_t line = 16;
         const size_t above = align_down(index_of(page), line) + line;
         for (size_t back = 0; back < size; back += line) {
             const Entry* first = &entries[(above - back) % size];

@@ -110,7 +110,7 @@ private:
         }
         this->root_ = root;
         owns_root_ = true;
-        std::fill_n(this->top().entries, Top::size, 0);
+        this->top().zero();
         if (leader) {
             this->follow(*leader, shared);
             this->limit_as(*leader);
@@ -124,7 +124,7 @@ private:
         for (Entry& entry : std::span(this->top().entries, fixed_count)) {
             if (entry != 0) continue;
             const Frame table = change.take_table();
-            std::fill_n(this->template node_at<0>(table).entries, Top::size, 0);
+            this->template node_at<0>(table).zero();
             live::publish();
             live::set(entry, entry_for<F>(table, F::link(F::top_level)));
         }
