@@ -126,6 +126,7 @@ public:
         caches_.for_each(held, [&](Cache& cache) { empty(cache); });
         lengths_.clear();
         depot_.clear(leavers_);
+        pause();
         free_leavers(held);
     }
 
