@@ -67,12 +67,13 @@ private:
         return std::nullopt;
     }
 
-    std::optional<Operation> operation(std::string_view letter, std::string_view words) {
+    std::optional<Operation> operation(std::string_view first, std::string_view words) {
         using Kind = Operation::Kind;
-        if (letter != "a" && letter != "r" && letter != "f")
+        const char letter = first.size() == 1 ? first.front() : '?';
+        if (letter != 'a' && letter != 'r' && letter != 'f')
             return refuse("unknown operation; expected a, r or f");
-        Operation result{letter == "a"   ? Kind::allocate
-                         : letter == "r" ? Kind::reallocate
+        Operation result{letter == 'a'   ? Kind::allocate
+                         : letter == 'r' ? Kind::reallocate
                                          : Kind::free,
                          0, 0};
         const std::string_view id_word = support::take_word(words);
@@ -84,7 +85,7 @@ private:
             if (result.id >= id_limit)
                 return refuse("an id must be a number below the limit of 1048576");
         }
-        if (letter != "f") {
+        if (letter != 'f') {
             const std::string_view size_word = support::take_word(words);
             if (size_word.empty()) {
                 if (!size_) return refuse("the size is missing, and there is none before it");
