@@ -70,3 +70,8 @@ def test_long_work_lets_interrupts_in(boot, preset):
     small, large = ticks(boot, preset, script, "worst_ticks", memory="1G")
     assert 0 < small < 10000
     assert 0 < large < 10000
+
+
+def test_draining_the_processors_caches_lets_interrupts_in(boot):
+    [longest] = ticks(boot, "smp", "strain latency 4M", "worst_ticks")
+    assert 0 < longest < 6200
