@@ -167,6 +167,16 @@ def test_imports_that_come_and_go_are_seen(project):
     assert project.finish("first") == 1
 
 
+def test_a_scan_that_has_failed_is_made_again(project):
+    project.build("first")
+    project.edit("base.h", "#define BASE 1", '#include "late.h"')
+    for _ in range(2):
+        with pytest.raises(AssertionError, match=r"late\.h' file not found"):
+            project.finish("first")
+    (project.source / "late.h").write_text("#define BASE 5\n")
+    assert project.finish("first") == 5
+
+
 def test_a_header_of_a_restored_file_still_causes_a_rebuild(project):
     project.build("first")
     assert project.build("second") == (1, [])
