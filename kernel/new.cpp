@@ -7,7 +7,8 @@ import panic;
 
 namespace {
 
-// These are inlined, so that the debug heap sees the caller of new.
+// These are inlined, so that the debug heap sees the caller of new. Other heaps are called through
+// the C interface, which spares this file a copy of them.
 
 [[gnu::always_inline]] inline void* allocate(size_t size, std::align_val_t alignment) {
     const size_t bytes = std::max<size_t>(size, 1);

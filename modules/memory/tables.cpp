@@ -1,3 +1,4 @@
+// The one copy of the functions that tables.cppm declares extern.
 module memory;
 import mm.paging;
 
