@@ -100,7 +100,7 @@ format: ## lay out C++ and Python as lint wants them
 	$(call with,build lint) python -m tools.check.lint "$(O)" --format
 
 setup: ## install everything that any target needs
-	$(call with,all) python -m tools.build.quick_clang
+	$(call with,all) true
 
 clean: ## remove what was built; keep O/.config
 	$(call with,build) python -m tools.build.folders "$(O)" clean

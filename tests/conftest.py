@@ -10,7 +10,7 @@ import pytest
 
 from tools.boot import qemu
 from tools.boot.iso import Entry, make_iso
-from tools.build import quick_clang, store
+from tools.build import store
 from tools.build.folders import build_variant, preset_lines
 from tools.build.library import library_variant
 from tools.common import ROOT, llvm_tool
@@ -26,11 +26,6 @@ def pytest_addoption(parser):
 def pytest_xdist_auto_num_workers():
     """One to spare, because a worker often waits for a kernel that another is building."""
     return len(os.sched_getaffinity(0)) + 1
-
-
-def pytest_configure(config):
-    if not hasattr(config, "workerinput"):  # once, before the workers start
-        quick_clang.prepare()
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,9 +1,7 @@
 """Sharing work between build folders, which must never give a stale result."""
 
-import json
 import os
 import re
-import shlex
 import shutil
 import signal
 import subprocess
@@ -14,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from helpers import output_of
-from tools.build import folders, quick_clang, store
+from tools.build import folders, store
 from tools.common import ROOT
 
 PROJECT = f"""
@@ -341,51 +339,3 @@ def test_what_python_keeps_is_sealed_too(tmp_path):
     (tmp_path / "key").write_bytes((tmp_path / "key").read_bytes()[:-1])
     assert store.made_once(tmp_path, "key", lambda: b"third") == b"third"
     assert store.made_once(tmp_path / "key/not a folder", "key", lambda: b"fourth") == b"fourth"
-
-
-@pytest.fixture
-def quick():
-    program = quick_clang.environment().get("ALLOTROPE_QUICK_CLANG")
-    assert program, "it has not been built; `make setup` says why"
-    return program
-
-
-def test_the_quick_clang_makes_the_installed_ones_objects(quick, kernel, library, tmp_path):
-    for product, name in [
-        (kernel("debug"), "kernel/commands/machine.cpp"),
-        (library("fast", arch="riscv64"), "modules/support/format.cpp"),
-    ]:
-        commands = json.loads(product.with_name("compile_commands.json").read_text())
-        [words] = [shlex.split(each["command"]) for each in commands if each["file"].endswith(name)]
-        output_of(*words, "-o", tmp_path / "installed", cwd=product.parent)
-        output_of(quick, *words, "-o", tmp_path / "quick", cwd=product.parent)
-        assert (tmp_path / "quick").read_bytes() == (tmp_path / "installed").read_bytes()
-
-
-@pytest.mark.parametrize(
-    ("option", "status", "message"),
-    [
-        ("-DVALUE=0", 0, ""),
-        ("-DVALUE=", 1, "a.cpp:1:18: error: expected expression"),
-        ("-no-such-option", 1, "unknown argument"),
-        ("-mllvm=-no-such-option", 1, "Unknown command line argument"),
-    ],
-)
-def test_the_quick_clang_complains_as_the_installed_one_does(
-    quick, clang, tmp_path, option, status, message
-):
-    (tmp_path / "a.cpp").write_text("int value = VALUE;")
-    command = [quick, clang, option, "-c", "a.cpp"]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-    assert (result.returncode, (tmp_path / "a.o").exists()) == (status, status == 0)
-    assert message in result.stderr
-
-
-def test_another_compiler_or_a_broken_quick_clang_changes_no_result(project, quick, monkeypatch):
-    broken = project.top / "broken"
-    broken.write_text("#!/bin/sh\nkill -SEGV $$\n")
-    broken.chmod(0o755)
-    for program in (quick, broken, project.top / "gone"):
-        project.reset()
-        monkeypatch.setenv("ALLOTROPE_QUICK_CLANG", str(program))
-        assert project.build("first") == (1, EVERYTHING)

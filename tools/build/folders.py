@@ -10,7 +10,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from tools.build import quick_clang
 from tools.build.processors import PROCESSORS
 from tools.build.store import clear_store, launcher, open_store
 from tools.common import ROOT, ToolError, decode_text, read_text, run_main, write_if_changed
@@ -24,7 +23,7 @@ TUNING = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1:glibc.malloc.top_pad=4194304
 
 def run(command: Sequence[str | Path], *, quiet: bool) -> None:
     output = subprocess.PIPE if quiet else None
-    environment = TUNING | quick_clang.environment() | os.environ
+    environment = TUNING | os.environ
     result = subprocess.run(command, stdout=output, text=True, env=environment, check=False)
     if result.returncode != 0:
         raise ToolError(f"{result.stdout or ''}the build failed")

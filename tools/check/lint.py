@@ -7,7 +7,6 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tools.build import quick_clang
 from tools.build.folders import build_host, build_variant, configure_variant, preset_lines
 from tools.build.header import header_with
 from tools.build.library import build_library
@@ -68,7 +67,6 @@ def commands_for_tools() -> dict[Path, object]:
     commands = dict.fromkeys(LAUNCHER_SOURCES.glob("*.cpp"), launcher)
     commands |= {file: [*launcher, "-xc++-header"] for file in LAUNCHER_SOURCES.glob("*.h")}
     commands[plugin.SOURCE] = plugin.compiler_command()
-    commands[quick_clang.SOURCE] = quick_clang.compiler_command()
     return {
         file: {"directory": str(ROOT), "file": str(file), "arguments": [*words, "-c", str(file)]}
         for file, words in commands.items()
@@ -85,7 +83,6 @@ def target_of(file: Path) -> str:
 
 
 def tidy(variants: Path) -> bool:
-    quick_clang.prepare()
     homes = build_everything(variants)
     prefixed = variants / "lint"
     write_if_changed(prefixed / "allotrope.h", header_with("my_"))
@@ -115,7 +112,6 @@ def tidy(variants: Path) -> bool:
     options = plugin.plugin_options(database)
     if not options:
         files.remove(plugin.SOURCE)
-        files.remove(quick_clang.SOURCE)
     tool = [llvm_tool("clang-tidy"), "--quiet", *options, "-p", str(database)]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return all(list(pool.map(lambda file: passes(*tool, file), files)))

@@ -3,12 +3,24 @@
 import subprocess
 from pathlib import Path
 
-from tools.build.quick_clang import NEEDS
 from tools.build.store import digest, made_once, open_store, store_for_tools
 from tools.common import ROOT, ToolError, llvm_tool, note
 from tools.setup import packages
 
 SOURCE = ROOT / "tools/check/own_code.cpp"
+
+NEEDS = [
+    packages.Need(
+        "libclang-19-dev",
+        "Clang's headers, for the plugin that makes lint quick",
+        packages.beside_clang("../include/clang/AST/ASTContext.h"),
+    ),
+    packages.Need(
+        "llvm-19-dev",
+        "LLVM's, for the same",
+        packages.beside_clang("../include/llvm/Support/Registry.h"),
+    ),
+]
 
 
 def headers() -> Path:

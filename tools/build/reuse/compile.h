@@ -33,17 +33,6 @@ inline std::optional<Job> read_job(const Words& command) {
     return job;
 }
 
-/// Through ../quick_clang.cpp, if it has been built. Should that crash or be gone, the compiler
-/// itself has the last word.
-inline int run_quickly(const Words& command) {
-    const char* program = std::getenv("ALLOTROPE_QUICK_CLANG");
-    if (!program || access(program, X_OK) != 0) return run(command);
-    Words through = command;
-    through.insert(through.begin(), program);
-    const int status = run(through);
-    return status > 1 ? run(command) : status;
-}
-
 inline Words outputs_of(const Job& job) {
     if (job.interface.empty()) return {job.rule, job.object};
     return {job.rule, job.object, job.interface};
@@ -114,7 +103,7 @@ inline int make_object(const Store& store, const Job& job, const Text& ir_file) 
     const std::optional<Result> result = store.fetch(key);
     if (result && write_file(job.object, result->parts.front())) return 0;
 
-    if (const int status = run_quickly(command)) return status;
+    if (const int status = run(command)) return status;
     if (const std::optional<Text> object = read_file(job.object)) store.keep(key, {*object});
     return 0;
 }
@@ -125,7 +114,7 @@ inline int compile_in_two_steps(const Store& store, const Job& job) {
     // The order of each value's uses steers the optimizer, so it must survive the file.
     front_end.insert(front_end.end(), {"-emit-llvm", "-Xclang", "-disable-llvm-passes", "-Xclang",
                                        "-emit-llvm-uselists", "-o", ir_file});
-    if (const int status = run_quickly(front_end)) return status;
+    if (const int status = run(front_end)) return status;
     const int status = make_object(store, job, ir_file);
     std::remove(ir_file.c_str());
     // Alone, the back end cannot say on which line a fault lies, as in inline assembly.
@@ -143,7 +132,7 @@ inline int compile(const Store& store, const Words& command) {
     store.claim(*key);
     if (restore(store, *key, *job)) return 0;
     const int status =
-        is_worth_two_steps(*job) ? compile_in_two_steps(store, *job) : run_quickly(job->command);
+        is_worth_two_steps(*job) ? compile_in_two_steps(store, *job) : run(job->command);
     // A file may have been edited while the compiler ran.
     if (status == 0 && key_of(*job) == key) save(store, *key, *job);
     return status;
