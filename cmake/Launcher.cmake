@@ -13,8 +13,5 @@ endif()
 
 # The make targets bring one that does see them, from tools/build/reuse. It yields to a user's own.
 if(ALLOTROPE_REUSE AND (allotrope_no_cache OR NOT CMAKE_CXX_COMPILER_LAUNCHER))
-    set(CMAKE_CXX_COMPILER_LAUNCHER "${ALLOTROPE_REUSE}" compile "${ALLOTROPE_STORE}")
-    string(PREPEND CMAKE_CXX_SCANDEP_SOURCE "\"${ALLOTROPE_REUSE}\" scan <SOURCE> ")
-    # Ninja repeats a scan that has failed, so its output needs no draft, nor a process to move it.
-    string(REGEX REPLACE "\\.tmp && mv .*" "" CMAKE_CXX_SCANDEP_SOURCE "${CMAKE_CXX_SCANDEP_SOURCE}")
+    set(CMAKE_CXX_COMPILER_LAUNCHER "${ALLOTROPE_REUSE}" "${ALLOTROPE_STORE}")
 endif()

@@ -175,6 +175,16 @@ def test_a_scan_that_has_failed_is_made_again(project):
     assert project.finish("first") == 5
 
 
+def test_a_header_that_goes_and_comes_back_unchanged_leaves_the_folder_usable(project):
+    project.build("first")
+    header, aside = project.source / "base.h", project.top / "base.h"
+    header.rename(aside)
+    with pytest.raises(AssertionError, match=r"base\.h' file not found"):
+        project.finish("first")
+    aside.rename(header)  # with its old date, as a package manager leaves it
+    assert project.finish("first") == 1
+
+
 def test_a_header_of_a_restored_file_still_causes_a_rebuild(project):
     project.build("first")
     assert project.build("second") == (1, [])

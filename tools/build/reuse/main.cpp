@@ -1,20 +1,14 @@
-// Stands before the scanner and the compiler, so that the build does less work twice:
+// A compile cache that knows of C++ modules. CMake puts it before each compiler command:
 //
-//     reuse scan SOURCE SCANNER...      reads a file's imports from its text where it can
-//     reuse compile STORE COMPILER...   takes what any build folder has compiled before
+//     reuse STORE COMPILER...
 //
-// It runs twice for each file, and starting Python would often cost ten times what the job does.
+// It runs once for each file, and starting Python would cost ten times what a cache hit does.
 // It has headers, not modules, because tools/build/store.py builds it before CMake has run.
 #include "compile.h"
-#include "scan.h"
 
 int main(int count, char** arguments) {
     const Words words(arguments, arguments + count);
-    if (words.size() > 3) {
-        const Words command(words.begin() + 3, words.end());
-        if (words[1] == "scan") return scan(words[2], command);
-        if (words[1] == "compile") return compile(Store(words[2]), command);
-    }
-    std::fputs("usage: reuse scan SOURCE SCANNER... | reuse compile STORE COMPILER...\n", stderr);
+    if (words.size() > 2) return compile(Store(words[1]), Words(words.begin() + 2, words.end()));
+    std::fputs("usage: reuse STORE COMPILER...\n", stderr);
     return 2;
 }
