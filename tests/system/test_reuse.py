@@ -39,8 +39,7 @@ int main() { return value + more + ALLOTROPE_EXTRA; }
 """,
 }
 
-# main.cpp imports the configuration, so its back end is a run of its own.
-EVERYTHING = ["back end", "config.cppm", "main.cpp", "value.cppm"]
+EVERYTHING = ["config.cppm", "main.cpp", "value.cppm"]
 
 
 class Project:
@@ -100,9 +99,7 @@ class Project:
 
     def compiled(self):
         runs = (line for line in self.log.read_text().splitlines() if " -c " in line)
-        return sorted(
-            "back end" if " -x ir " in run else re.search(r"source/(\S+)", run)[1] for run in runs
-        )
+        return sorted(re.search(r"source/(\S+)", run)[1] for run in runs)
 
     def build(self, name, flags=""):
         """The program's exit status, and what had to be compiled."""
@@ -124,19 +121,19 @@ def project(configured):
 def test_a_file_is_compiled_again_only_when_something_that_it_reads_differs(project):
     assert project.build("first") == (1, EVERYTHING)
     assert project.build("second") == (1, [])
-    assert project.build("second", "-DALLOTROPE_EXTRA=10") == (11, ["back end", "main.cpp"])
+    assert project.build("second", "-DALLOTROPE_EXTRA=10") == (11, ["main.cpp"])
     project.edit("base.h", "1", "2")
     assert project.build("first") == (2, ["main.cpp", "value.cppm"])
     project.edit("value.cppm", "= BASE", "= 2 * BASE")
     assert project.build("first") == (4, ["main.cpp", "value.cppm"])
     project.edit("config.cppm", " used = 0", " used = 3")
-    assert project.build("first") == (7, ["back end", "config.cppm", "main.cpp"])
+    assert project.build("first") == (7, ["config.cppm", "main.cpp"])
     assert project.build("second", "-fno-inline") == (7, EVERYTHING)
     project.set_compiler(": another release")
     assert project.build("first") == (7, EVERYTHING)
 
 
-def test_an_option_that_a_file_does_not_use_costs_only_its_front_end(project):
+def test_a_changed_module_rebuilds_its_importers_and_gdb_finds_their_source(project):
     project.build("first")
     project.edit("config.cppm", "unused = 0", "unused = 5")
     assert project.build("second") == (1, ["config.cppm", "main.cpp"])

@@ -1,11 +1,5 @@
 // Compiles a file, unless the store has the result. ccache cannot do this, because it knows nothing
-// of the modules that a file imports and writes. There are two chances to stop early:
-//
-//     source, headers, flags, imports --front end--> LLVM's IR --optimizer, back end--> object
-//     \______ the first key ________/                \_ the second key
-//
-// The second is for the files that import the configuration, directly or not. Each has a new first
-// key under every preset, yet most come to the same IR, and the rest is two thirds of the work.
+// of the modules that a file imports and writes.
 #pragma once
 #include "keys.h"
 
@@ -66,62 +60,6 @@ inline void save(const Store& store, const Text& key, const Job& job) {
     if (!job.interface.empty()) note_seal(job.interface, seal);
 }
 
-/// With -flto the back end runs in the linker. ASan would record the name of the IR's file.
-inline bool is_worth_two_steps(const Job& job) {
-    if (!has(job.command, "-O2") || has(job.command, "-flto")) return false;
-    for (const Text& word : job.command)
-        if (word.starts_with("-fsanitize=") && contains(word, "address")) return false;
-    for (const Text& line : job.module_map)
-        if (line.starts_with("-fmodule-file=config=")) return true;
-    return false;
-}
-
-/// The command without its files and macros.
-inline Words back_end_of(const Words& command) {
-    Words kept;
-    for (size_t at = 0; at < command.size(); ++at) {
-        const Text& word = command[at];
-        if (has({"-o", "-c", "-MT", "-MF", "-D"}, word))
-            ++at;
-        else if (word != "-MD" && !word.starts_with("-D") && !word.starts_with('@'))
-            kept.push_back(word);
-    }
-    kept.emplace_back("-Wno-unused-command-line-argument");
-    return kept;
-}
-
-inline int make_object(const Store& store, const Job& job, const Text& ir_file) {
-    Words command = back_end_of(job.command);
-    Digest digest = digest_of_tools(command[0]);
-    for (const Text& word : command) digest.add(word);
-    command.insert(command.end(), {"-o", job.object, "-c", "-x", "ir", ir_file});
-
-    const std::optional<Text> ir = read_file(ir_file);
-    if (!ir) return run(command);
-    const Text key = digest.add(*ir).text();
-    store.claim(key);
-    const std::optional<Result> result = store.fetch(key);
-    if (result && write_file(job.object, result->parts.front())) return 0;
-
-    if (const int status = run(command)) return status;
-    if (const std::optional<Text> object = read_file(job.object)) store.keep(key, {*object});
-    return 0;
-}
-
-inline int compile_in_two_steps(const Store& store, const Job& job) {
-    const Text ir_file = job.object + ".bc";
-    Words front_end = job.command;
-    // The order of each value's uses steers the optimizer, so it must survive the file.
-    front_end.insert(front_end.end(), {"-emit-llvm", "-Xclang", "-disable-llvm-passes", "-Xclang",
-                                       "-emit-llvm-uselists", "-o", ir_file});
-    if (const int status = run(front_end)) return status;
-    const int status = make_object(store, job, ir_file);
-    std::remove(ir_file.c_str());
-    // Alone, the back end cannot say on which line a fault lies, as in inline assembly.
-    const bool found_fault = status == 1;
-    return found_fault ? run(job.command) : status;
-}
-
 inline int compile(const Store& store, const Words& command) {
     const std::optional<Job> job = read_job(command);
     if (!job) return run(command);
@@ -131,8 +69,7 @@ inline int compile(const Store& store, const Words& command) {
 
     store.claim(*key);
     if (restore(store, *key, *job)) return 0;
-    const int status =
-        is_worth_two_steps(*job) ? compile_in_two_steps(store, *job) : run(job->command);
+    const int status = run(job->command);
     // A file may have been edited while the compiler ran.
     if (status == 0 && key_of(*job) == key) save(store, *key, *job);
     return status;
