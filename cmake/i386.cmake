@@ -5,9 +5,11 @@ set(CMAKE_SYSTEM_PROCESSOR i386)
 set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
 
 include("${CMAKE_CURRENT_LIST_DIR}/Clang.cmake")
+include("${CMAKE_CURRENT_LIST_DIR}/BareHeaders.cmake")
 set(CMAKE_ASM_COMPILER "${CMAKE_CXX_COMPILER}")
 
-# The Linux triple finds the system's C++ headers, and accepts -fsanitize=kernel-address.
+# Only a Linux triple accepts -fsanitize=kernel-address. -U__linux__ keeps libc++ from asking for
+# Linux's headers.
 set(CMAKE_CXX_COMPILER_TARGET i386-unknown-linux-gnu)
 set(CMAKE_ASM_COMPILER_TARGET i386-unknown-linux-gnu)
 
@@ -15,12 +17,5 @@ set(CMAKE_ASM_COMPILER_TARGET i386-unknown-linux-gnu)
 string(JOIN " " CMAKE_CXX_FLAGS_INIT
        -ffreestanding -fno-exceptions -fno-rtti -fno-pic -fno-stack-protector
        -fno-asynchronous-unwind-tables -fno-threadsafe-statics
-       -march=i486 -mno-sse -mno-mmx -mno-implicit-float)
-
-# Only a PC has the system's C++ headers for i386. The others are not written for Linux.
-list(APPEND CMAKE_TRY_COMPILE_PLATFORM_VARIABLES ALLOTROPE_USE_BARE_HEADERS)
-if(ALLOTROPE_USE_BARE_HEADERS OR NOT CMAKE_HOST_SYSTEM_PROCESSOR MATCHES "86|[Aa][Mm][Dd]64")
-    include("${CMAKE_CURRENT_LIST_DIR}/BareHeaders.cmake")
-    string(APPEND CMAKE_CXX_FLAGS_INIT " -U__linux__ ${ALLOTROPE_BARE_HEADERS}")
-endif()
+       -march=i486 -mno-sse -mno-mmx -mno-implicit-float -U__linux__ "${ALLOTROPE_BARE_HEADERS}")
 set(CMAKE_EXE_LINKER_FLAGS_INIT "-nostdlib -static -fuse-ld=lld")

@@ -1,1 +1,1 @@
-allotrope_sources(kernel FILES freestanding.cppm runtime.cpp strings.cpp)
+allotrope_sources(kernel FILES freestanding.cppm libcxx.cpp runtime.cpp strings.cpp)

@@ -18,6 +18,19 @@ from tools.traces import rep
 TRACES = [path.name.removesuffix(".rep.xz") for path in rep.shipped()]
 WRITE_TO_A_FREE_FRAME = "pages 1; freepages @1; trim; vmap @1; poke @2+7 1"
 
+# Those of C++20, but for the deprecated ones.
+STANDARD_HEADERS = """
+    algorithm any array atomic barrier bit bitset cassert cctype cerrno cfenv cfloat charconv chrono
+    cinttypes climits clocale cmath compare complex concepts condition_variable coroutine csetjmp
+    csignal cstdarg cstddef cstdint cstdio cstdlib cstring ctime cuchar cwchar cwctype deque
+    exception execution filesystem format forward_list fstream functional future initializer_list
+    iomanip ios iosfwd iostream istream iterator latch limits list locale map memory
+    memory_resource mutex new numbers numeric optional ostream queue random ranges ratio regex
+    scoped_allocator semaphore set shared_mutex source_location span sstream stack stdexcept
+    stop_token streambuf string string_view syncstream system_error thread tuple type_traits
+    typeindex typeinfo unordered_map unordered_set utility valarray variant vector version
+"""
+
 
 @pytest.fixture
 def image(kernel, variants, column):
@@ -204,12 +217,15 @@ def test_an_overflow_of_a_local_array_names_its_function(boot):
 def test_a_users_ordinary_code_links_and_is_watched(make, boot, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     shutil.copytree(ROOT / "tests/programs/ordinary", checkout / "modules/ordinary")
+    every_header = "".join(f"#include <{name}>\n" for name in STANDARD_HEADERS.split())
+    (checkout / "modules/ordinary/headers.cpp").write_text(every_header)
     folder = tmp_path / "out"
     folder.mkdir()
     (folder / ".config").write_text(preset_lines("debug") + "CONFIG_SELFTEST=n\n")
     make(folder, checkout=checkout)
     image = folder / "allotrope.elf"
 
+    assert "sorted=12345 length=32 last=5 locked=1\n" in boot(image, "standard 5").text
     result = boot(image, "ordinary compute; leaks scan; ordinary nodes; leaks scan")
     assert "sum=24 quotient=-7142857143 remainder=-2 product=-100000000006 rounded=2" in result.text
     wide = -50_000_000_003

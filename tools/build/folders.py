@@ -15,7 +15,6 @@ from tools.build.store import clear_store, launcher, open_store
 from tools.common import ROOT, ToolError, decode_text, read_text, run_main, write_if_changed
 from tools.configure.strict import load_strictly
 from tools.configure.targets import ensure_config, generate
-from tools.setup import packages
 
 # With huge pages for its heap the compiler takes fewer faults, and 8% less time.
 TUNING = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1:glibc.malloc.top_pad=4194304"}
@@ -52,8 +51,6 @@ def sharing(folder: Path, store: Path) -> list[str]:
 def build(folder: Path, options: Sequence[str], targets: Sequence[str], *, quiet: bool) -> None:
     if store := open_store():
         options = [*options, *sharing(folder, store)]
-    if not packages.is_pc() and any(option.endswith("/i386.cmake") for option in options):
-        options = [*options, "-DALLOTROPE_USE_BARE_HEADERS=ON"]
     stamp = folder / "generated/cmake-options"
     wanted = "\n".join([str(ROOT), *options])
     if not ((folder / "build.ninja").exists() and stamp.exists() and stamp.read_text() == wanted):

@@ -100,9 +100,10 @@ def tidy(variants: Path) -> bool:
             str(file),
         ]
         homes[file] = {"directory": str(ROOT), "file": str(file), "arguments": arguments}
-    # A test builds this one into a kernel. It imports no more than the other does.
-    guest, like = ROOT / "tests/programs/ordinary/ordinary.cpp", ROOT / "kernel/commands/bug.cpp"
-    homes[guest] = json.loads(json.dumps(homes[like]).replace(str(like), str(guest)))
+    # A test builds these into a kernel. They import no more than the other does.
+    like = ROOT / "kernel/commands/bug.cpp"
+    for guest in (ROOT / "tests/programs/ordinary").glob("*.cpp"):
+        homes[guest] = json.loads(json.dumps(homes[like]).replace(str(like), str(guest)))
     homes |= commands_for_tools()
     files = sorted({*sources(".c", ".cpp", ".cppm"), *LAUNCHER_SOURCES.glob("*.h")})
     if strays := [str(file) for file in files if file not in homes]:

@@ -217,12 +217,7 @@ NEEDS = {
     ],
 }
 
-MULTILIB = Need(
-    "g++-multilib",
-    "the 32-bit C++ headers",
-    file("/usr/include/x86_64-linux-gnu/c++/*/32", "/usr/include/c++/*/x86_64-*/32"),
-)
-NEEDS["build"] += [MULTILIB] if is_pc() else NEEDS["cross"]
+NEEDS["build"] += NEEDS["cross"]
 NEEDS["programs"] = (
     [
         Need(
