@@ -5,6 +5,7 @@
 cmake_minimum_required(VERSION 3.28)
 project(Allotrope VERSION 0.1.0 LANGUAGES CXX)
 
+include(cmake/ToolchainFlags.cmake)
 include(cmake/Launcher.cmake)
 include(cmake/Modules.cmake)
 
@@ -17,6 +18,7 @@ elseif(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_ARCH)
 elseif(PROJECT_IS_TOP_LEVEL AND ALLOTROPE_KERNEL_TOOLCHAIN)
     include(cmake/Configure.cmake)
     enable_language(ASM)
+    allotrope_follow_toolchain_flags(CMAKE_ASM_FLAGS)
     set(PERCPU ${CONFIG_SMP})
     allotrope_add_modules()
     add_subdirectory(arch/i386)

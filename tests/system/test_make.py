@@ -3,6 +3,7 @@
 import filecmp
 import json
 import os
+import re
 import socket
 import termios
 
@@ -116,6 +117,32 @@ def test_every_change_reaches_the_image_and_no_change_rebuilds_nothing(make, boo
     assert config.exists()
     assert not (folder / "allotrope.elf").exists()
     assert set(checkout.rglob("*")) == files
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("toolchain", "option", "variables"),
+    [
+        ("i386", "-DALLOTROPE_ARCH=", ["CXX", "ASM", "EXE_LINKER"]),
+        ("host", "-DALLOTROPE_HOST=malloc", ["CXX", "SHARED_LINKER"]),
+    ],
+)
+def test_an_edit_to_a_toolchains_flags_reaches_an_existing_folder(
+    tmp_path, toolchain, option, variables
+):
+    checkout = copy_checkout(tmp_path / "checkout")
+    file, folder = checkout / f"cmake/{toolchain}.cmake", tmp_path / "out"
+    output_of("cmake", "-GNinja", "-S", checkout, "-B", folder, "--toolchain", file, option)
+    mine = re.search(r"CMAKE_CXX_FLAGS:STRING=.*", (folder / "CMakeCache.txt").read_text())[0]
+    output_of("cmake", f"-D{mine} -DMINE", folder)
+    original = file.read_text()
+    for edit in ("FIRST", "SECOND"):
+        lines = (f'string(APPEND CMAKE_{x}_FLAGS_INIT " -D{edit}_{x}")\n' for x in variables)
+        file.write_text(original + "".join(lines))
+        output_of("ninja", "-C", folder, "build.ninja")
+        commands = output_of("ninja", "-C", folder, "-t", "commands")
+        found = set(re.findall(r"-D(MINE|FIRST_\w+|SECOND_\w+)", commands))
+        assert found == {"MINE", *(f"{edit}_{x}" for x in variables)}
 
 
 @pytest.mark.long
