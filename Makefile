@@ -25,9 +25,12 @@ unexport $(filter CONFIG_%,$(typed))
 export ALLOTROPE_TYPED := $(foreach name,$(typed),$(name)=$(value $(name))$(newline))
 export ALLOTROPE_HANDED_DOWN := $(if $(typed),$(if $(filter-out 0,$(MAKELEVEL)),$(shell printenv MAKEFLAGS)))
 
+# A CXX that is not Clang is an error if it was typed for this very make, and else is passed over.
+export ALLOTROPE_CXX_TYPED := $(if $(filter command,$(origin CXX)),$(filter 0,$(MAKELEVEL)))
+
 # $(call with,JOBS) installs what the jobs need, and starts a command that sees the private venv.
 # ALLOTROPE_READY names that venv's programs if all is installed: the tests start hundreds of makes.
-with = @bin=$${ALLOTROPE_READY:-$$(sh tools/setup/python.sh && python3 -m tools.setup.install $(1))} && PATH="$$bin:$$PATH"
+with = @bin=$${ALLOTROPE_READY:-$$(sh tools/setup/start.sh $(1))} && PATH="$$bin:$$PATH"
 
 targets := all iso iso-all lib source malloc run debug menuconfig defconfig olddefconfig savedefconfig test \
            test-long lint format compare bench bench-baseline record new-allocator fuzz setup clean help
@@ -57,7 +60,7 @@ source: ## write O/allotrope.cpp and O/allotrope.h: the same library as two file
 	$(call with,build) python -m tools.source.write "$(O)"
 
 malloc: ## make O/liballotrope-malloc.so: the configured heap, for LD_PRELOAD
-	$(call with,build) python -m tools.build.malloc "$(O)"
+	$(call with,build hosted) python -m tools.build.malloc "$(O)"
 
 menuconfig: ## choose the allocators and options in a menu
 defconfig: ## start from the preset vmalloc; NAME_defconfig starts from another
@@ -73,13 +76,13 @@ compare: ## replay traces on every heap and frame allocator; writes O/report.htm
 	$(call with,build qemu compare) python -m tools.measure.compare "$(O)"
 
 record: ## record a Linux program's allocations: CMD="program arguments" RECORD=FILE
-	$(call with,build) python -m tools.traces.record "$(O)"
+	$(call with,build hosted) python -m tools.traces.record "$(O)"
 
 new-allocator: ## start a heap of your own in modules/mm.NAME: NAME=mine
 	$(call with,config) python -m tools.configure.new_allocator
 
 bench: ## count instructions in QEMU, and time the heaps beside others; NAME=PART for one part
-	$(call with,build qemu bench cross boards) python -m tools.measure.bench "$(O)"
+	$(call with,build qemu bench boards programs) python -m tools.measure.bench "$(O)"
 
 bench-baseline: ## accept the present instruction counts as those that make test guards
 	$(call with,build qemu) python -m tools.measure.bench "$(O)" --write-baseline
@@ -94,16 +97,16 @@ test-long: ## run the rest: sweeps over configurations and traces, and builds of
 	$(call with,all) ALLOTROPE_READY="$$bin" python -m pytest tests --build-folder="$(O)" -m long $(TESTS)
 
 lint: ## check layout, C++ and Python
-	$(call with,all) python -m tools.check.lint "$(O)"
+	$(call with,build host bench model programs compare format lint) python -m tools.check.lint "$(O)"
 
 format: ## lay out C++ and Python as lint wants them
-	$(call with,build lint) python -m tools.check.lint "$(O)" --format
+	$(call with,build format) python -m tools.check.lint "$(O)" --format
 
 setup: ## install everything that any target needs
 	$(call with,all) true
 
 clean: ## remove what was built; keep O/.config
-	$(call with,build) python -m tools.build.folders "$(O)" clean
+	$(call with,config) python -m tools.build.folders "$(O)" clean
 
 help: ## show this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  %-15s %s\n", $$1, $$2 }'

@@ -14,7 +14,9 @@ if(ALLOTROPE_HOST STREQUAL "sanitized")
     set(CMAKE_CXX_FLAGS_INIT
         "-O1 -gline-tables-only -fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all")
 elseif(ALLOTROPE_HOST STREQUAL "32")
-    set(CMAKE_CXX_FLAGS_INIT "-m32 -O1 -gline-tables-only -fsanitize=undefined -fno-sanitize-recover=all")
+    # Without the package gcc-multilib, -m32 does not find Debian's <asm/errno.h>.
+    string(JOIN " " CMAKE_CXX_FLAGS_INIT -m32 -idirafter /usr/include/x86_64-linux-gnu
+           -O1 -gline-tables-only -fsanitize=undefined -fno-sanitize-recover=all)
     set(ALLOTROPE_RUNNER qemu-i386)
 elseif(ALLOTROPE_HOST STREQUAL "threads")
     set(CMAKE_CXX_FLAGS_INIT "-O1 -gline-tables-only -fsanitize=thread")

@@ -13,7 +13,8 @@ from tools.boot.iso import Entry, make_iso
 from tools.build import store
 from tools.build.folders import build_variant, preset_lines
 from tools.build.library import library_variant
-from tools.common import ROOT, llvm_tool
+from tools.common import ROOT
+from tools.setup.toolchain import llvm_tool
 from tools.traces import rep
 
 load_trace = cache(rep.load)
@@ -147,6 +148,7 @@ def user_environment():
         "RECORD",
         "UEFI",
         "TESTS",
+        "ALLOTROPE_CXX_TYPED",
     )
     return {name: value for name, value in os.environ.items() if name not in inherited}
 

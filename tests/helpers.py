@@ -1,11 +1,15 @@
 """Plain functions that the tests share."""
 
+import os
+import re
 import shutil
 import subprocess
+import sys
 
 import pytest
 
-from tools.common import ROOT, llvm_tool
+from tools.common import ROOT
+from tools.setup.toolchain import llvm_tool
 
 
 def long_but(values, *quick):
@@ -21,11 +25,17 @@ def numbers(result, key):
     return [None if word == "null" else int(word, 0) for word in result.values(key)]
 
 
-def output_of(*command, **options):
+def output_of(*command, stderr=subprocess.PIPE, **options):
     result = subprocess.run(
-        command, capture_output=True, text=True, timeout=600, check=False, **options
+        command,
+        stdout=subprocess.PIPE,
+        stderr=stderr,
+        text=True,
+        timeout=600,
+        check=False,
+        **options,
     )
-    assert result.returncode == 0, result.stdout + result.stderr
+    assert result.returncode == 0, result.stdout + (result.stderr or "")
     return result.stdout
 
 
@@ -33,6 +43,16 @@ def symbols(image):
     rows = output_of(llvm_tool("llvm-nm"), "--demangle", "--defined-only", image).splitlines()
     fields = (row.split(maxsplit=2) for row in rows)
     return {each[2]: int(each[0], 16) for each in fields if len(each) == 3}
+
+
+def link_programs(folder, leave_out):
+    """Fills a folder, for use as PATH, with this Python and the system's other programs."""
+    folder.mkdir()
+    programs = {name: f"/usr/bin/{name}" for name in os.listdir("/usr/bin")}
+    for name, path in (programs | {"python3": os.path.realpath(sys.executable)}).items():
+        if not re.search(leave_out, name):
+            (folder / name).symlink_to(path)
+    return folder
 
 
 def copy_checkout(target):

@@ -1,16 +1,12 @@
 """What every tool shares. It needs only the standard library."""
 
 import os
-import shutil
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
 ROOT = Path(__file__).resolve().parent.parent
-
-# In order of preference, as in cmake/Clang.cmake.
-LLVM_SUFFIXES = ("-19", "-20", "-21", "-22", "")
 
 BYTE_ORDER_MARK = "\ufeff"
 
@@ -36,23 +32,6 @@ def note(text: str) -> None:
 def cache_folder() -> Path:
     """Outside the checkout, so that checkouts can share what is in it."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "allotrope"
-
-
-def find_llvm_tool(name: str) -> str | None:
-    """Not one of the links that put ccache in a compiler's place."""
-    found = (
-        shutil.which(name + suffix, path=folder)
-        for suffix in LLVM_SUFFIXES
-        for folder in os.get_exec_path()
-    )
-    return next((path for path in found if path and Path(path).resolve().name != "ccache"), None)
-
-
-def llvm_tool(name: str) -> str:
-    path = find_llvm_tool(name)
-    if path is None:
-        raise ToolError(f"{name} is missing; `make setup` installs it")
-    return path
 
 
 def wide_encoding(raw: bytes) -> str | None:

@@ -1,5 +1,5 @@
 # Debian's GCC for this processor cannot be installed beside gcc-multilib, so `make setup` unpacks it.
-UNPACKED = $(wildcard $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/allotrope/gcc-aarch64/usr/bin/aarch64-linux-gnu-gcc-12)
+UNPACKED = $(wildcard $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/allotrope/gcc-aarch64/usr/bin/aarch64-linux-gnu-gcc-[0-9]*)
 CC = $(if $(UNPACKED),$(UNPACKED) -B/usr/aarch64-linux-gnu/bin,aarch64-linux-gnu-gcc)
 MACHINE = -mgeneral-regs-only -mstrict-align
 BOARD = start.S ../common/semihosting.c

@@ -10,8 +10,9 @@ kernel.elf: start.S kernel.c link.ld $(LIBRARY) $(ALLOTROPE)/allotrope.h
 	gcc $(CFLAGS) -I$(ALLOTROPE) -nostdlib -static -Wl,--build-id=none -T link.ld \
 	    start.S kernel.c $(LIBRARY) -o $@
 
+# Without the package gcc-multilib, -m32 does not find Debian's <asm/errno.h>.
 allotrope.o: $(ALLOTROPE)/allotrope.cpp
-	g++ $(CFLAGS) -std=c++20 -fno-exceptions -fno-rtti -c $< -o $@
+	g++ $(CFLAGS) -std=c++20 -fno-exceptions -fno-rtti -idirafter /usr/include/x86_64-linux-gnu -c $< -o $@
 
 .PHONY: run
 run: kernel.elf

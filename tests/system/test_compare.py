@@ -8,11 +8,12 @@ import pytest
 
 from helpers import copy_checkout, numbers, output_of
 from tools.boot.qemu import FAILURE
-from tools.common import ROOT, llvm_tool
+from tools.common import ROOT
 from tools.measure.advice import advice
 from tools.measure.arena import Result, Run, heaps, kernel_for, measure
 from tools.measure.frames import is_of_pages, measure_frames
 from tools.measure.report import write_report
+from tools.setup.toolchain import llvm_tool
 from tools.traces import rep
 
 SMALL_TRACE = "".join(

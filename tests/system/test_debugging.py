@@ -12,7 +12,8 @@ from tools.boot.qemu import FAILURE, PANIC
 from tools.build.debug_options import OPTIONS, build_with
 from tools.build.folders import preset_lines
 from tools.check.fuzz import build_fuzzer, fuzz, list_targets
-from tools.common import ROOT, llvm_tool
+from tools.common import ROOT
+from tools.setup.toolchain import llvm_tool
 from tools.traces import rep
 
 TRACES = [path.name.removesuffix(".rep.xz") for path in rep.shipped()]

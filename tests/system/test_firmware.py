@@ -9,7 +9,8 @@ import pytest
 from helpers import output_of
 from tools.boot import qemu
 from tools.boot.boards import run_on_board
-from tools.common import ROOT, llvm_tool
+from tools.common import ROOT
+from tools.setup.toolchain import llvm_tool
 
 GUESTS = ROOT / "tests/guests"
 EXAMPLES = ROOT / "examples"

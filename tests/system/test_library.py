@@ -8,9 +8,11 @@ import pytest
 
 from helpers import copy_checkout, long_but, numbers, output_of
 from tools.build.archive import Packer
-from tools.common import ROOT, ToolError, llvm_tool
+from tools.common import ROOT, ToolError
 from tools.measure.counts import BASELINE, guarded_counts
 from tools.measure.library_cost import link_guest
+from tools.setup.packages import M32
+from tools.setup.toolchain import llvm_tool
 
 HOST_FUNCTIONS = {"memcpy", "memmove", "memset", "memcmp", "allotrope_panic"}
 INTERFACE = {
@@ -75,8 +77,9 @@ def test_a_cmake_project_imports_the_modules_without_python(tmp_path, route, bit
     shutil.rmtree(source / "tools")
     project = shutil.copytree(ROOT / "examples/cmake-consumer", tmp_path / "mine")
     toolchain = tmp_path / "toolchain.cmake"
+    flags = M32 if bits == 32 else "-m64"
     toolchain.write_text(
-        f'set(CMAKE_CXX_COMPILER "{llvm_tool("clang++")}")\nset(CMAKE_CXX_FLAGS_INIT -m{bits})\n'
+        f'set(CMAKE_CXX_COMPILER "{llvm_tool("clang++")}")\nset(CMAKE_CXX_FLAGS_INIT "{flags}")\n'
     )
     configure = ["cmake", "-G", "Ninja", "--toolchain", toolchain]
     if route == "install":

@@ -7,7 +7,8 @@ import pytest
 
 from helpers import output_of
 from tools.check.plugin import plugin_options
-from tools.common import ROOT, llvm_tool
+from tools.common import ROOT
+from tools.setup.toolchain import llvm_tool
 
 IMPORTED = "export module other;\nexport struct Large { Large(const Large&); int size() const; };"
 FAULTY = """module;

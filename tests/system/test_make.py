@@ -4,6 +4,7 @@ import filecmp
 import json
 import os
 import re
+import shutil
 import socket
 import termios
 
@@ -12,8 +13,8 @@ import pytest
 
 from helpers import copy_checkout, numbers, output_of
 from tools.boot.iso import Entry, make_iso
-from tools.common import ROOT, ToolError, llvm_tool
-from tools.setup import packages
+from tools.common import ROOT, ToolError
+from tools.setup.toolchain import llvm_tool
 
 
 @pytest.fixture
@@ -102,7 +103,8 @@ def test_every_change_reaches_the_image_and_no_change_rebuilds_nothing(make, boo
         return numbers(boot(folder / "allotrope.elf", None), "free")[0]
 
     assert heap_size("minimal_defconfig") == 65536
-    assert "no work to do" in make(folder, "minimal_defconfig", "all", checkout=checkout)
+    make(folder, "minimal_defconfig", "all", checkout=checkout)
+    assert "no work to do" in (folder / "build.log").read_text()
 
     config = folder / ".config"
     config.write_text(config.read_text().replace("SIZE=65536", "SIZE=2048"))
@@ -159,27 +161,7 @@ def test_plain_cmake_builds_the_kernel_and_writes_compile_commands(boot, tmp_pat
 
 def test_an_iso_without_its_tools_names_the_packages(monkeypatch, tmp_path):
     (tmp_path / "bin").mkdir()
-    (tmp_path / "bin/grub-mkrescue").symlink_to(packages.grub_mkrescue())
+    (tmp_path / "bin/grub-mkrescue").symlink_to(shutil.which("grub-mkrescue"))
     monkeypatch.setenv("PATH", str(tmp_path / "bin"))
     with pytest.raises(ToolError, match=r"(?s)grub-pc-bin.*xorriso"):
         make_iso(tmp_path / "x.iso", [Entry("x", tmp_path / "x.elf")])
-
-
-def test_setup_installs_through_sudo_on_debian_and_only_names_elsewhere(
-    monkeypatch, tmp_path, capfd
-):
-    sudo = tmp_path / "sudo"
-    sudo.write_text(f'#!/bin/sh\necho "$@" >> {tmp_path}/asked\n')
-    sudo.chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr(os, "geteuid", lambda: 1000)
-    needs = [packages.Need("widget", "makes widgets", (tmp_path / "asked").exists)]
-
-    monkeypatch.setattr(packages, "is_debian", lambda: False)
-    with pytest.raises(ToolError, match="widget: makes widgets"):
-        packages.install(needs)
-
-    monkeypatch.setattr(packages, "is_debian", lambda: True)
-    packages.install(needs)
-    assert (tmp_path / "asked").read_text().endswith("install -y --no-install-recommends widget\n")
-    assert "widget: makes widgets" in capfd.readouterr().err

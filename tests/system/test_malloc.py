@@ -11,7 +11,8 @@ import pytest
 from helpers import output_of
 from tools.build.folders import preset_lines
 from tools.build.malloc import malloc_variant
-from tools.common import ROOT, llvm_tool
+from tools.common import ROOT
+from tools.setup.toolchain import llvm_tool
 
 THREADED_PYTHON = """
 import concurrent.futures, hashlib, json, zlib

@@ -4,7 +4,8 @@ import pytest
 
 from helpers import numbers, output_of, symbols
 from tools.boot.qemu import FAILURE, PANIC
-from tools.common import llvm_tool, presets
+from tools.common import presets
+from tools.setup.toolchain import llvm_tool
 
 WITH_SHELL = [name for name in presets() if name != "minimal"]
 

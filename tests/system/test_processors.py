@@ -9,8 +9,9 @@ from helpers import long_but, output_of
 from tools.boot.boards import make_command, run_on_board
 from tools.build.library import build_library
 from tools.build.processors import PROCESSORS
-from tools.common import ROOT, llvm_tool
+from tools.common import ROOT
 from tools.measure.code_size import linked_size
+from tools.setup.toolchain import llvm_tool
 
 HOST_FUNCTIONS = {"memcpy", "memmove", "memset", "memcmp", "allotrope_panic"}
 GUESTS = ROOT / "tests/guests"
@@ -127,7 +128,8 @@ def test_arch_and_its_flags_take_effect_in_one_folder(library, make):
     make(folder, "fast_defconfig")
 
     def header(*arguments):
-        assert "ignoring" not in make(folder, "lib", *arguments)
+        assert "warning" not in make(folder, "lib", *arguments)
+        assert not [log for log in folder.glob("*/build.log") if "ignoring" in log.read_text()]
         return output_of(llvm_tool("llvm-readelf"), "-h", folder / "liballotrope.a")
 
     assert "80386" in header()

@@ -17,6 +17,7 @@ from tools.common import ROOT
 from tools.setup import packages
 
 SOURCES = ROOT / "tests/programs/linux"
+GCC_FOR_I386 = packages.GCC_FOR_I386.split()
 
 
 @pytest.fixture(scope="session")
@@ -160,8 +161,8 @@ def test_arguments_arrive_as_quoted_and_unknown_calls_are_named(run):
 def test_a_bad_executable_is_refused_with_the_cause_and_the_cure(boot, program, tmp_path):
     source = ROOT / "examples/fork.c"
     output_of("gcc", "-w", source, "-o", tmp_path / "wide")
-    output_of("gcc", "-w", "-m32", source, "-o", tmp_path / "dynamic")
-    output_of("gcc", "-w", "-m32", "-static-pie", SOURCES / "cases.c", "-o", tmp_path / "movable")
+    output_of(*GCC_FOR_I386, "-w", source, "-o", tmp_path / "dynamic")
+    output_of(*GCC_FOR_I386, "-w", "-static-pie", SOURCES / "cases.c", "-o", tmp_path / "movable")
     (tmp_path / "cut").write_bytes(program("fork").read_bytes()[:300000])
     modules = [tmp_path / name for name in ("wide", "dynamic", "cut", "movable")] + [source]
     script = "mem; exec 1; exec dynamic; exec cut; exec fork.c; exec 9; exec /; exec 4 '; mem"
@@ -187,8 +188,8 @@ def test_a_program_runs_from_a_file_in_a_small_machine(boot, program):
 
 
 def test_a_486_with_4_mib_runs_what_is_built_for_it(boot, program, tmp_path):
-    flags = ["-m32", "-march=i486", "-static", "-nostdlib", "-fno-stack-protector", "-ebegin"]
-    output_of("gcc", *flags, SOURCES / "bare.c", "-o", tmp_path / "bare")
+    flags = ["-march=i486", "-static", "-nostdlib", "-fno-stack-protector", "-ebegin"]
+    output_of(*GCC_FOR_I386, *flags, SOURCES / "bare.c", "-o", tmp_path / "bare")
     modules = [tmp_path / "bare", program("fork")]
     result = boot(
         "vmalloc", "exec bare; exec fork", modules=modules, memory="4M", options=["-cpu", "486"]

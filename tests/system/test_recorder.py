@@ -3,7 +3,7 @@
 import pytest
 
 from helpers import output_of
-from tools.common import llvm_tool
+from tools.setup.toolchain import llvm_tool
 from tools.traces import rep
 
 HEADERS = "errno fcntl malloc pthread signal spawn stdio stdlib unistd sys/resource sys/wait"

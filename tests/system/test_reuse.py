@@ -14,6 +14,7 @@ import pytest
 from helpers import output_of
 from tools.build import folders, store
 from tools.common import ROOT
+from tools.setup.toolchain import llvm_tool
 
 PROJECT = f"""
 cmake_minimum_required(VERSION 3.28)
@@ -77,7 +78,7 @@ class Project:
     def start_afresh(self, name, flags=""):
         """Configures the folder if need be, and leaves nothing built in it."""
         if self.flags.get(name) != flags:
-            scanner = Path(self.clang).resolve().with_name("clang-scan-deps")
+            scanner = llvm_tool("clang-scan-deps")
             options = {
                 "CMAKE_CXX_COMPILER": self.compiler,
                 "CMAKE_CXX_COMPILER_CLANG_SCAN_DEPS": scanner,

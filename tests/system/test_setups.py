@@ -1,10 +1,12 @@
 """Building and running on machines that are set up in other ways than the usual one."""
 
 import os
+import re
+import subprocess
 
 import pytest
 
-from helpers import copy_checkout, output_of
+from helpers import copy_checkout, link_programs, output_of
 from tools.common import ROOT
 
 
@@ -33,18 +35,34 @@ def test_an_arm_host_needs_neither_multilib_nor_grub(user_environment, tmp_path)
     (tmp_path / "sitecustomize.py").write_text(
         "import platform\nplatform.machine = lambda: 'aarch64'\n"
     )
-    environment = user_environment | {"PYTHONPATH": str(tmp_path), "ALLOTROPE_READY": ""}
-    listing = "from tools.setup.packages import *; print(listing(NEEDS['build'] + NEEDS['loader']))"
+    environment = user_environment | {"PYTHONPATH": str(tmp_path)}
+    listing = "from tools.setup.packages import *; print(needs_of(['build', 'loader', 'qemu']))"
     needs = output_of("python3", "-c", listing, cwd=ROOT, env=environment)
-    assert "clang-19" in needs
+    assert "clang-" in needs
     assert "multilib" not in needs
     assert "grub" not in needs
 
-    folder = tmp_path / "out"
-    script = ["CMD=selftest; replay", "TRACE=traces/linux-spawn.rep.xz"]
-    said = output_of("make", f"O={folder}", "run", *script, cwd=ROOT, env=environment, input="")
+
+@pytest.mark.long
+def test_without_grub_qemu_loads_the_kernel_and_make_says_so(kernel, user_environment, tmp_path):
+    programs = link_programs(tmp_path / "bin", leave_out="grub|apt-get")
+    environment = user_environment | {"PATH": str(programs), "ALLOTROPE_READY": ""}
+    folder = kernel("vmalloc").parent
+    command = ["make", f"O={folder}", "run", "CMD=selftest; replay"]
+    command += ["TRACE=traces/linux-spawn.rep.xz"]
+    said = output_of(*command, cwd=ROOT, env=environment, input="", stderr=subprocess.STDOUT)
+    assert "QEMU's own loader" in said
     assert "by Multiboot 1" in said
     assert said.count("result=ok") == 2
-    headers = output_of("ninja", "-C", folder, "-t", "deps")
-    assert "/c++/v1/array" in headers
-    assert "linux-gnu" not in headers
+
+
+@pytest.mark.long
+def test_the_kernel_needs_no_c_librarys_headers(boot, tmp_path):
+    (tmp_path / ".config").write_text("CONFIG_DEBUG_INFO=n\n")
+    options = ["--toolchain", ROOT / "cmake/i386.cmake", "-DALLOTROPE_NEWLIB=OFF"]
+    output_of("cmake", "-GNinja", "-S", ROOT, "-B", tmp_path, *options)
+    output_of("cmake", "--build", tmp_path)
+    assert boot(tmp_path / "allotrope.elf", "selftest").values("result") == ["ok"]
+    headers = output_of("ninja", "-C", tmp_path, "-t", "deps").split()
+    assert any(name.endswith("/c++/v1/array") for name in headers)
+    assert not [x for x in headers if "linux-gnu" in x or re.match("/usr/include/(?!c..)", x)]

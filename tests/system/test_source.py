@@ -1,6 +1,5 @@
 """`make source`: the library as two files, which GCC builds with nothing else of ours."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -9,12 +8,13 @@ from functools import cache
 import pytest
 
 from conftest import variant
-from helpers import copy_checkout, long_but, output_of
+from helpers import copy_checkout, link_programs, long_but, output_of
 from tools.boot.boards import board_of, compile_for_board, copy_examples, run_on_board
 from tools.build.library import build_library
 from tools.build.processors import PROCESSORS
-from tools.common import ROOT, llvm_tool
+from tools.common import ROOT
 from tools.measure.source_cost import small_sizes
+from tools.setup.toolchain import llvm_tool
 from tools.source.write import source_variant
 
 HOST_FUNCTIONS = {"memcpy", "memmove", "memset", "memcmp", "allotrope_panic"}
@@ -62,11 +62,7 @@ def run_guest(arch, archive, name):
 @pytest.fixture
 def without_our_tools(tmp_path, user_environment):
     """An environment whose path has all of /usr/bin but Clang, LLVM, CMake, Ninja and Python."""
-    folder = tmp_path / "bin"
-    folder.mkdir()
-    for name in os.listdir("/usr/bin"):
-        if not re.search("clang|llvm|lld|cmake|ninja|python", name):
-            (folder / name).symlink_to(f"/usr/bin/{name}")
+    folder = link_programs(tmp_path / "bin", leave_out="clang|llvm|lld|cmake|ninja|python")
     return user_environment | {"PATH": str(folder)}
 
 

@@ -7,8 +7,9 @@ import pytest
 from helpers import output_of
 from tools.boot.boards import FORMATS, run_on_board
 from tools.build.processors import PROCESSORS
-from tools.common import ROOT, llvm_tool
+from tools.common import ROOT
 from tools.measure.table_cost import costs_of
+from tools.setup.toolchain import llvm_tool
 
 GUESTS = ROOT / "tests/guests"
 

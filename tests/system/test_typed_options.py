@@ -6,7 +6,8 @@ import subprocess
 import pytest
 
 from helpers import output_of
-from tools.common import ROOT, llvm_tool
+from tools.common import ROOT
+from tools.setup.toolchain import llvm_tool
 
 
 def lines(folder):

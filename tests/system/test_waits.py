@@ -11,7 +11,8 @@ import pytest
 
 from helpers import numbers, output_of
 from tools.boot import qemu
-from tools.common import ROOT, llvm_tool
+from tools.common import ROOT
+from tools.setup.toolchain import llvm_tool
 
 LOW_MEMORY = 0xC0000000
 TRAMPOLINE = 0x9E000

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tools.boot import qemu
-from tools.common import ROOT, ToolError, llvm_tool
+from tools.common import ROOT, ToolError
+from tools.setup.toolchain import llvm_tool
 
 # The bench's traces and the tests' heaps need more than a micro:bit has.
 LARGE_MICROBIT = ["RAM=33554432"]

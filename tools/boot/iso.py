@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tools.common import ToolError, run_main
-from tools.setup import packages
+from tools.setup.install import require
+from tools.setup.probes import grub_tool
 
 # GRUB's UEFI image loads every partition module at start-up, and complains of any that is missing.
 PARTITION_MAPS = "acorn amiga apple bsd dfly dvh gpt msdos plan sun sunpc"
@@ -79,7 +80,7 @@ def stage_entry(entry: Entry, folder: Path, where: str) -> str:
 
 def make_iso(output: Path, entries: Sequence[Entry]) -> Path:
     """A single entry boots at once. Several get a menu, on the screen and the serial port."""
-    packages.require(packages.NEEDS["iso"])
+    require("iso")
     menu = 'if [ "$grub_platform" = efi ]; then insmod all_video; fi\n'
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch, "root")
@@ -94,7 +95,7 @@ def make_iso(output: Path, entries: Sequence[Entry]) -> Path:
         (root / "boot/grub/grub.cfg").write_bytes(os.fsencode(menu))
         draft = Path(scratch, "draft.iso")
         lean = [f"--install-modules={GRUB_MODULES}", "--fonts=", "--locales=", "--themes="]
-        command = [str(packages.grub_mkrescue()), *lean, "-o", str(draft), str(root)]
+        command = [grub_tool("mkrescue"), *lean, "-o", str(draft), str(root)]
         result = subprocess.run(command, capture_output=True, text=True, check=False)
         if result.returncode != 0:
             raise ToolError(f"grub-mkrescue failed:\n{result.stderr}")

@@ -8,16 +8,16 @@ from pathlib import Path
 
 from tools.boot.iso import module_name
 from tools.common import ToolError
-from tools.setup import packages
+from tools.setup.install import install
+from tools.setup.packages import GCC_FOR_I386
 
 # With builtins, the compiler would drop a malloc and the writes to it that are there to be watched.
 C_FLAGS = ("-O1", "-fno-builtin", "-static")
 
 
 def compile_program(source: Path, output: Path) -> Path:
-    packages.install(packages.NEEDS["programs"])
-    compiler = ["gcc", "-m32"] if packages.is_pc() else ["i686-linux-gnu-gcc"]
-    command = [*compiler, *C_FLAGS, str(source.resolve()), "-o", str(output), "-lm"]
+    install(["programs"])
+    command = [*GCC_FOR_I386.split(), *C_FLAGS, str(source.resolve()), "-o", str(output), "-lm"]
     if subprocess.run(command, check=False).returncode != 0:
         raise ToolError(f"{source} does not compile; the reason is above")
     return output

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tools.common import ToolError
 from tools.setup import packages
+from tools.setup.install import require
 
 SUCCESS, FAILURE, PANIC = 33, 35, 37
 
@@ -19,7 +20,7 @@ def machine(memory: str = "128M", *, uefi: bool = False, serial: str = "stdio") 
     command = [program, "-m", f"{mebibytes(memory)}M", "-display", "none", "-nic", "none"]
     command += ["-no-reboot", "-serial", serial, "-device", "isa-debug-exit,iobase=0xf4,iosize=4"]
     if uefi:
-        packages.require(packages.NEEDS["uefi"])
+        require("uefi")
         command += ["-bios", str(packages.uefi_firmware())]
     return command
 

@@ -158,7 +158,7 @@ def boot(arguments: argparse.Namespace, scratch: Path) -> int:
         line = programs.exec_command(staged[0], arguments.args)
         script = within_limit(line, "ARGS", "Data can be in files: FILES=...")
 
-    by_grub = packages.is_pc() or bool(arguments.uefi)
+    by_grub = not packages.faults_of(packages.ISO)
     is_plain = not modules and script is None
     build_kernel(folder, ["iso"] if by_grub and is_plain else [])
     recording = rep.writable(arguments.record) if arguments.record else None
@@ -174,7 +174,7 @@ def boot(arguments: argparse.Namespace, scratch: Path) -> int:
             image = make_iso(scratch / "run.iso", [Entry("Allotrope", kernel, script, modules)])
         command += ["-cdrom", str(image), "-boot", "d"]
     else:
-        note("GRUB for the PC is not packaged for this machine, so QEMU loads the kernel.")
+        note("GRUB's tools for the PC are not installed, so QEMU's own loader starts the kernel.")
         command += qemu.direct_boot(kernel, script, modules)
     has_costs = trace or options["COMPARE"].tri_value or (arguments.program and not arguments.cpus)
     # UEFI firmware takes a minute to start when instructions are counted.

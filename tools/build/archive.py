@@ -14,6 +14,7 @@ from pathlib import Path
 
 from tools.build.header import header_with
 from tools.common import ToolError, run_main
+from tools.setup.toolchain import identify
 
 HOST_FUNCTIONS = re.compile(
     r"mem(cpy|move|set|cmp)|allotrope_\w+|vApplicationMallocFailedHook|_GLOBAL_OFFSET_TABLE_"
@@ -36,9 +37,10 @@ class Packer:
     bitcode: list[str]
 
     def run(self, tool: str, *arguments: str) -> str:
-        program = (
-            self.compiler if tool == "clang" else Path(self.compiler).resolve().with_name(tool)
-        )
+        clang = identify(self.compiler)
+        program = clang.tool(tool) if clang else None
+        if program is None:
+            raise ToolError(f"there is no {tool} for {self.compiler}")
         result = subprocess.run(
             [program, *arguments], stdout=subprocess.PIPE, text=True, check=False
         )
@@ -68,7 +70,7 @@ class Packer:
             link.append("-mllvm=-mattr=+d")
         self.run("ld.lld", *link, *roots, *self.bitcode, "-o", f"{name}.bc")
         quietly = "-Wno-unused-command-line-argument"
-        self.run("clang", *self.flags, quietly, "-c", f"{name}.bc", "-o", f"{name}.o")
+        self.run("clang++", *self.flags, quietly, "-c", f"{name}.bc", "-o", f"{name}.o")
         return self.seal(f"{name}.o", exports, prefix)
 
     def take_tables(self, compiled: str, prefix: str) -> str:

@@ -1,4 +1,4 @@
-"""Drives CMake and Ninja for a kernel's build folder, or for one of programs for this machine."""
+"""The build folders: a kernel's, a library's, and those of programs for this machine."""
 
 import argparse
 import fcntl
@@ -10,22 +10,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from tools.build.cmake import build
 from tools.build.processors import PROCESSORS
-from tools.build.store import clear_store, launcher, open_store
-from tools.common import ROOT, ToolError, decode_text, read_text, run_main, write_if_changed
+from tools.build.store import clear_store
+from tools.common import ROOT, ToolError, decode_text, note, read_text, run_main, write_if_changed
 from tools.configure.strict import load_strictly
 from tools.configure.targets import ensure_config, generate
-
-# With huge pages for its heap the compiler takes fewer faults, and 8% less time.
-TUNING = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1:glibc.malloc.top_pad=4194304"}
-
-
-def run(command: Sequence[str | Path], *, quiet: bool) -> None:
-    output = subprocess.PIPE if quiet else None
-    environment = TUNING | os.environ
-    result = subprocess.run(command, stdout=output, text=True, env=environment, check=False)
-    if result.returncode != 0:
-        raise ToolError(f"{result.stdout or ''}the build failed")
 
 
 def refuse_checkout(folder: Path) -> None:
@@ -40,23 +30,6 @@ def owning(folder: Path) -> Iterator[None]:
     with (folder / ".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield
-
-
-def sharing(folder: Path, store: Path) -> list[str]:
-    """CMake's options for taking from `store` what any folder has compiled."""
-    program = launcher(folder.resolve() / "generated", store)
-    return [f"-DALLOTROPE_REUSE={program}", f"-DALLOTROPE_STORE={store}"] if program else []
-
-
-def build(folder: Path, options: Sequence[str], targets: Sequence[str], *, quiet: bool) -> None:
-    if store := open_store():
-        options = [*options, *sharing(folder, store)]
-    stamp = folder / "generated/cmake-options"
-    wanted = "\n".join([str(ROOT), *options])
-    if not ((folder / "build.ninja").exists() and stamp.exists() and stamp.read_text() == wanted):
-        run(["cmake", "--fresh", "-G", "Ninja", "-S", ROOT, "-B", folder, *options], quiet=True)
-        write_if_changed(stamp, wanted)
-    run(["ninja", "-C", folder, *(["--quiet"] if quiet else []), *targets], quiet=quiet)
 
 
 def build_kernel(folder: Path, targets: Sequence[str] = (), *, quiet: bool = False) -> None:
@@ -109,7 +82,7 @@ def build_host(folder: Path, kind: str, targets: Sequence[str] = ()) -> Path:
 
 def clean(folder: Path) -> None:
     """Removes what the make targets made. The configuration, and anything else, stays."""
-    if (folder / "build.ninja").exists():
+    if (folder / "build.ninja").exists() and shutil.which("ninja"):
         subprocess.run(
             ["ninja", "-C", folder, "-t", "clean"], stdout=subprocess.DEVNULL, check=False
         )
@@ -143,6 +116,8 @@ def main() -> None:
         raise ToolError("the kernel is for i386 alone; ARCH is for `make lib`")
     else:
         build_kernel(arguments.folder, arguments.targets)
+        product = "allotrope.iso" if "iso" in arguments.targets else "allotrope.elf"
+        note(f"{arguments.folder / product} is ready")
 
 
 if __name__ == "__main__":

@@ -12,9 +12,9 @@ from pathlib import Path
 from tools.build.folders import build_inner, configure_variant
 from tools.build.header import origin
 from tools.build.processors import PROCESSORS, flags_for
-from tools.common import ROOT, ToolError, llvm_tool, run_main, write_if_changed
+from tools.common import ROOT, ToolError, note, run_main, write_if_changed
 from tools.configure.strict import load_strictly
-from tools.setup import packages
+from tools.setup.toolchain import llvm_tool
 
 ARCHIVE = "liballotrope.a"
 
@@ -73,10 +73,9 @@ def main() -> None:
     folder = parser.parse_args().folder
     arch, extra = os.environ.get("ARCH") or "i386", os.environ.get("ARCH_FLAGS", "")
     flags_for(arch, extra)
-    if arch != "i386":
-        packages.install(packages.NEEDS["cross"])
     command = f"make lib ARCH={arch}" + (f" ARCH_FLAGS={shlex.quote(extra)}" if extra else "")
     publish(build_library(folder, arch, extra, quiet=False), folder, command)
+    note(f"{folder / ARCHIVE} and {folder / 'allotrope.h'} are ready")
 
 
 if __name__ == "__main__":

@@ -8,13 +8,14 @@ import fcntl
 import hashlib
 import os
 import shutil
-import subprocess
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from tools.common import ROOT, cache_folder, llvm_tool, note
+from tools.common import ROOT, ToolError, cache_folder, note
+from tools.progress import run_logged
+from tools.setup.toolchain import llvm_tool
 
 LAUNCHER_SOURCES = ROOT / "tools/build/reuse"
 LAUNCHER_FLAGS = ("-std=c++20", "-Oz", "-fno-exceptions")
@@ -107,14 +108,12 @@ def keep(store: Path, key: str, contents: bytes) -> None:
 
 def build_launcher(version: str, program: Path) -> bytes | None:
     command = [llvm_tool("clang++"), *LAUNCHER_FLAGS, f'-DREUSE_VERSION="{version}"']
-    result = subprocess.run(
-        [*command, "-fuse-ld=lld", LAUNCHER_SOURCES / "main.cpp", "-o", program],
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    if result.returncode != 0:
-        note(f"{result.stderr}Sharing nothing, because {LAUNCHER_SOURCES} does not build here")
+    command += [f"--ld-path={llvm_tool('ld.lld')}", str(LAUNCHER_SOURCES / "main.cpp")]
+    log = program.with_name("reuse.log")
+    try:
+        run_logged([*command, "-o", program], log, "the compile cache does not build")
+    except ToolError:
+        note(f"Building with no compile cache, which needs this machine's C++ library; see {log}")
         return None
     return program.read_bytes()
 

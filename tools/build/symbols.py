@@ -5,7 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tools.common import ROOT, llvm_tool, run_main, write_if_changed
+from tools.common import ROOT, run_main, write_if_changed
+from tools.setup.toolchain import llvm_tool
 
 NESTED = re.compile(r"<[^<>]*>|\([^()]*\)")
 OPERATOR = re.compile(r"operator(\(\)|<=>|<<=?|>>=?|->|[<>]=?)")

@@ -8,7 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tools.build.folders import build_host
-from tools.common import ROOT, ToolError, find_llvm_tool, note, run_main
+from tools.common import ROOT, ToolError, note, run_main
+from tools.setup.toolchain import llvm_tool
 
 
 def build_fuzzer(variants: Path) -> Path:
@@ -39,7 +40,7 @@ def fuzz(fuzzer: Path, target: str, work: Path, limits: list[str]) -> int:
         str(found),
         *([str(kept)] if kept.exists() else []),
     ]
-    environment = os.environ | {"ASAN_SYMBOLIZER_PATH": find_llvm_tool("llvm-symbolizer") or ""}
+    environment = os.environ | {"ASAN_SYMBOLIZER_PATH": llvm_tool("llvm-symbolizer")}
     result = subprocess.run(
         command, capture_output=True, text=True, errors="replace", env=environment, check=False
     )

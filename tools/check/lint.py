@@ -13,7 +13,9 @@ from tools.build.library import build_library
 from tools.build.malloc import malloc_variant
 from tools.build.store import LAUNCHER_FLAGS, LAUNCHER_SOURCES
 from tools.check import plugin
-from tools.common import ROOT, ToolError, llvm_tool, note, presets, run_main, write_if_changed
+from tools.common import ROOT, ToolError, note, presets, run_main, write_if_changed
+from tools.setup.packages import M32
+from tools.setup.toolchain import llvm_tool
 
 FOLDERS = ("arch", "bench", "examples", "include", "kernel", "library", "modules", "tests", "tools")
 
@@ -73,13 +75,13 @@ def commands_for_tools() -> dict[Path, object]:
     }
 
 
-def target_of(file: Path) -> str:
+def target_of(file: Path) -> list[str]:
     """For a C file, whose assembly may suit just one processor."""
     if file.name == "semihosting.c":
-        return "--target=thumbv6m-none-eabi"
+        return ["--target=thumbv6m-none-eabi"]
     if file.name == "mmu.c":
-        return f"--target={file.parent.name.replace('riscv', 'riscv64')}-none-elf"
-    return "-m32"
+        return [f"--target={file.parent.name.replace('riscv', 'riscv64')}-none-elf"]
+    return M32.split()
 
 
 def tidy(variants: Path) -> bool:
@@ -89,7 +91,7 @@ def tidy(variants: Path) -> bool:
     for file in sources(".c"):
         arguments = [
             "clang",
-            target_of(file),
+            *target_of(file),
             "-ffreestanding",
             f"-I{prefixed if 'my_kmalloc' in file.read_text() else ROOT / 'include'}",
             f"-I{ROOT}/examples/common",

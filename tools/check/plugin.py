@@ -1,26 +1,13 @@
 """Builds own_code.cpp, the plugin that keeps clang-tidy out of imported modules."""
 
-import subprocess
 from pathlib import Path
 
 from tools.build.store import digest, made_once, open_store, store_for_tools
-from tools.common import ROOT, ToolError, llvm_tool, note
-from tools.setup import packages
+from tools.common import ROOT, ToolError, note
+from tools.progress import run_logged
+from tools.setup.toolchain import llvm_tool
 
 SOURCE = ROOT / "tools/check/own_code.cpp"
-
-NEEDS = [
-    packages.Need(
-        "libclang-19-dev",
-        "Clang's headers, for the plugin that makes lint quick",
-        packages.beside_clang("../include/clang/AST/ASTContext.h"),
-    ),
-    packages.Need(
-        "llvm-19-dev",
-        "LLVM's, for the same",
-        packages.beside_clang("../include/llvm/Support/Registry.h"),
-    ),
-]
 
 
 def headers() -> Path:
@@ -33,8 +20,9 @@ def compiler_command() -> list[str]:
 
 def compile_plugin(output: Path) -> bytes:
     options = ["-shared", "-fPIC", "-fuse-ld=lld", str(SOURCE), "-o", str(output)]
-    if subprocess.run([*compiler_command(), *options], check=False).returncode != 0:
-        raise ToolError(f"{SOURCE} does not build; the reason is above")
+    run_logged(
+        [*compiler_command(), *options], output.with_suffix(".log"), "the plugin does not build"
+    )
     return output.read_bytes()
 
 
@@ -46,7 +34,6 @@ def plugin_options(folder: Path) -> list[str]:
     key = digest(SOURCE.read_bytes(), str(tool), str(tool.stat().st_mtime_ns))
     store = store_for_tools(open_store() or plugin)
     try:
-        packages.install(NEEDS)
         contents = made_once(store, key, lambda: compile_plugin(plugin))
     except ToolError as error:
         note(f"clang-tidy will be slow: {error}")

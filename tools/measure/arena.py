@@ -6,8 +6,8 @@ from pathlib import Path
 
 from tools.boot import qemu
 from tools.build.folders import build_variant
-from tools.common import llvm_tool
 from tools.configure.strict import load_menu
+from tools.setup.toolchain import llvm_tool
 from tools.traces.rep import Trace
 
 MIB = 1 << 20

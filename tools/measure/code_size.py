@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from tools.common import llvm_tool
+from tools.setup.toolchain import llvm_tool
 
 HEAP_CALLS = ("kmalloc", "kfree", "kmalloc_add_region")
 PAGE_CALLS = ("kpage_alloc", "kpage_free", "kpage_add_region")

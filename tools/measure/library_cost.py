@@ -9,7 +9,8 @@ from pathlib import Path
 
 from tools.boot import qemu
 from tools.boot.boards import run_on_board
-from tools.common import ROOT, ToolError, llvm_tool
+from tools.common import ROOT, ToolError
+from tools.setup.toolchain import llvm_tool
 from tools.traces.rep import Trace
 
 ROOMY = 128 << 20

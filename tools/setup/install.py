@@ -5,112 +5,122 @@ It runs on the system's Python, before anything else is there.
 
 import argparse
 import fcntl
-import hashlib
 import os
-import re
 import shutil
-import subprocess
 import sys
+from collections.abc import Sequence
 from importlib.util import find_spec
-from pathlib import Path
 
-from tools.common import ROOT, ToolError, cache_folder, note, run_main
-from tools.setup import packages
+from tools.common import ToolError, cache_folder, note, run_main
+from tools.setup import apt, python_tools
+from tools.setup.packages import NEEDS, VENV, Need, faults_of, needs_of
+from tools.setup.toolchain import find_clang
 
-PYTHON_NEEDS = {
-    "config": ["kconfiglib"],
-    "build": ["kconfiglib", "cmake", "ninja"],
-    "test": ["pytest", "pytest-xdist", "pexpect", "pyte"],
-    "compare": ["matplotlib", "jinja2"],
-    "lint": ["ruff", "mypy"],
+OTHER_MANAGERS = {
+    "dnf": "sudo dnf install",
+    "pacman": "sudo pacman -S --needed",
+    "brew": "brew install",
 }
 
-# A system copy of one of these, at this version or later, is used as it is.
-GOOD_ENOUGH = {"cmake": (3, 28), "ninja": (1, 11)}
 
-REQUIREMENTS = ROOT / "requirements.txt"
-
-
-def venv_folder() -> Path:
-    """One for each set of pins."""
-    key = hashlib.sha256(REQUIREMENTS.read_bytes() + sys.version.encode()).hexdigest()
-    return cache_folder() / f"venv-{key[:12]}"
-
-
-def is_good_enough(name: str) -> bool:
-    if not shutil.which(name):
-        return False
-    text = subprocess.run([name, "--version"], capture_output=True, text=True, check=False).stdout
-    found = re.search(r"(\d+)\.(\d+)", text)
-    return found is not None and (int(found[1]), int(found[2])) >= GOOD_ENOUGH[name]
-
-
-def adopt(name: str, venv: Path) -> bool:
-    """Links the system's copy into the venv, if that will do.
-
-    Under pyenv this Python finds the program itself, and make only a stand-in that takes 0.1 s.
-    """
-    if name not in GOOD_ENOUGH:
-        return False
-    link = venv / "bin" / name
-    if link.is_symlink():
-        link.unlink()
-    if not is_good_enough(name):
-        return False
-    if not link.exists():
-        link.symlink_to(os.path.abspath(shutil.which(name) or name))
-    return True
+def explain(faults: dict[Need, str]) -> str:
+    """Says what does not work, and gives the one command that installs it on this system."""
+    manager = "" if apt.is_debian() else next(filter(shutil.which, OTHER_MANAGERS), "")
+    lines = ["these are missing, or do not work:"]
+    names: list[str] = []
+    for need, fault in faults.items():
+        own_names = getattr(need, manager, "")
+        label = own_names or apt.names_of([need])[0] + ("" if apt.is_debian() else " in Debian")
+        lines.append(f"  {label}: {need.purpose} ({fault})")
+        names += own_names.split()
+    if names:
+        command = " ".join([OTHER_MANAGERS[manager], *dict.fromkeys(names)])
+        lines.append(f"Install them with:\n  {command}")
+    elif apt.is_debian() and not all(map(apt.is_installed, faults)):
+        command = " ".join(["apt-get install", *apt.names_of(list(faults))])
+        lines.append(f"Install them with `make setup`, or as root with:\n  {command}")
+    return "\n".join(lines)
 
 
-def run_step(what: str, command: list[str | Path]) -> None:
-    if subprocess.run(command, stdout=2, check=False).returncode != 0:
-        raise ToolError(f"could not {what}; the reason is above")
+def refuse(faults: dict[Need, str]) -> None:
+    if required := {need: fault for need, fault in faults.items() if not need.is_optional}:
+        raise ToolError(explain(required))
 
 
-def prepare_venv(wanted: list[str]) -> Path:
-    venv = venv_folder()
-    stamps = venv / "ready"
+def require(*jobs: str) -> None:
+    """Installs nothing."""
+    refuse(faults_of(needs_of(jobs)))
 
-    def is_ready(name: str) -> bool:
-        installed = (stamps / name).exists()
-        return installed and (name not in GOOD_ENOUGH or bool(shutil.which(name, path=search)))
 
-    search = f"{venv / 'bin'}{os.pathsep}{os.environ.get('PATH', '')}"
-    venv.mkdir(parents=True, exist_ok=True)
-    with (venv / "lock").open("w") as lock:
+def announce(needs: list[Need], tools: list[str]) -> None:
+    megabytes = python_tools.megabytes_for(tools) + (apt.megabytes_for(needs) if needs else 0)
+    note(f"Installing about {max(megabytes, 1):,.0f} MB; the log is {apt.log_file()}")
+    for need in needs:
+        where = f", unpacked in {cache_folder()}" if need.unpack_as else ""
+        note(f"  {apt.names_of([need])[0]}: {need.purpose}{where}")
+    if tools:
+        note(f"  {', '.join(tools)}: Python tools, in {python_tools.venv_folder()}")
+
+
+def install_packages(needs: list[Need]) -> None:
+    """An optional package that apt cannot give does not hold the others back."""
+    required = [need for need in needs if not need.is_optional]
+    try:
+        apt.install(needs)
+    except ToolError:
+        if required == needs:
+            raise
+        apt.install(required)
+        optional = apt.names_of([need for need in needs if need.is_optional])
+        note(f"Going on without {', '.join(optional)}; the reason is in {apt.log_file()}")
+    find_clang.cache_clear()
+    refuse(faults_of(required))
+
+
+def install(jobs: Sequence[str]) -> None:
+    """Says how much it will install, and then does so. Without apt it says what to install."""
+    if os.environ.get("ALLOTROPE_READY"):
+        return require(*jobs)
+    cache_folder().mkdir(parents=True, exist_ok=True)
+    with (cache_folder() / "setup.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not stamps.exists():
-            packages.install([packages.VENV])
-            run_step("make a venv", [sys.executable, "-m", "venv", venv])
-            stamps.mkdir()
-        pending = [name for name in dict.fromkeys(wanted) if not is_ready(name)]
-        if missing := [name for name in pending if not adopt(name, venv)]:
-            note(f"Installing {', '.join(missing)} into {venv}")
-            pip: list[str | Path] = [venv / "bin/python", "-m", "pip", "install", "--quiet"]
-            options: list[str | Path] = [
-                "--disable-pip-version-check",
-                "--constraint",
-                REQUIREMENTS,
-            ]
-            run_step("install the Python tools", [*pip, *options, *missing])
-        for name in pending:
-            (stamps / name).touch()
-    return venv / "bin"
+        if "build" in jobs:
+            find_clang()  # so that an unfit CXX is refused before anything is installed
+        tools = python_tools.missing_tools(jobs)
+        needs = needs_of(jobs)
+        if tools and not python_tools.stamps().exists():
+            needs.append(VENV)
+        faults = faults_of(needs)
+        if not apt.can_install():
+            refuse(faults)
+            faults = {}
+        missing = [need for need in faults if not (need.is_optional and apt.is_installed(need))]
+        if missing:
+            note(f"Looking up missing packages with {' '.join([*apt.as_root(), 'apt-get'])}")
+            apt.update()
+        if missing or tools:
+            announce(missing, tools)
+        if missing:
+            install_packages(missing)
+        if tools:
+            python_tools.install(tools, apt.log_file())
+    return None
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"all, {', '.join(packages.NEEDS)}")
+    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"all, {', '.join(NEEDS)}")
     parser.add_argument("--python-for-kconfig", action="store_true", help="print such a Python")
     arguments = parser.parse_args()
-    if arguments.python_for_kconfig:
-        print(
-            sys.executable if find_spec("kconfiglib") else prepare_venv(["kconfiglib"]) / "python"
-        )
-        return
-    jobs = list(packages.NEEDS) if "all" in arguments.jobs else arguments.jobs
-    packages.install([need for job in jobs for need in packages.NEEDS[job]])
-    print(prepare_venv([name for job in jobs for name in PYTHON_NEEDS.get(job, [])]))
+    programs = python_tools.venv_folder() / "bin"
+    if not arguments.python_for_kconfig:
+        install(list(NEEDS) if "all" in arguments.jobs else arguments.jobs)
+        print(programs)
+    elif find_spec("kconfiglib"):
+        print(sys.executable)
+    else:
+        install(["config"])
+        print(programs / "python")
 
 
 if __name__ == "__main__":
