@@ -32,6 +32,10 @@ export ALLOTROPE_CXX_TYPED := $(if $(filter command,$(origin CXX)),$(filter 0,$(
 # ALLOTROPE_READY names that venv's programs if all is installed: the tests start hundreds of makes.
 with = @bin=$${ALLOTROPE_READY:-$$(sh tools/setup/start.sh $(1))} && PATH="$$bin:$$PATH"
 
+# $(call pytest,SELECTION) installs what the selected tests need, and then runs them.
+pytest = $(call with,test) && set -- tests --build-folder="$(O)" $(1) $(TESTS) && \
+         python -m pytest "$$@" --install-needs -n0 -s -qq && ALLOTROPE_READY="$$bin" python -m pytest "$$@"
+
 targets := all iso iso-all lib source malloc run debug menuconfig defconfig olddefconfig savedefconfig test \
            test-long lint format compare bench bench-baseline record new-allocator fuzz setup clean help
 
@@ -90,11 +94,11 @@ bench-baseline: ## accept the present instruction counts as those that make test
 fuzz: ## fuzz every strategy and parser; takes TIME=SECONDS for each, NAME=TARGET for one
 	$(call with,build host) python -m tools.check.fuzz "$(O)"
 
-test: ## run the tests, but for the long ones; TESTS="-k boot" picks from all
-	$(call with,all) ALLOTROPE_READY="$$bin" python -m pytest tests --build-folder="$(O)" $(if $(findstring -k,$(TESTS)),,-m "not long") $(TESTS)
+test: ## run the quick tests; TESTS="-k boot" picks from all
+	$(call pytest,$(if $(findstring -k,$(TESTS)),,-m "not long"))
 
-test-long: ## run the rest: sweeps over configurations and traces, and builds of edited trees
-	$(call with,all) ALLOTROPE_READY="$$bin" python -m pytest tests --build-folder="$(O)" -m long $(TESTS)
+test-long: ## run the rest: other processors, C libraries, the tools, and sweeps
+	$(call pytest,-m long)
 
 lint: ## check layout, C++ and Python
 	$(call with,build host bench model programs compare format lint) python -m tools.check.lint "$(O)"

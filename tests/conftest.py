@@ -29,14 +29,6 @@ def pytest_xdist_auto_num_workers():
     return len(os.sched_getaffinity(0)) + 1
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """The frozen tests cannot be marked in their own file."""
-    for item in items:
-        if item.name == "test_a_users_heap_and_folder_build_and_work_in_every_layout":
-            item.add_marker(pytest.mark.long)
-
-
 @pytest.fixture(scope="session")
 def variants(request):
     return Path(request.config.getoption("--build-folder")).resolve() / "variants"

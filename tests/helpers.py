@@ -12,11 +12,11 @@ from tools.common import ROOT
 from tools.setup.toolchain import llvm_tool
 
 
-def long_but(values, *quick):
+def quick_for(values, *quick):
     """Parameters of which `make test` tries only some, and `make test-long` the rest."""
     assert set(quick) <= set(values)
     return [
-        each if each in quick else pytest.param(each, marks=pytest.mark.long) for each in values
+        pytest.param(each, marks=pytest.mark.quick) if each in quick else each for each in values
     ]
 
 

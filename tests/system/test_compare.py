@@ -12,7 +12,6 @@ from tools.common import ROOT
 from tools.measure.advice import advice
 from tools.measure.arena import Result, Run, heaps, kernel_for, measure
 from tools.measure.frames import is_of_pages, measure_frames
-from tools.measure.report import write_report
 from tools.setup.toolchain import llvm_tool
 from tools.traces import rep
 
@@ -32,7 +31,10 @@ def test_lab_compares_every_heap_in_a_fresh_arena(boot, shipped_trace):
     assert result.rows("heap")[0] == result.rows("heap")[1]
 
 
+@pytest.mark.needs("qemu", "compare")
 def test_every_frame_allocator_is_compared_and_drawn(kernel, tmp_path):
+    from tools.measure.report import write_report  # noqa: PLC0415 (only this test needs matplotlib)
+
     (tmp_path / "pages.rep").write_text("a 0 4096\na 1 8192\na 2 4096\nf 1\nf 2\n")
     trace = rep.load(tmp_path / "pages.rep")
     sections = [measure_frames(kernel("lab"), load, 300) for load in (trace, None)]
@@ -68,7 +70,7 @@ def test_only_a_trace_of_whole_pages_suits_the_frame_allocators(boot, tmp_path):
     assert "the memory is a multiple of 2M" in result.text
 
 
-@pytest.mark.long
+@pytest.mark.needs("qemu", "compare")
 def test_make_compare_writes_a_page_that_stands_alone(make, variants, tmp_path):
     trace = tmp_path / "<script>$x_1$ & 'y'.rep.gz"
     trace.write_bytes(gzip.compress(SMALL_TRACE.encode()))
@@ -92,6 +94,7 @@ def test_make_compare_writes_a_page_that_stands_alone(make, variants, tmp_path):
     assert results["bump"]["footprint"] == sum(-(-size // 4) * 4 for size in sizes[:-1]) + sizes[-1]
 
 
+@pytest.mark.needs("compare")
 def test_make_compare_refuses_a_bad_trace_before_it_builds(make, tmp_path):
     (tmp_path / "bad.rep").write_text("1\na 1\n")
     output = make(tmp_path / "out", "compare", f"TRACE={tmp_path}/bad.rep", succeeds=False)
@@ -99,7 +102,7 @@ def test_make_compare_refuses_a_bad_trace_before_it_builds(make, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.long
+@pytest.mark.needs("qemu")
 def test_a_slow_heap_is_stopped_and_a_full_one_says_where(variants, tmp_path):
     def run(heap, text, timeout):
         (tmp_path / "t.rep").write_text(text)
@@ -148,6 +151,7 @@ def test_heapmap_draws_used_and_free_memory_in_colour(boot, preset):
     assert " partly used " in text
 
 
+@pytest.mark.needs("iso")
 def test_a_kernels_recording_replays_to_the_same_peak(make, kernel, boot, tmp_path):
     folder = kernel("lab").parent
     script = "CMD=alloc 100; calloc 10 30; realloc @1 5000; free @2; alloc 4000M; alloc 8"
@@ -160,6 +164,7 @@ def test_a_kernels_recording_replays_to_the_same_peak(make, kernel, boot, tmp_pa
     )
 
 
+@pytest.mark.needs("hosted")
 def test_a_linux_programs_recording_replays_to_the_same_peak(make, variants, boot, tmp_path):
     program = """
         #include <stdlib.h>
@@ -181,6 +186,7 @@ def test_a_linux_programs_recording_replays_to_the_same_peak(make, variants, boo
     assert numbers(result, "peak_live") == [70500]
 
 
+@pytest.mark.needs("hosted")
 def test_a_recorded_command_sees_the_users_own_path(make, variants, user_environment, tmp_path):
     output = make(variants.parent, "record", "CMD=printenv PATH", f"RECORD={tmp_path}/out.rep")
     assert user_environment["PATH"] in output.splitlines()
@@ -193,7 +199,7 @@ def test_new_allocator_refuses_a_name_that_cannot_work(make, tmp_path, name):
     assert set((ROOT / "modules").iterdir()) == before
 
 
-@pytest.mark.long
+@pytest.mark.needs("host", "compare")
 def test_a_new_allocator_appears_everywhere_with_no_other_edit(make, boot, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     folder = tmp_path / "out"

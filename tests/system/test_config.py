@@ -17,6 +17,7 @@ def values(path):
     return {symbol.name: symbol.str_value for symbol in load_strictly(path).unique_defined_syms}
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -118,6 +119,7 @@ def test_a_trace_from_any_editor_means_the_same(tmp_path, encoding):
     assert rep.load(tmp_path / "t.rep").text == "a 0 100\nf 0\n"
 
 
+@pytest.mark.quick
 def test_every_option_has_help_and_a_prompt():
     menu = load_menu()
     for item in [*menu.unique_defined_syms, *menu.unique_choices]:
@@ -157,7 +159,6 @@ def random_config(seed, path):
     return next(member.name for member in menu.named_choices["HEAP"].syms if member.tri_value)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("seed", [1, 2, 3, 4])
 def test_a_random_config_builds_and_passes_selftest(boot, variants, tmp_path, seed):
     heap = random_config(seed, tmp_path / "config")
@@ -167,6 +168,7 @@ def test_a_random_config_builds_and_passes_selftest(boot, variants, tmp_path, se
     assert result.values("result") == ["ok"]
 
 
+@pytest.mark.quick
 def test_menuconfig_picks_another_heap_in_a_real_terminal(tmp_path, user_environment):
     (tmp_path / ".config").write_bytes("CONFIG_REPLAY=n\r\n".encode("utf-16"))
     screen = pyte.Screen(100, 30)

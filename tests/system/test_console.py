@@ -50,6 +50,7 @@ def monitored(machine, tmp_path):
         each.qemu.close(force=True)
 
 
+@pytest.mark.needs("iso")
 @pytest.mark.parametrize("preset", ["bump", "vmalloc"])
 def test_the_keyboard_edits_a_line_and_vga_text_scrolls(monitored, tmp_path, preset):
     monitor = monitored(preset, "grub")
@@ -79,6 +80,7 @@ def test_the_whole_keyboard_is_decoded_and_keys_without_meaning_type_nothing(mon
     assert b"\nacb/*+-70.ZQ\r\n" in monitor.log.read_bytes()
 
 
+@pytest.mark.needs("uefi")
 def test_under_uefi_the_console_draws_on_the_framebuffer(monitored, tmp_path):
     monitor = monitored("vmalloc", "uefi")
 
@@ -92,6 +94,7 @@ def test_under_uefi_the_console_draws_on_the_framebuffer(monitored, tmp_path):
     assert 1000 < banner < ink() / 5
 
 
+@pytest.mark.quick
 def test_bad_input_gets_a_message_and_the_shell_carries_on(boot):
     lines = [
         b"bogus",
@@ -110,10 +113,12 @@ def test_bad_input_gets_a_message_and_the_shell_carries_on(boot):
     assert numbers(result, "addr") == [0xC1000010]
 
 
+@pytest.mark.quick
 def test_exit_at_the_prompt_reports_success(boot):
     assert boot("bump", None, typed=b"mem\nexit\n").values("heap") == ["bump"]
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("loader", ["direct", "grub"])
 def test_files_live_in_the_heap_beside_read_only_modules(boot, tmp_path, loader):
     (tmp_path / "note").write_text("from outside")

@@ -10,9 +10,12 @@ from helpers import output_of
 from tools.boot import qemu
 from tools.common import ROOT
 
+pytestmark = pytest.mark.needs("build")
+
 CONFIGURE = ["cmake", "-G", "Ninja", "--toolchain", ROOT / "cmake/bare.cmake"]
 
 
+@pytest.mark.needs("qemu-riscv")
 def test_a_kernel_for_a_bare_triple_imports_the_modules_and_boots(tmp_path):
     project = shutil.copytree(ROOT / "examples", tmp_path / "mine") / "cmake-kernel"
     options = ["-DALLOTROPE_TARGET=riscv64-none-elf", f"-DALLOTROPE_SOURCE={ROOT}"]
@@ -40,6 +43,7 @@ def configure(folder, lines):
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
+@pytest.mark.quick
 def test_a_kernels_flags_reach_our_sources_however_it_sets_them(tmp_path):
     result = configure(
         tmp_path,

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from helpers import copy_checkout, long_but, numbers, output_of
+from helpers import copy_checkout, numbers, output_of
 from tools.boot import qemu
 from tools.boot.boards import run_on_board
 from tools.boot.qemu import FAILURE, PANIC
@@ -54,7 +54,7 @@ def documented_table():
     }
 
 
-@pytest.mark.parametrize("column", long_but([*OPTIONS, "debug"], "debug"))
+@pytest.mark.parametrize("column", [*OPTIONS, "debug"])
 def test_the_manuals_table_of_bugs_is_true(machine, image, column):
     kinds = qemu.run_to_end(machine(image, "bug"), 60).text.split("the kinds are")[1].split()
     found = {}
@@ -65,7 +65,8 @@ def test_the_manuals_table_of_bugs_is_true(machine, image, column):
     assert found == documented_table()[column]
 
 
-@pytest.mark.parametrize("column", long_but(["debug", "sanitizers", "guard pages"], "debug"))
+@pytest.mark.needs("iso")
+@pytest.mark.parametrize("column", ["debug", "sanitizers", "guard pages"])
 def test_a_report_names_the_block_and_three_pieces_of_code(boot, image):
     result = boot(image, "bug use-after-free-read", loader="grub", status=PANIC)
     [report] = result.rows("misuse")
@@ -91,7 +92,7 @@ def test_the_sanitizer_knows_areas_and_moved_blocks(boot, script, expected):
     assert (report["misuse"], report["size"], report["offset"]) == expected
 
 
-@pytest.mark.parametrize("name", long_but(TRACES, "linux-spawn"))
+@pytest.mark.parametrize("name", TRACES)
 def test_debug_replays_each_trace_in_silence(boot, shipped_trace, name):
     trace, file = shipped_trace(name)
     result = boot("debug", "replay; check; leaks; leaks scan", modules=[file])
@@ -99,14 +100,12 @@ def test_debug_replays_each_trace_in_silence(boot, shipped_trace, name):
     assert numbers(result, "live_blocks") == numbers(result, "lost_blocks") == [0]
 
 
-@pytest.mark.long
 def test_guard_pages_replay_a_trace_in_silence(boot, variants, shipped_trace):
     image = build_with(OPTIONS["guard pages"], variants)
     result = boot(image, "replay; check", modules=[shipped_trace("linux-spawn")[1]])
     assert result.values("result") == ["ok", "ok"]
 
 
-@pytest.mark.long
 def test_the_kernel_can_log_and_carry_on_over_another_heap(boot, kernel):
     options = ["DEBUG_HEAP=y", "DEBUG_UBSAN=y", "MISUSE_CONTINUE=y", "SELFTEST=n"]
     image = kernel("fast", *(f"CONFIG_{option}" for option in options))
@@ -164,9 +163,7 @@ def test_leaks_lists_the_frames_that_callers_hold(boot):
     ("arch", "options"),
     [
         ("i386", []),
-        pytest.param(
-            "riscv64", ["FRAMES_GROUPS", "PAGE_OWNERS", "LIBRARY_PERCPU"], marks=pytest.mark.long
-        ),
+        ("riscv64", ["FRAMES_GROUPS", "PAGE_OWNERS", "LIBRARY_PERCPU"]),
     ],
 )
 def test_the_library_reports_each_bug_with_pages(library, tmp_path, arch, options):
@@ -194,7 +191,7 @@ def test_leaks_are_grouped_by_call_site(boot):
     assert numbers(result, "live_bytes") == [48, 55]
 
 
-@pytest.mark.parametrize("column", long_but(["debug", "guard pages"], "debug"))
+@pytest.mark.parametrize("column", ["debug", "guard pages"])
 def test_a_scan_reports_the_lost_blocks_alone(boot, image, column):
     files = "mkdir d; write d/f text; " if column == "debug" else ""
     script = f"{files}alloc 7; leaks scan; bug leak; bug leak; leaks scan"
@@ -214,7 +211,6 @@ def test_an_overflow_of_a_local_array_names_its_function(boot):
     assert re.search(r"\nallocated\n  at \S+ local_overflow\+", result.text)
 
 
-@pytest.mark.long
 def test_a_users_ordinary_code_links_and_is_watched(make, boot, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     shutil.copytree(ROOT / "tests/programs/ordinary", checkout / "modules/ordinary")
@@ -272,7 +268,7 @@ def test_no_failure_point_leaks_or_breaks(boot):
     assert min(points["files", "frames"], points["space", "frames"]) > 50
 
 
-@pytest.mark.long
+@pytest.mark.needs("host")
 def test_a_short_seeded_pass_of_every_fuzzer(variants, tmp_path):
     fuzzer = build_fuzzer(variants)
     targets = list_targets(fuzzer)

@@ -155,7 +155,6 @@ def test_the_c_names_align_for_any_type(large):
     run_guest("i386", large, "alignment.c", "failed_hook.c", flags="-DGROWS_IN_PLACE")
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
     ("preset", "arch"),
     [("bump", "i386"), ("firstfit", "i386"), ("debug", "i386"), ("tlsf", "riscv32")],

@@ -10,6 +10,8 @@ from tools.source.declarations import declarations_in, names_declared, parse
 from tools.source.pruning import needed
 from tools.source.units import Unit, in_order
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     "condition", ["A || B && C", "A && B || C", "!A && (B || !C)", "!(A || B) || C", "A || !B && C"]

@@ -5,11 +5,18 @@ import subprocess
 
 import pytest
 
-from helpers import long_but, output_of
+from helpers import output_of
 from tools.build.folders import build_host
 
 
-@pytest.mark.parametrize("kind", long_but(["sanitized", "32"], "sanitized"))
+@pytest.mark.needs("host")
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param("sanitized", marks=pytest.mark.quick),
+        pytest.param("32", marks=pytest.mark.needs("g++-32", "qemu-user")),
+    ],
+)
 def test_the_host_tests_pass(variants, kind):
     folder = variants / f"host-{kind}"
     build_host(folder, kind, ["host_tests"])
@@ -33,6 +40,7 @@ def run(program, *arguments):
     )
 
 
+@pytest.mark.needs("host")
 def test_the_caches_pass_thread_sanitizer_which_misses_no_missing_lock(variants):
     program = (
         build_host(variants / "host-threads", "threads", ["threads"]) / "tests/threads/threads"
@@ -42,6 +50,7 @@ def test_the_caches_pass_thread_sanitizer_which_misses_no_missing_lock(variants)
     assert "ThreadSanitizer: data race" in run(program, "unlocked").stderr
 
 
+@pytest.mark.needs("hosted", "model")
 @pytest.mark.parametrize(
     "left_out", [None, "own-fence", "holders-fence", "acquire", "release", "lock"]
 )

@@ -11,6 +11,8 @@ from helpers import link_programs
 from tools.common import ROOT, ToolError
 from tools.setup import apt, install, packages, probes, toolchain
 
+pytestmark = pytest.mark.quick
+
 # It notes its arguments, and `install` copies each package's folder from store/ over the machine.
 APT_GET = """
 echo "$@" >> "$MACHINE/asked"

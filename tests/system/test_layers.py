@@ -48,6 +48,7 @@ def layer_of(module):
     return next(found, len(LAYERS) - 2)
 
 
+@pytest.mark.quick
 def test_imports_point_one_way():
     pairs = {(folder, name) for folder, file in sources() for name in imports_of(file)}
     assert ("memory", "arch") in pairs
@@ -85,6 +86,7 @@ def files_needed_by(file):
             yield from [needed] if "namespace" in needed.read_text() else files_needed_by(needed)
 
 
+@pytest.mark.quick
 def test_no_file_of_the_reading_order_needs_a_later_one():
     order = reading_order()
     for index, file in enumerate(order):
@@ -94,6 +96,7 @@ def test_no_file_of_the_reading_order_needs_a_later_one():
     assert ROOT / "modules/mm.slab/algorithm.cppm" in order
 
 
+@pytest.mark.quick
 def test_only_the_listed_files_reach_guarded_data_without_a_lock_object():
     released = r"memory::(frames|pool|areas|window|source|shadow|heap|\w+_tables|device_top)\b"
     found = {
@@ -144,7 +147,6 @@ def test_what_breaks_a_rule_does_not_compile(kernel, statement, error):
     assert (error or "") in result.stderr
 
 
-@pytest.mark.long
 def test_a_new_layout_is_one_file_and_one_menu_entry(make, boot, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     memory = checkout / "modules/memory"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from helpers import copy_checkout, long_but, numbers, output_of
+from helpers import copy_checkout, numbers, output_of, quick_for
 from tools.build.archive import Packer
 from tools.common import ROOT, ToolError
 from tools.measure.counts import BASELINE, guarded_counts
@@ -26,11 +26,10 @@ INTERFACE = {
 }
 
 
+@pytest.mark.needs("i386")
 @pytest.mark.parametrize(
     "preset",
-    long_but(
-        ["bump", "minimal", "firstfit", "tlsf", "fast", "debug", "lab"], "tlsf", "fast", "debug"
-    ),
+    quick_for(["bump", "minimal", "firstfit", "tlsf", "fast", "debug", "lab"], "fast"),
 )
 def test_a_c_kernel_built_by_gcc_links_the_library_and_boots(
     kernel, tmp_path, user_environment, preset
@@ -70,8 +69,8 @@ def test_the_librarys_options_reach_their_hooks(boot, kernel, tmp_path):
     assert seen == [[2], [6], [1], [0]]
 
 
+@pytest.mark.needs("build", "hosted", "g++-32", "qemu-user")
 @pytest.mark.parametrize(("route", "bits"), [("install", 64), ("fetch", 32)])
-@pytest.mark.long
 def test_a_cmake_project_imports_the_modules_without_python(tmp_path, route, bits):
     source = copy_checkout(tmp_path / "allotrope")
     shutil.rmtree(source / "tools")
@@ -108,6 +107,7 @@ def test_a_member_that_needs_more_than_the_host_gives_is_refused(clang, tmp_path
         Packer(clang, [], []).check_needs(members)
 
 
+@pytest.mark.needs("qemu")
 def test_no_instruction_count_has_grown(variants):
     """The counts are exact. The margin is for other releases of the compiler."""
     baseline = json.loads(BASELINE.read_text())
@@ -120,6 +120,7 @@ def test_no_instruction_count_has_grown(variants):
     assert not grown, "if these are meant, run make bench-baseline"
 
 
+@pytest.mark.needs("gcc")
 def test_the_header_leaves_the_names_of_integers_to_the_program(tmp_path):
     source = tmp_path / "own_types.c"
     source.write_text(

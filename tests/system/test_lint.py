@@ -28,7 +28,7 @@ extern "C" int same(int number) { return number - number; }
 """
 
 
-@pytest.mark.long
+@pytest.mark.needs("hosted", "lint")
 def test_it_finds_the_same_faults_with_the_plugin(clang, tmp_path):
     (tmp_path / "other.cppm").write_text(IMPORTED)
     (tmp_path / "faulty.cppm").write_text(FAULTY)

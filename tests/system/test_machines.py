@@ -5,7 +5,7 @@ import re
 import pexpect
 import pytest
 
-from helpers import long_but, numbers
+from helpers import numbers
 from tools.boot import qemu
 from tools.boot.qemu import PANIC
 from tools.common import presets
@@ -61,7 +61,7 @@ def test_the_other_classics_boot_on_a_small_486(boot, preset, loader):
     assert result.values("result") == ["ok"]
 
 
-@pytest.mark.parametrize("preset", long_but(["bump", "pagebump", "firstfit"], "firstfit"))
+@pytest.mark.parametrize("preset", ["bump", "pagebump", "firstfit"])
 def test_the_other_classics_boot_under_uefi(boot, two_modules, preset):
     result = boot(preset, "alloc 64; selftest; replay second", loader="uefi", modules=two_modules)
     assert result.values("result") == ["ok", "ok"]
@@ -81,7 +81,7 @@ def test_every_free_frame_is_written_and_comes_back(boot, two_modules, loader, m
     assert result.values("result") == ["ok", "ok"]
 
 
-@pytest.mark.long
+@pytest.mark.needs("iso")
 def test_a_machine_that_is_too_small_says_so(boot, kernel):
     image = kernel("minimal", "CONFIG_HEAP_ARRAY_SIZE=4194304")
     assert "too little memory" in boot(image, None, memory="4M", status=PANIC).text
@@ -89,6 +89,7 @@ def test_a_machine_that_is_too_small_says_so(boot, kernel):
     assert numbers(boot(image, None, memory="8M"), "free") == [4194304]
 
 
+@pytest.mark.needs("qemu", "iso")
 def test_iso_all_has_every_preset_in_its_menu(make, variants):
     make(variants.parent, "iso-all")
     command = [*qemu.machine(), "-cdrom", str(variants.parent / "allotrope-all.iso")]
@@ -103,6 +104,7 @@ def test_iso_all_has_every_preset_in_its_menu(make, variants):
         terminal.expect("addr=0xD0001010")
 
 
+@pytest.mark.needs("uefi")
 def test_a_screen_with_no_framebuffer_leaves_memory_alone(boot, two_modules):
     result = boot(
         "vmalloc",

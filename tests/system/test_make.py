@@ -81,6 +81,7 @@ def test_run_gives_a_prompt_and_leaves_the_terminal_sane(built, user_environment
         assert termios.tcgetattr(terminal.child_fd) == before
 
 
+@pytest.mark.needs("debug")
 def test_debug_waits_for_gdb(built, user_environment):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
@@ -92,7 +93,6 @@ def test_debug_waits_for_gdb(built, user_environment):
         terminal.expect("heap=freelist")
 
 
-@pytest.mark.long
 def test_every_change_reaches_the_image_and_no_change_rebuilds_nothing(make, boot, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     files = set(checkout.rglob("*"))
@@ -121,7 +121,7 @@ def test_every_change_reaches_the_image_and_no_change_rebuilds_nothing(make, boo
     assert set(checkout.rglob("*")) == files
 
 
-@pytest.mark.long
+@pytest.mark.needs("build", "hosted")
 @pytest.mark.parametrize(
     ("toolchain", "option", "variables"),
     [
@@ -147,7 +147,6 @@ def test_an_edit_to_a_toolchains_flags_reaches_an_existing_folder(
         assert found == {"MINE", *(f"{edit}_{x}" for x in variables)}
 
 
-@pytest.mark.long
 def test_plain_cmake_builds_the_kernel_and_writes_compile_commands(boot, tmp_path):
     (tmp_path / ".config").write_text((ROOT / "configs/minimal_defconfig").read_text())
     output_of(
@@ -159,6 +158,7 @@ def test_plain_cmake_builds_the_kernel_and_writes_compile_commands(boot, tmp_pat
     assert str(ROOT / "kernel/main.cpp") in {command["file"] for command in commands}
 
 
+@pytest.mark.needs("iso")
 def test_an_iso_without_its_tools_names_the_packages(monkeypatch, tmp_path):
     (tmp_path / "bin").mkdir()
     (tmp_path / "bin/grub-mkrescue").symlink_to(shutil.which("grub-mkrescue"))

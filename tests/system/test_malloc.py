@@ -42,11 +42,13 @@ def test_a_second_build_leaves_the_library_alone(preloading):
     assert first == second
 
 
+@pytest.mark.quick
 def test_it_keeps_glibcs_contract_through_forks_and_thousands_of_threads(preloading, tmp_path):
     program = compile_c((ROOT / "tests/programs/malloc_contract.c").read_text(), tmp_path / "p")
     assert output_of(program, env=preloading("smp")) == "result=ok\n"
 
 
+@pytest.mark.needs("xz")
 @pytest.mark.parametrize("name", ["python", "sort", "xz", "clang"])
 def test_threaded_programs_give_the_same_output(preloading, tmp_path, name):
     chance = random.Random(1)

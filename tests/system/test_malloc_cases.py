@@ -123,7 +123,6 @@ def run_case(variants, tmp_path_factory):
             preset,
             case,
             id="-".join(map(str, (preset, *case))),
-            marks=[] if preset in ("smp", "debug") else pytest.mark.long,
         )
         for preset, cases in CASES.items()
         for case in cases

@@ -25,6 +25,7 @@ def test_the_reference_has_every_command(boot, preset):
     assert set(commands) <= first_words_in_tables("docs/reference.md")
 
 
+@pytest.mark.quick
 def test_the_manual_has_every_target_and_preset(make, tmp_path):
     targets = re.findall(r"^  (\S+)", make(tmp_path, "help"), re.MULTILINE)
     assert "menuconfig" in targets
@@ -38,6 +39,7 @@ def test_the_table_of_traces_is_true():
         assert re.search(rf"\| {trace.name} .* {trace.operations:,} \| {trace.peak_live:,} ", text)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_and_options_exist(page):
     text = page.read_text()

@@ -89,16 +89,23 @@ def judge(library, machine):
     return run_on_board(arch, folder, files, flags=flags, qemu_options=" ".join(options))
 
 
-@pytest.mark.parametrize("machine", MACHINES, ids=lambda each: f"{each.format}-{each.cpu}")
-def test_the_processor_honours_each_right_or_faults(library, machine):
-    result = judge(library, machine)
+def on_its_board(format_name):
+    return pytest.mark.needs(board_of(FORMATS[format_name]))
+
+
+@pytest.mark.parametrize(
+    "board",
+    [pytest.param(x, id=f"{x.format}-{x.cpu}", marks=on_its_board(x.format)) for x in MACHINES],
+)
+def test_the_processor_honours_each_right_or_faults(library, board):
+    result = judge(library, board)
     assert result.status == 0, result.text
     [row] = result.rows("marks")
-    assert row["marks"] in machine.marks
+    assert row["marks"] in board.marks
     assert 1000 < int(row["faults"], 16) < int(row["accesses"], 16) - 1000
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", [pytest.param(x, marks=on_its_board(x)) for x in FORMATS])
 def test_the_manuals_listing_turns_paging_on(library, tmp_path, name):
     listings = re.findall(r"```c\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.DOTALL)
     [listing] = [each for each in listings if "kpt_map" in each]

@@ -75,7 +75,6 @@ def test_a_stack_overflow_is_reported_from_the_new_tables(boot):
     assert "panic: stack overflow" in boot("pae", "recurse 1M", options=MODERN, status=PANIC).text
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("cpu", ["max", "max,-nx"])
 def test_several_processors_share_the_tables(boot, kernel, cpu):
     image = kernel("pae", "CONFIG_SMP=y")
@@ -86,7 +85,6 @@ def test_several_processors_share_the_tables(boot, kernel, cpu):
     assert numbers(result, "fault") == [numbers(result, "addr")[0] + (3 << 20)]
 
 
-@pytest.mark.long
 def test_the_debug_options_work_with_it(boot, kernel):
     image = kernel("debug", "CONFIG_TABLES_PAE=y", "CONFIG_FRAMES_GROUPS=y")
     result = boot(image, "maps; sweep; bug overflow", memory="6G", options=MODERN, status=PANIC)
@@ -95,7 +93,6 @@ def test_the_debug_options_work_with_it(boot, kernel):
     assert result.values("misuse") == ["overflow"]
 
 
-@pytest.mark.long
 def test_the_window_works_with_it(boot, kernel):
     image = kernel("firstfit", "CONFIG_TABLES_PAE=y")
     script = "alloc 64; alloc 9M; translate @2; maps; free @2; selftest"

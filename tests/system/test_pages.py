@@ -4,7 +4,6 @@ import re
 
 import pytest
 
-from helpers import long_but
 from tools.boot.boards import run_on_board
 from tools.build.processors import PROCESSORS
 from tools.common import ROOT
@@ -28,11 +27,13 @@ def test_a_kernel_that_calls_only_the_pages_links_no_heap(library, tmp_path, arc
     assert set(members) == {"kpage"}
 
 
+@pytest.mark.quick
+@pytest.mark.needs("i386")
 def test_the_heap_gives_up_the_pages_that_are_reserved(library):
     run_guest("i386", library("fast"), "page_calls.c", flags="-DHEAP")
 
 
-@pytest.mark.parametrize("arch", long_but(PROCESSORS, "riscv64"))
+@pytest.mark.parametrize("arch", PROCESSORS)
 def test_owners_and_groups_work_behind_caches_and_a_prefix(library, arch):
     options = ("CONFIG_FRAMES_GROUPS=y", OWNERS, PER_CPU, 'CONFIG_LIBRARY_PREFIX="my_"')
     archive = library("fast", *options, arch=arch)
@@ -41,7 +42,7 @@ def test_owners_and_groups_work_behind_caches_and_a_prefix(library, arch):
     run_guest(arch, archive, "page_calls.c", flags=f"-DHEAP -DOWNERS {renames}")
 
 
-@pytest.mark.long
+@pytest.mark.needs("i386")
 @pytest.mark.parametrize(
     ("frames", "caches"), [("BITMAP", ""), ("BUDDY", ""), ("BUDDY", PER_CPU), ("GROUPS", "")]
 )
@@ -50,6 +51,7 @@ def test_owners_work_with_every_frame_allocator(library, frames, caches):
     run_guest("i386", archive, "page_calls.c", flags="-DHEAP -DOWNERS")
 
 
+@pytest.mark.needs("i386")
 def test_groups_stay_whole_and_cheap_after_a_churn(library):
     costs = page_costs(library("pae"), "i386", 128)
     assert costs["percent"] >= 95
@@ -57,11 +59,12 @@ def test_groups_stay_whole_and_cheap_after_a_churn(library):
     assert max(costs["large"], costs["refusal"]) <= 500
 
 
+@pytest.mark.needs("riscv")
 def test_a_failing_request_for_pages_drains_the_caches_once(library):
     archive = library("fast", PER_CPU, arch="riscv64")
     run_guest("riscv64", archive, "page_costs.c", qemu_options="-icount shift=0")
 
 
-@pytest.mark.long
+@pytest.mark.needs("i386")
 def test_frames_that_get_no_caches_keep_no_byte_for_them(library):
     run_guest("i386", library("pagebump", PER_CPU), "page_books.c")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers import numbers, output_of, symbols
+from helpers import numbers, output_of, quick_for, symbols
 from tools.boot.qemu import FAILURE, PANIC
 from tools.common import presets
 from tools.setup.toolchain import llvm_tool
@@ -11,7 +11,7 @@ WITH_SHELL = [name for name in presets() if name != "minimal"]
 
 
 @pytest.mark.parametrize("loader", ["direct", "grub"])
-@pytest.mark.parametrize("preset", WITH_SHELL)
+@pytest.mark.parametrize("preset", quick_for(WITH_SHELL, "bump", "pagebump", "firstfit", "vmalloc"))
 def test_each_preset_passes_selftest_in_silence(boot, preset, loader):
     result = boot(preset, "mem; selftest; check", loader=loader)
     assert numbers(result, "used") == [0]
@@ -39,6 +39,7 @@ def test_the_minimal_kernel_shows_its_memory_and_stops(boot, loader):
     assert "CONFIG_SHELL" in boot("minimal", "mem", loader=loader, status=FAILURE).text
 
 
+@pytest.mark.quick
 def test_bump_hands_out_all_65536_bytes(boot, kernel):
     result = boot(
         "bump",
@@ -54,6 +55,7 @@ def test_bump_hands_out_all_65536_bytes(boot, kernel):
     assert names["stack_top"] <= first < names["image_end"]
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("loader", ["direct", "grub"])
 def test_pagebump_hands_out_zeroed_pages_from_free_ram(boot, kernel, loader):
     names = symbols(kernel("pagebump"))
@@ -80,6 +82,7 @@ def test_pagebump_skips_modules_and_missing_ram(boot, tmp_path, loader):
     assert result.text.count("kept safe") == 1000
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("memory", ["4M", "128M"])
 def test_firstfit_lays_blocks_out_as_published(boot, memory):
     script = (
@@ -104,6 +107,7 @@ def test_first_fit_spans_pages_reuses_addresses_and_gives_pages_back(boot, prese
     assert numbers(result, "addr")[2] == numbers(result, "addr")[0]
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("preset", ["firstfit", "vmalloc"])
 @pytest.mark.parametrize(
     ("script", "kind"),

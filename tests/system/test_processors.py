@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from helpers import long_but, output_of
+from helpers import output_of
 from tools.boot.boards import make_command, run_on_board
 from tools.build.library import build_library
 from tools.build.processors import PROCESSORS
@@ -59,7 +59,7 @@ def test_the_conformance_suite_passes_through_the_c_interface(library, arch):
     [
         *(("fast", arch) for arch in PROCESSORS),
         ("tiny", "cortex-m"),
-        pytest.param("lab", "i386", marks=pytest.mark.long),
+        ("lab", "i386"),
         ("firstfit", "i386"),
     ],
 )
@@ -68,12 +68,13 @@ def test_regions_handles_and_pages_work_together(library, preset, arch):
     assert result.values("misuse") == ["double-free", "invalid-free"]
 
 
+@pytest.mark.needs("i386")
 @pytest.mark.parametrize("preset", ["bump", "firstfit", "fast", "debug"])
 def test_realloc_can_keep_an_alignment(library, preset):
     run_guest("i386", library(preset), "realloc_aligned.c")
 
 
-@pytest.mark.parametrize("arch", long_but(PROCESSORS, "i386"))
+@pytest.mark.parametrize("arch", PROCESSORS)
 def test_a_report_leads_addr2line_to_the_callers(library, tmp_path, arch):
     archive = library("debug", arch=arch)
     assert symbols(archive, "--undefined-only") <= HOST_FUNCTIONS
@@ -87,24 +88,25 @@ def test_a_report_leads_addr2line_to_the_callers(library, tmp_path, arch):
     assert names == ["make_block", "drop_block", "drop_again"]
 
 
+@pytest.mark.needs("cortex-m")
 def test_the_heap_answers_to_other_names_and_grows_by_the_hosts_pages(library):
     options = ["LIBRARY_C_NAMES", "LIBRARY_FREERTOS_NAMES", "LIBRARY_PAGE_HOOKS", "ALIGN_16"]
     archive = library("tlsf", *(f"CONFIG_{name}=y" for name in options), arch="cortex-m")
     run_guest("cortex-m", archive, "names.c")
 
 
-@pytest.mark.parametrize("arch", long_but(["riscv64", "cortex-m"], "riscv64"))
+@pytest.mark.parametrize("arch", ["riscv64", "cortex-m"])
 def test_per_cpu_caches_work_through_the_hosts_hooks(library, arch):
     result = run_guest(arch, library("fast", "CONFIG_LIBRARY_PERCPU=y", arch=arch), "percpu.c")
     assert result.values("misuse") == ["double-free"] * 2
 
 
-@pytest.mark.long
 def test_frames_that_never_go_back_get_no_caches(library):
     archive = library("pagebump", "CONFIG_LIBRARY_PERCPU=y")
     assert "allotrope_pin" not in symbols(archive, "--undefined-only")
 
 
+@pytest.mark.needs("riscv")
 def test_a_prefix_keeps_our_names_from_the_hosts(library):
     archive = library("fast", 'CONFIG_LIBRARY_PREFIX="my_"', arch="riscv64")
     assert all(name.startswith("my_k") for name in symbols(archive, "--defined-only"))
@@ -112,6 +114,7 @@ def test_a_prefix_keeps_our_names_from_the_hosts(library):
     assert (report["misuse"], report["size"]) == ("double-free", "104")
 
 
+@pytest.mark.needs("cortex-m")
 def test_tiny_fits_a_small_part_and_links_with_hard_float(library, tmp_path):
     archive = library("tiny", arch="cortex-m")
     code, state = linked_size(archive)
@@ -121,7 +124,6 @@ def test_tiny_fits_a_small_part_and_links_with_hard_float(library, tmp_path):
     output_of(*make_command(examples, "cortex-m", archive.parent), flags)
 
 
-@pytest.mark.long
 def test_arch_and_its_flags_take_effect_in_one_folder(library, make):
     library("fast", arch="riscv64")
     folder = library("fast").parent.parent.with_name("switching")
@@ -138,6 +140,7 @@ def test_arch_and_its_flags_take_effect_in_one_folder(library, make):
     assert "80386" in header()
 
 
+@pytest.mark.needs("build")
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -10,7 +10,7 @@ from functools import cache
 import pexpect
 import pytest
 
-from helpers import long_but, numbers, output_of
+from helpers import numbers, output_of
 from tools.boot import qemu
 from tools.boot.programs import compile_program
 from tools.common import ROOT
@@ -61,7 +61,8 @@ def test_the_three_programs_pass_and_every_frame_comes_back(run, preset):
     assert len(set(result.values("frames_free"))) == 1
 
 
-@pytest.mark.parametrize("preset", long_but(["fast", "smp", "pae", "debug"], "fast"))
+@pytest.mark.needs("gcc")
+@pytest.mark.parametrize("preset", ["fast", "smp", "pae", "debug"])
 @pytest.mark.parametrize("command", ["rules", "random_calls 1 20000"])
 def test_the_calls_do_what_they_do_on_linux(run, tmp_path, preset, command):
     # Built for the host, because not every host can run an i386 program.
@@ -73,6 +74,7 @@ def test_the_calls_do_what_they_do_on_linux(run, tmp_path, preset, command):
     assert ours.replace("check=ok\n", "") == expected
 
 
+@pytest.mark.needs("busybox", "qemu-user")
 def test_busybox_prints_what_it_prints_on_linux(boot, tmp_path):
     lines = (hashlib.sha256(bytes(count)).hexdigest()[: count % 40] for count in range(3000))
     (tmp_path / "text").write_text("".join(f"{line} {len(line)}\n" for line in lines))
@@ -103,6 +105,7 @@ def test_busybox_prints_what_it_prints_on_linux(boot, tmp_path):
     assert numbers(result, "status") == [each.returncode for each in on_linux] == [0] * 6 + [1]
 
 
+@pytest.mark.quick
 def test_only_writing_costs_frames_and_the_last_owner_copies_nothing(run):
     result = run("vmalloc", "exec cases lazy")
     [frames] = result.rows("written")
@@ -111,7 +114,7 @@ def test_only_writing_costs_frames_and_the_last_owner_copies_nothing(run):
     assert numbers(result, "copies")[0] < 20
 
 
-@pytest.mark.parametrize("preset", long_but(["vmalloc", "smp", "pae", "debug"], "vmalloc"))
+@pytest.mark.parametrize("preset", ["vmalloc", "smp", "pae", "debug"])
 def test_running_out_ends_only_the_greedy_process(run, preset):
     script = "mem; exec cases exhaust; mem; exec cases fill_a_file; exec cases many_areas; check"
     result = run(preset, script, memory="24M")
@@ -130,7 +133,7 @@ def test_runaway_forking_meets_a_limit(run):
     assert len(set(result.values("frames_free"))) == 1
 
 
-@pytest.mark.parametrize("preset", long_but(["vmalloc", "debug"], "vmalloc"))
+@pytest.mark.parametrize("preset", ["vmalloc", "debug"])
 def test_no_program_harms_the_kernel_or_its_parent(run, preset):
     result = run(
         preset, "exec cases hostile; exec cases registers; exec cases wild_calls 60; check"
@@ -181,6 +184,7 @@ def test_a_bad_executable_is_refused_with_the_cause_and_the_cure(boot, program, 
     assert "[movable]\n[x]\n" in result.text
 
 
+@pytest.mark.needs("busybox")
 def test_a_program_runs_from_a_file_in_a_small_machine(boot, program):
     script = "exec busybox cp cases copy; exec copy x; rm copy"
     result = boot("vmalloc", script, modules=[packages.busybox(), program("cases")], memory="8M")
@@ -267,6 +271,7 @@ def test_the_keys_reach_a_program_and_end_it(machine, program, prefix):
         terminal.expect(pexpect.EOF)
 
 
+@pytest.mark.needs("programs", "busybox", "qemu", "iso")
 def test_make_run_compiles_a_program_and_ends_with_its_outcome(make, kernel, tmp_path):
     folder = kernel("vmalloc").parent
     cases = f"PROGRAM={SOURCES / 'cases.c'}"

@@ -10,6 +10,8 @@ from tools.build.cmake import read_status
 from tools.common import ROOT, ToolError
 from tools.progress import run_logged
 
+pytestmark = pytest.mark.quick
+
 NINJA = r'for i in $(seq 1000); do printf "[$i/1000] \033[1mBuilding\033[0m\n"; done'
 
 

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from helpers import long_but, numbers, symbols
+from helpers import numbers, symbols
 from tools.boot import qemu
 from tools.boot.boards import run_on_board
 from tools.common import ROOT, presets
@@ -128,9 +128,8 @@ def test_each_row_is_true_of_the_kernel(kernel, boot, preset):
     assert claimed(preset, lambda _: True) <= true_of_the_kernel(kernel(preset), boot)
 
 
-@pytest.mark.parametrize(
-    "preset", long_but(presets(), "bump", "firstfit", "tlsf", "fast", "smp", "debug")
-)
+@pytest.mark.needs("i386")
+@pytest.mark.parametrize("preset", presets())
 def test_each_row_is_true_of_the_library_or_says_that_it_is_not(library, tmp_path, preset):
     true = true_of_the_library(library(preset), tmp_path)
     assert claimed(preset, lambda heading: "kernel alone" not in heading) <= true

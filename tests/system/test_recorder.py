@@ -51,6 +51,7 @@ def test_a_recording_is_whole_whatever_the_process_does(record, between):
     assert "status" not in said
 
 
+@pytest.mark.quick
 def test_a_killed_program_loses_nothing(record):
     said, lines = record("work(1000); raise(SIGKILL);")
     assert len(lines) == 2000
@@ -114,6 +115,7 @@ def test_a_program_that_cannot_be_recorded_gets_the_reason(record):
     assert "malloc of their own" in record("work(1);", before=own, succeeds=False)[0]
 
 
+@pytest.mark.needs("jemalloc")
 def test_a_program_keeps_its_own_malloc_and_sees_nothing_of_make(record):
     said, lines = record(
         'work(1); return malloc_usable_size(malloc(1)) != 8 || getenv("MAKELEVEL");',

@@ -5,7 +5,7 @@ import lzma
 
 import pytest
 
-from helpers import long_but, numbers
+from helpers import numbers
 from tools.boot.qemu import FAILURE
 from tools.common import ToolError
 from tools.traces import rep
@@ -50,7 +50,8 @@ def write_all(folder, cases):
     return paths
 
 
-@pytest.mark.parametrize("preset", long_but(["firstfit", "vmalloc", "tlsf", "fast"], "fast"))
+@pytest.mark.needs("iso")
+@pytest.mark.parametrize("preset", ["firstfit", "vmalloc", "tlsf", "fast"])
 def test_every_kernel_trace_replays_under_grub(boot, shipped_trace, preset):
     modules = [shipped_trace(name)[1] for name in KERNEL_TRACES]
     script = "mem;" + "".join(f"replay {module.name};" for module in modules) + "mem"
@@ -63,6 +64,8 @@ def test_every_kernel_trace_replays_under_grub(boot, shipped_trace, preset):
     assert before == after or preset in ("tlsf", "fast"), "only these keep pages in reserve"
 
 
+@pytest.mark.quick
+@pytest.mark.needs("iso")
 def test_bump_runs_out_cleanly(boot, shipped_trace):
     result = boot(
         "bump",
@@ -74,6 +77,7 @@ def test_bump_runs_out_cleanly(boot, shipped_trace):
     assert result.values("result") == ["oom", "ok"]
 
 
+@pytest.mark.quick
 def test_the_kernel_and_the_tool_accept_the_same_variations(boot, tmp_path):
     paths = write_all(tmp_path, GOOD)
     result = boot("vmalloc", ";".join(f"replay {path.name}" for path in paths), modules=paths)

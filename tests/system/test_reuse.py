@@ -119,6 +119,7 @@ def project(configured):
     return configured
 
 
+@pytest.mark.quick
 def test_a_file_is_compiled_again_only_when_something_that_it_reads_differs(project):
     assert project.build("first") == (1, EVERYTHING)
     assert project.build("second") == (1, [])
@@ -134,6 +135,7 @@ def test_a_file_is_compiled_again_only_when_something_that_it_reads_differs(proj
     assert project.build("first") == (7, EVERYTHING)
 
 
+@pytest.mark.needs("debug")
 def test_a_changed_module_rebuilds_its_importers_and_gdb_finds_their_source(project):
     project.build("first")
     project.edit("config.cppm", "unused = 0", "unused = 5")

@@ -10,7 +10,7 @@ from helpers import copy_checkout, link_programs, output_of
 from tools.common import ROOT
 
 
-@pytest.mark.long
+@pytest.mark.needs("build", "ccache")
 def test_with_ccache_an_edit_to_a_module_reaches_the_kernel(user_environment, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     environment = user_environment | {
@@ -30,7 +30,6 @@ def test_with_ccache_an_edit_to_a_module_reaches_the_kernel(user_environment, tm
     assert b"edited" in build()[1]
 
 
-@pytest.mark.long
 def test_an_arm_host_needs_neither_multilib_nor_grub(user_environment, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import platform\nplatform.machine = lambda: 'aarch64'\n"
@@ -43,7 +42,7 @@ def test_an_arm_host_needs_neither_multilib_nor_grub(user_environment, tmp_path)
     assert "grub" not in needs
 
 
-@pytest.mark.long
+@pytest.mark.needs("qemu")
 def test_without_grub_qemu_loads_the_kernel_and_make_says_so(kernel, user_environment, tmp_path):
     programs = link_programs(tmp_path / "bin", leave_out="grub|apt-get")
     environment = user_environment | {"PATH": str(programs), "ALLOTROPE_READY": ""}
@@ -56,7 +55,6 @@ def test_without_grub_qemu_loads_the_kernel_and_make_says_so(kernel, user_enviro
     assert said.count("result=ok") == 2
 
 
-@pytest.mark.long
 def test_the_kernel_needs_no_c_librarys_headers(boot, tmp_path):
     (tmp_path / ".config").write_text("CONFIG_DEBUG_INFO=n\n")
     options = ["--toolchain", ROOT / "cmake/i386.cmake", "-DALLOTROPE_NEWLIB=OFF"]

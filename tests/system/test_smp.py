@@ -68,7 +68,6 @@ def test_user_spaces_work_on_every_processor(boot):
     assert (numbers(result, "value"), numbers(result, "phys")) == ([7, 0, 9, 7], [None])
 
 
-@pytest.mark.long
 def test_the_debug_heap_is_right_on_every_processor(boot, kernel):
     script = "stress 1500 1; on 1 bug use-after-free-read"
     result = boot(kernel("debug", "CONFIG_SMP=y"), script, options=cpus(2), status=PANIC)
@@ -85,7 +84,6 @@ def test_the_usual_call_takes_no_lock(boot, shipped_trace):
     assert churned < 80000 / 200
 
 
-@pytest.mark.long
 def test_stress_notices_a_missing_shootdown_and_a_missing_lock(make, machine, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     source = checkout / "arch/i386/many_processors.cpp"

@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 from conftest import variant
-from helpers import copy_checkout, link_programs, long_but, output_of
+from helpers import copy_checkout, link_programs, output_of
 from tools.boot.boards import board_of, compile_for_board, copy_examples, run_on_board
 from tools.build.library import build_library
 from tools.build.processors import PROCESSORS
@@ -66,7 +66,8 @@ def without_our_tools(tmp_path, user_environment):
     return user_environment | {"PATH": str(folder)}
 
 
-@pytest.mark.parametrize("arch", long_but(PROCESSORS, "i386"))
+@pytest.mark.needs("g++-32", "bare-c++")
+@pytest.mark.parametrize("arch", PROCESSORS)
 def test_the_example_boots_from_the_two_files_and_they_pass_the_conformance_suite(
     source, library, tmp_path, without_our_tools, arch
 ):
@@ -89,7 +90,7 @@ def test_the_example_boots_from_the_two_files_and_they_pass_the_conformance_suit
     run_guest(arch, archive, "realloc_aligned.c")
 
 
-@pytest.mark.long
+@pytest.mark.needs("i386", "g++-32")
 def test_the_whole_file_has_every_function_of_the_archive(source, library, tmp_path):
     project = shutil.copytree(ROOT / "examples/c-kernel", tmp_path / "mine")
     folder = source("vmalloc").parent
@@ -114,7 +115,7 @@ CONFIGURATIONS = {
 }
 
 
-@pytest.mark.long
+@pytest.mark.needs("boards")
 @pytest.mark.parametrize("name", CONFIGURATIONS)
 def test_other_options_and_flags_work_and_need_no_libgcc(source, clang, tmp_path, name):
     preset, options, arch, level, guest = CONFIGURATIONS[name]
@@ -123,6 +124,8 @@ def test_other_options_and_flags_work_and_need_no_libgcc(source, clang, tmp_path
     output_of(clang, *STRICT, "-fsyntax-only", ours)
 
 
+@pytest.mark.quick
+@pytest.mark.needs("g++")
 def test_pages_alone_have_no_heap_and_no_tables(source, tmp_path):
     ours = source("fast", "CONFIG_SOURCE_HEAP=n", NO_TABLES, 'CONFIG_LIBRARY_PREFIX="my_"')
     parts = re.findall(r"^// ==== (.*)", ours.read_text(), re.MULTILINE)
@@ -134,13 +137,14 @@ def test_pages_alone_have_no_heap_and_no_tables(source, tmp_path):
     assert all(name.startswith("my_k") for name in names)
 
 
-@pytest.mark.long
+@pytest.mark.needs("boards")
 def test_small_programs_stay_small(variants):
     sizes = small_sizes(variants)
     assert sizes["firmware", "archive code"] <= 3500, sizes
     assert max(sizes["pages", "archive code"], sizes["pages", "source state"]) <= 6144, sizes
 
 
+@pytest.mark.needs("build")
 def test_the_same_tree_gives_the_same_bytes_and_says_what_made_them(make, tmp_path):
     folders = [tmp_path / "one", tmp_path / "somewhere/else"]
     make(folders[0], "tlsf_defconfig", "source", "CONFIG_ALIGN_16=y")
@@ -170,7 +174,7 @@ def test_the_archives_header_says_what_made_it(make, library):
     assert "CONFIG_HEAP_SLAB=y" in opening
 
 
-@pytest.mark.long
+@pytest.mark.needs("build", "i386", "g++-32")
 def test_a_users_own_heap_comes_out_of_a_tree_with_no_history(make, tmp_path):
     checkout = copy_checkout(tmp_path / "copy")
     make(tmp_path / "out", "new-allocator", "NAME=mine", checkout=checkout)
@@ -181,6 +185,7 @@ def test_a_users_own_heap_comes_out_of_a_tree_with_no_history(make, tmp_path):
     run_guest("i386", compile_for_board("i386", ours, tmp_path), "realloc_aligned.c")
 
 
+@pytest.mark.needs("g++", "riscv")
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -197,6 +202,7 @@ def test_a_toolchain_that_cannot_build_it_gets_one_error(source, command, messag
     assert message in error
 
 
+@pytest.mark.needs("g++", "rust")
 def test_the_manuals_global_allocator_serves_a_rust_program(source, tmp_path):
     [listing] = re.findall(r"```rust\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.DOTALL)
     main = (ROOT / "tests/programs/rust_main.rs").read_text()
@@ -206,7 +212,7 @@ def test_the_manuals_global_allocator_serves_a_rust_program(source, tmp_path):
     assert output_of(tmp_path / "main") == "left=0\n"
 
 
-@pytest.mark.long
+@pytest.mark.needs("gcc")
 def test_the_manuals_flags_give_an_archive_for_a_position_independent_kernel(library, tmp_path):
     [flags] = re.findall(r'ARCH=x86_64 ARCH_FLAGS="(.*?)"', (ROOT / "docs/library.md").read_text())
     folder = tmp_path / "pie"

@@ -41,6 +41,7 @@ def test_tables_and_pages_link_no_heap(library, tmp_path):
     assert linked == {"kpt_calls", "kpt_pae", "kpage"}
 
 
+@pytest.mark.needs("riscv")
 def test_a_prefix_renames_the_formats_too(library, tmp_path):
     archive = library("fast", 'CONFIG_LIBRARY_PREFIX="my_"', arch="riscv64")
     names = output_of(llvm_tool("llvm-nm"), "-gj", "--defined-only", archive)
@@ -51,13 +52,14 @@ def test_a_prefix_renames_the_formats_too(library, tmp_path):
     assert result.status == 0, result.text
 
 
+@pytest.mark.quick
+@pytest.mark.needs("i386")
 def test_a_page_costs_few_instructions(library):
     costs = costs_of("i386", library("fast"), 1)
     assert costs.pop("lone page") <= 150
     assert max(costs.values()) <= 12, costs
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("arch", ["riscv64", "cortex-m"])
 def test_gnu_ld_accepts_the_tables_debugging_information(library, arch):
     archive = library("fast", "CONFIG_DEBUG_INFO=y", arch=arch)

@@ -27,6 +27,7 @@ def test_an_option_reaches_the_archive(make, variants):
     assert " T my_kmalloc\n" in names
 
 
+@pytest.mark.quick
 def test_options_go_on_top_of_the_default_a_file_or_a_preset_and_stay(make, tmp_path):
     folder = tmp_path / "not yet"
     make(folder, "help", "CONFIG_MAX_CPUS=4", "CONFIG_SMP=y")

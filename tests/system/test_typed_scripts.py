@@ -36,6 +36,7 @@ def test_every_byte_of_a_script_survives_its_loader(machine, loader, gap):
     assert b"[" + text + b"]" in printed_by(machine("vmalloc", writing(text, gap), loader=loader))
 
 
+@pytest.mark.needs("qemu", "iso")
 def test_every_byte_of_cmd_survives_make(kernel, user_environment):
     text = (LETTERS + PHRASES).replace(b" ", b"\t")
     # Only ASCII's spaces are dropped around a line.

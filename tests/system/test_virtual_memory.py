@@ -6,6 +6,7 @@ from helpers import numbers, symbols
 from tools.boot.qemu import FAILURE, PANIC
 
 
+@pytest.mark.quick
 def test_kmmap_and_kunmap_leave_nothing_behind(boot):
     script = (
         "mem; kmmap 8193; kmmap 1; translate @1+8192; translate @1+12K; kunmap @1; "
@@ -109,6 +110,7 @@ def test_the_kernels_own_frames_cannot_be_freed(boot):
     assert "usable RAM" in boot("vmalloc", "freepages 1M", status=FAILURE).text
 
 
+@pytest.mark.quick
 def test_two_spaces_see_different_data_and_give_every_frame_back(boot):
     script = (
         "mem; space new; space new; space switch 1; user keep 0xAAAA; space switch 2;"

@@ -29,7 +29,7 @@ fi
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/allotrope
 mkdir -p "$cache" || exit
 echo "Installing Python, which runs the build, with ${sudo}apt-get (about 40 MB)" >&2
-apt="${sudo}env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300"
+apt="${sudo}env DEBIAN_FRONTEND=noninteractive apt-get -qq --option=DPkg::Lock::Timeout=300"
 {
     $apt update
     $apt install -y --no-install-recommends python3 python3-venv && has python3
