@@ -14,7 +14,7 @@ if(CONFIG_SHELL)
                       programs/programs.cppm programs/machine.cppm programs/session.cppm
                       programs/run.cpp programs/calls.cpp programs/processes.cpp programs/files.cpp
                       programs/descriptors.cpp programs/terminal.cpp programs/census.cpp
-                      programs/pagemap.cpp)
+                      programs/pagemap.cpp programs/signals.cpp)
     allotrope_sources(kernel WHEN CONFIG_REPLAY FILES stopwatch.cppm traces.cppm commands/replay.cpp
                                                    commands/strain.cpp)
     allotrope_sources(kernel WHEN CONFIG_SELFTEST FILES commands/selftest.cpp)

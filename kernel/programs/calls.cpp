@@ -108,8 +108,8 @@ Result get_name(uint32_t into) {
 }
 
 /// There are no symbolic links.
-Result read_link(uint32_t path) {
-    const Result found = check_access(path, 0);
+Result read_link(uint32_t folder, uint32_t path) {
+    const Result found = check_access(folder, path, 0);
     return found.failed() ? found : Error::invalid;
 }
 
@@ -151,6 +151,7 @@ Result dispatch(const arch::Registers& registers) {
     case Call::exit_group: session->ending = {State::exited, first & 0xFF}; return 0;
     case Call::kill: return send_signal(first, second);
     case Call::tgkill: return send_signal(second, third);
+    case Call::rt_sigprocmask: return mask_signals(first, second, third, fourth);
     case Call::getpid:
     case Call::gettid: return self().id;
     case Call::getppid: return self().parent ? self().parent->id : 0;
@@ -176,7 +177,7 @@ Result dispatch(const arch::Registers& registers) {
     case Call::ftruncate: return truncate(first, widened(second));
     case Call::ftruncate64: return truncate(first, joined(second, third));
     case Call::statx: return get_status(first, second, third, fifth);
-    case Call::access: return check_access(first, second);
+    case Call::access: return check_access(at::fdcwd, first, second);
     case Call::unlink: return unlink(first);
 
     // What a C library asks as it starts. With one thread, no one waits for that thread's end.
@@ -186,7 +187,8 @@ Result dispatch(const arch::Registers& registers) {
     case Call::ugetrlimit: return get_limit(first, second);
     case Call::sysinfo: return get_system_info(first);
     case Call::getrandom: return get_random(first, second);
-    case Call::readlink: return read_link(first);
+    case Call::readlink: return read_link(at::fdcwd, first);
+    case Call::readlinkat: return read_link(first, second);
     case Call::prctl: return first == pr_get_name ? get_name(second) : Error::no_such_call;
     case Call::getuid32:
     case Call::getgid32:

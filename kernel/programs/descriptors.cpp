@@ -286,10 +286,10 @@ Result get_status(uint32_t folder, uint32_t address, uint32_t flags, uint32_t in
     return result.failed() ? result : put(into, status_of(node));
 }
 
-Result check_access(uint32_t address, uint32_t mode) {
+Result check_access(uint32_t folder, uint32_t address, uint32_t mode) {
     Path path;
     const ramfs::Node* node = nullptr;
-    if (const Result fetched = path.fetch(at::fdcwd, address); fetched.failed()) return fetched;
+    if (const Result fetched = path.fetch(folder, address); fetched.failed()) return fetched;
     if (const Result found = path.find(node); found.failed()) return found;
     const bool is_barred = (mode & w_ok) != 0 && node && node->kind == NodeKind::read_only;
     return is_barred ? Error::read_only : Result{0};

@@ -1,4 +1,4 @@
-// fork, exit, wait and kill. By the time that fork returns in the parent, the child has ended.
+// fork, exit and wait. By the time that fork returns in the parent, the child has ended.
 module kernel.programs;
 import arch;
 import arch.user_state;
@@ -15,10 +15,6 @@ uint32_t status_of(const Ending& ending) {
     return ending.state == State::exited ? ending.value << 8 : static_cast<uint32_t>(ending.signal);
 }
 
-std::span<Session::Child> own_children() {
-    return std::span(session->unreaped).first(session->unreaped_count).subspan(self().first_child);
-}
-
 /// All that does not take memory.
 void take_after(Process& child, Process& parent) {
     child.memory->settings = parent.memory->settings;
@@ -26,6 +22,7 @@ void take_after(Process& child, Process& parent) {
     child.registers.eax = 0;
     parent.state.save();
     child.state = parent.state;
+    child.blocked_signals = parent.blocked_signals;
     child.descriptors = parent.descriptors;
     for (Opening* opening : child.descriptors)
         if (opening) ++opening->users;
@@ -36,6 +33,10 @@ void take_after(Process& child, Process& parent) {
 }
 
 } // namespace
+
+std::span<Session::Child> own_children() {
+    return std::span(session->unreaped).first(session->unreaped_count).subspan(self().first_child);
+}
 
 Process::Process() { memory.emplace(session->system, tables.tree()); }
 
@@ -114,31 +115,6 @@ Result wait(uint32_t id, uint32_t status, uint32_t options, uint32_t usage) {
     if (status != 0 && put(status, child.status).failed()) return Error::bad_address;
     if (usage != 0 && put(usage, Usage{}).failed()) return Error::bad_address;
     return child.id;
-}
-
-/// A process can signal only itself, and each signal does what it does by default.
-Result send_signal(uint32_t id, uint32_t number) {
-    if (number > static_cast<uint32_t>(Signal::last)) return Error::invalid;
-    if (id != self().id) {
-        for (const Session::Child& child : own_children())
-            if (child.id == id) return 0;
-        for (const Process* elder = self().parent; elder; elder = elder->parent)
-            if (elder->id == id) return number == 0 ? Result{0} : Error::not_permitted;
-        return static_cast<int>(id) <= 0 ? Error::not_permitted : Error::no_process;
-    }
-    switch (const Signal signal{static_cast<uint8_t>(number)}) {
-    case Signal::none:
-    case Signal::child:
-    case Signal::resume:
-    case Signal::urgent:
-    case Signal::window: break;
-    case Signal::stop:
-    case Signal::terminal_stop:
-    case Signal::terminal_input:
-    case Signal::terminal_output: session->ending = {State::stopped, self().registers.eip}; break;
-    default: session->ending = {State::killed, self().registers.eip, "signal", signal};
-    }
-    return 0;
 }
 
 } // namespace programs

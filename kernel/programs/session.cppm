@@ -87,6 +87,8 @@ struct Process {
     arch::UserRegisters registers{};
     arch::UserState state;
     std::array<Opening*, most_descriptors> descriptors{};
+    linux_abi::SignalSet blocked_signals = 0;
+    linux_abi::SignalSet pending_signals = 0;
 
     Process* parent = nullptr;
     uint32_t id = 1;
@@ -143,7 +145,11 @@ void switch_to(Process& process);
 void end_youngest(const Ending& ending);
 Result fork(uint32_t flags, uint32_t stack, uint32_t parents_copy, uint32_t childs_copy);
 Result wait(uint32_t id, uint32_t status, uint32_t options, uint32_t usage);
+std::span<Session::Child> own_children();
+
+// signals.cpp
 Result send_signal(uint32_t id, uint32_t number);
+Result mask_signals(uint32_t how, uint32_t new_set, uint32_t old_set, uint32_t set_size);
 
 // files.cpp
 Error error_for(ramfs::Error error);
@@ -161,7 +167,7 @@ Result write(uint32_t descriptor, uint32_t address, uint32_t size, std::optional
 Result seek(uint32_t descriptor, uint64_t offset, uint32_t whence);
 Result truncate(uint32_t descriptor, uint64_t size);
 Result get_status(uint32_t folder, uint32_t path, uint32_t flags, uint32_t into);
-Result check_access(uint32_t path, uint32_t mode);
+Result check_access(uint32_t folder, uint32_t path, uint32_t mode);
 Result unlink(uint32_t path);
 Opening* opening_of(uint32_t descriptor);
 

@@ -6,7 +6,8 @@
 #ifdef _LIBCPP_VERSION
 template class std::basic_string<char>;
 
-// NOLINTBEGIN(bugprone-reserved-identifier, bugprone-macro-parentheses, readability-identifier-naming)
+// NOLINTBEGIN(bugprone-reserved-identifier, bugprone-macro-parentheses,
+// readability-identifier-naming)
 
 /// Heapsort, which needs no stack to speak of.
 template <class Compare, class Iterator>
@@ -32,5 +33,6 @@ SORT(float);
 SORT(double);
 SORT(long double);
 
-// NOLINTEND(bugprone-reserved-identifier, bugprone-macro-parentheses, readability-identifier-naming)
+// NOLINTEND(bugprone-reserved-identifier, bugprone-macro-parentheses,
+// readability-identifier-naming)
 #endif

@@ -38,6 +38,7 @@ enum class Call : uint32_t {
     writev = 146,
     mremap = 163,
     prctl = 172,
+    rt_sigprocmask = 175,
     pread64 = 180,
     pwrite64 = 181,
     ugetrlimit = 191,
@@ -56,6 +57,7 @@ enum class Call : uint32_t {
     set_tid_address = 258,
     tgkill = 270,
     openat = 295,
+    readlinkat = 305,
     set_robust_list = 311,
     dup3 = 330,
     getrandom = 355,
@@ -122,6 +124,13 @@ enum class Signal : uint8_t {
     window = 28,
     last = 64,
 };
+
+/// Bit n - 1 stands for signal n.
+using SignalSet = uint64_t;
+
+namespace sig {
+constexpr uint32_t block = 0, unblock = 1, setmask = 2;
+}
 
 namespace prot {
 constexpr uint32_t read = 1, write = 2, exec = 4, sem = 8, growsdown = 0x1000000;

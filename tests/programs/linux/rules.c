@@ -139,6 +139,10 @@ static void files(void) {
     SHOW(status.st_size);
     SHOW(unlink("data") + close(again) + load(spot + 1));
     SHOW(access("data", F_OK));
+    char target[8];
+    SHOW(readlinkat(AT_FDCWD, "data", target, sizeof target));
+    SHOW(readlinkat(AT_FDCWD, "/dev/null", target, sizeof target));
+    SHOW(readlinkat(99, "data", target, sizeof target));
     SHOW(place(0, 1, RW, MAP_PRIVATE, open("/dev/zero", O_RDWR), 0) + load(spot));
 }
 
@@ -169,8 +173,33 @@ static void processes(void) {
     SHOW(syscall(9999));
 }
 
+/* Returns the mask as it was before. */
+static long mask(int how, unsigned long long set) {
+    unsigned long long before = 0;
+    return syscall(SYS_rt_sigprocmask, how, &set, &before, sizeof set) ? -1 : (long)before;
+}
+
+static void signal_masks(void) {
+    enum { term = 1 << (SIGTERM - 1), user = 1 << (SIGUSR1 - 1), fatal = 1 << (SIGKILL - 1) };
+    mask(SIG_SETMASK, 0);
+    SHOW(mask(SIG_BLOCK, term | fatal));
+    SHOW(mask(SIG_BLOCK, user));
+    SHOW(mask(7, 0));
+    SHOW(syscall(SYS_rt_sigprocmask, SIG_BLOCK, 0, 0, 4));
+    SHOW(syscall(SYS_rt_sigprocmask, SIG_BLOCK, nowhere, 0, 8));
+    SHOW(syscall(SYS_rt_sigprocmask, 7, 0, nowhere, 8));
+    SHOW(CHILD(raise(SIGTERM), _exit(3)));
+    SHOW(CHILD(raise(SIGTERM), mask(SIG_UNBLOCK, user), _exit(3)));
+    SHOW(CHILD(raise(SIGTERM), raise(SIGUSR1), mask(SIG_SETMASK, 0), _exit(3)));
+    SHOW(CHILD(raise(SIGTERM), _exit(CHILD(mask(SIG_SETMASK, 0)))));
+    SHOW(CHILD(mask(SIG_BLOCK, ~0ULL), raise(SIGKILL)));
+    SHOW(CHILD(mask(SIG_BLOCK, ~0ULL), abort()));
+    SHOW(CHILD(mask(SIG_BLOCK, ~0ULL), load(nowhere)));
+    SHOW(mask(SIG_SETMASK, 0));
+}
+
 int main(void) {
-    void (*const parts[])(void) = {mapping, advice, remapping, files, processes};
+    void (*const parts[])(void) = {mapping, advice, remapping, files, processes, signal_masks};
     for (size_t index = 0; index < sizeof parts / sizeof *parts; ++index) {
         parts[index]();
         munmap(spot, 16 * page);
