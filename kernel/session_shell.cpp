@@ -18,18 +18,52 @@ std::span<const shell::Command> all_commands() { return {commands_begin, command
     arch::stop(interpreter.failed() ? arch::Exit::failure : arch::Exit::success);
 }
 
-void help(shell::Call& call) {
-    const std::string_view only = call.has_more() ? call.word() : "";
-    if (!call.ready()) return;
-    bool found = false;
-    for (const shell::Command& command : all_commands()) {
-        if (!only.empty() && command.name != only) continue;
-        support::TextBuffer<80> synopsis;
-        support::print(synopsis.writer(), "{} {}", command.name, command.usage);
-        call.print("{:<33} {}\n", synopsis.view(), command.summary);
-        found = true;
+struct Heading {
+    shell::Task task;
+    std::string_view text;
+};
+
+constexpr std::array headings{
+    Heading{shell::Task::heap, "Use the heap:"},
+    Heading{shell::Task::inspect, "Look at memory:"},
+    Heading{shell::Task::frames, "Take physical frames:"},
+    Heading{shell::Task::paging, "Map virtual memory:"},
+    Heading{shell::Task::programs, "Run programs:"},
+    Heading{shell::Task::files, "Keep files:"},
+    Heading{shell::Task::processors, "Use several processors:"},
+    Heading{shell::Task::debug, "Test, and find bugs:"},
+    Heading{shell::Task::measure, "Measure:"},
+    Heading{shell::Task::other, "Other commands:"},
+    Heading{shell::Task::session, "Get help, and leave:"},
+};
+
+void describe(shell::Call& call, const shell::Command& command) {
+    support::TextBuffer<80> synopsis;
+    support::print(synopsis.writer(), "{} {}", command.name, command.usage);
+    call.print("{:<33} {}\n", synopsis.view(), command.summary);
+}
+
+void list_by_task(shell::Call& call) {
+    for (const Heading& heading : headings) {
+        bool is_first = true;
+        for (const shell::Command& command : all_commands()) {
+            if (command.task != heading.task) continue;
+            if (std::exchange(is_first, false)) call.print("{}\n", heading.text);
+            describe(call, command);
+        }
+        if (!is_first) call.print("\n");
     }
-    if (!found) return call.fail("this kernel has no command '{}'", only);
+}
+
+void help(shell::Call& call) {
+    const std::string_view name = call.has_more() ? call.word() : "";
+    if (!call.ready()) return;
+    if (name.empty())
+        list_by_task(call);
+    else if (const shell::Command* command = shell::Interpreter::find(name, all_commands()))
+        describe(call, *command);
+    else
+        return call.fail("this kernel has no command '{}'", name);
     call.print("Numbers are decimal or 0x, with K or M. ADDR may be @N[+-OFFSET]: the Nth\n"
                "address printed. Separate commands with a semicolon.\n");
 }
@@ -39,8 +73,9 @@ void exit(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"help", "[COMMAND]", "list the commands", help},
-    shell::Command{"exit", "", "stop the machine", exit},
+    shell::Command{"help", "[COMMAND]", "list the commands", help, shell::Task::session},
+    shell::Command{"exit", "", "stop the machine", exit, shell::Task::session},
+    shell::Command{"quit", "", "the same as exit", exit, shell::Task::session},
 };
 
 } // namespace

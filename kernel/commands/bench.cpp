@@ -112,7 +112,8 @@ void bench(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"bench", "", "time frames, kmmap and heaps under load", bench},
+    shell::Command{"bench", "", "time frames, kmmap and heaps under load", bench,
+                   shell::Task::measure},
 };
 
 } // namespace

@@ -189,7 +189,7 @@ void bug(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"bug", "KIND", "commit a memory bug on purpose", bug},
+    shell::Command{"bug", "KIND", "commit a memory bug on purpose", bug, shell::Task::debug},
 };
 
 } // namespace

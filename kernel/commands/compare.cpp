@@ -162,8 +162,10 @@ void profile(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"compare", "[MODULE [ARENA]]", "replay a trace on every linked heap", compare},
-    shell::Command{"profile", "HEAP [MODULE [ARENA]]", "one heap in depth, as key=value", profile},
+    shell::Command{"compare", "[MODULE [ARENA]]", "replay a trace on every linked heap", compare,
+                   shell::Task::measure},
+    shell::Command{"profile", "HEAP [MODULE [ARENA]]", "one heap in depth, as key=value", profile,
+                   shell::Task::measure},
 };
 
 } // namespace

@@ -162,7 +162,8 @@ void compareframes(shell::Call& call) {
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
     shell::Command{"compareframes", "[map] [LOAD [MEM]]",
-                   "frame allocators on churn, or on a module", compareframes},
+                   "frame allocators on churn, or on a module", compareframes,
+                   shell::Task::measure},
 };
 
 } // namespace

@@ -66,12 +66,14 @@ void pagemap(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"exec", "[--faults] MODULE [ARG...]", "run a static Linux i386 program", exec},
-    shell::Command{"resume", "", "go on with the stopped program", resume},
-    shell::Command{"kill", "", "end the stopped program", kill},
-    shell::Command{"pagemap", "", "draw the frames by owner, and the processes", pagemap},
+    shell::Command{"exec", "[--faults] MODULE [ARG...]", "run a static Linux i386 program", exec,
+                   shell::Task::programs},
+    shell::Command{"resume", "", "go on with the stopped program", resume, shell::Task::programs},
+    shell::Command{"kill", "", "end the stopped program", kill, shell::Task::programs},
+    shell::Command{"pagemap", "", "draw the frames by owner, and the processes", pagemap,
+                   shell::Task::programs},
     shell::Command{"plant", "owner|free|kernel|writable", "damage the stopped program, for check",
-                   plant},
+                   plant, shell::Task::debug},
 };
 
 } // namespace

@@ -39,7 +39,7 @@ void fail(shell::Call& call) {
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
     shell::Command{"fail", "heap|frames N|share P [SEED]",
-                   "fail the Nth allocation, or P%; or: fail off", fail},
+                   "fail the Nth allocation, or P%; or: fail off", fail, shell::Task::debug},
 };
 
 } // namespace

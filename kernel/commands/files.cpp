@@ -74,13 +74,14 @@ void rm(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"ls", "[PATH]", "list a directory", ls},
-    shell::Command{"cat", "PATH", "print a file", cat},
+    shell::Command{"ls", "[PATH]", "list a directory", ls, shell::Task::files},
+    shell::Command{"cat", "PATH", "print a file", cat, shell::Task::files},
     shell::Command{"write", "PATH [TEXT]", "replace a file's contents; \\n is a newline",
-                   write<Mode::replace>},
-    shell::Command{"append", "PATH [TEXT]", "add to a file", write<Mode::append>},
-    shell::Command{"mkdir", "PATH", "make a directory", mkdir},
-    shell::Command{"rm", "PATH", "remove a file or an empty directory", rm},
+                   write<Mode::replace>, shell::Task::files},
+    shell::Command{"append", "PATH [TEXT]", "add to a file", write<Mode::append>,
+                   shell::Task::files},
+    shell::Command{"mkdir", "PATH", "make a directory", mkdir, shell::Task::files},
+    shell::Command{"rm", "PATH", "remove a file or an empty directory", rm, shell::Task::files},
 };
 
 } // namespace

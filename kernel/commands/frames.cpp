@@ -67,9 +67,11 @@ void frametest(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"pages", "N [ALIGN [CEILING]]", "take contiguous frames", pages},
-    shell::Command{"freepages", "PHYS [N]", "give frames back", freepages},
-    shell::Command{"frametest", "", "take, write, verify and free every frame", frametest},
+    shell::Command{"pages", "N [ALIGN [CEILING]]", "take contiguous frames", pages,
+                   shell::Task::frames},
+    shell::Command{"freepages", "PHYS [N]", "give frames back", freepages, shell::Task::frames},
+    shell::Command{"frametest", "", "take, write, verify and free every frame", frametest,
+                   shell::Task::frames},
 };
 
 } // namespace

@@ -54,14 +54,15 @@ void check(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"alloc", "SIZE [ALIGN]", "kmalloc, or kmalloc_aligned", alloc},
-    shell::Command{"calloc", "COUNT SIZE", "kcalloc", calloc},
-    shell::Command{"realloc", "ADDR SIZE", "krealloc", realloc},
-    shell::Command{"free", "ADDR", "kfree", free},
-    shell::Command{"size", "ADDR", "ksize", size},
-    shell::Command{"mem", "", "show the heap's and the frames' totals", mem},
-    shell::Command{"trim", "", "empty the heap's caches and quarantine", trim},
-    shell::Command{"check", "", "verify every allocator's invariants", check},
+    shell::Command{"alloc", "SIZE [ALIGN]", "kmalloc, or kmalloc_aligned", alloc,
+                   shell::Task::heap},
+    shell::Command{"calloc", "COUNT SIZE", "kcalloc", calloc, shell::Task::heap},
+    shell::Command{"realloc", "ADDR SIZE", "krealloc", realloc, shell::Task::heap},
+    shell::Command{"free", "ADDR", "kfree", free, shell::Task::heap},
+    shell::Command{"size", "ADDR", "ksize", size, shell::Task::heap},
+    shell::Command{"mem", "", "show the heap's and the frames' totals", mem, shell::Task::inspect},
+    shell::Command{"trim", "", "empty the heap's caches and quarantine", trim, shell::Task::heap},
+    shell::Command{"check", "", "verify every allocator's invariants", check, shell::Task::debug},
 };
 
 } // namespace

@@ -113,7 +113,7 @@ void heapmap(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"heapmap", "", "draw the heap and the frames", heapmap},
+    shell::Command{"heapmap", "", "draw the heap and the frames", heapmap, shell::Task::inspect},
 };
 
 } // namespace

@@ -101,7 +101,7 @@ void leaks(shell::Call& call) {
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
     shell::Command{"leaks", "[mark | all | scan]", "live blocks and frames by caller; scan: lost",
-                   leaks},
+                   leaks, shell::Task::debug},
 };
 
 } // namespace

@@ -48,10 +48,12 @@ void memmap(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"peek", "ADDR", "read a 32-bit word", peek},
-    shell::Command{"poke", "ADDR VALUE", "write a 32-bit word", poke},
-    shell::Command{"translate", "ADDR", "show the physical address", translate},
-    shell::Command{"memmap", "", "show the firmware's map and what is reserved", memmap},
+    shell::Command{"peek", "ADDR", "read a 32-bit word", peek, shell::Task::inspect},
+    shell::Command{"poke", "ADDR VALUE", "write a 32-bit word", poke, shell::Task::inspect},
+    shell::Command{"translate", "ADDR", "show the physical address", translate,
+                   shell::Task::inspect},
+    shell::Command{"memmap", "", "show the firmware's map and what is reserved", memmap,
+                   shell::Task::inspect},
 };
 
 } // namespace

@@ -91,11 +91,14 @@ void recurse(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"maps", "", "list the mapped ranges and their rights", maps},
-    shell::Command{"kmap", "PHYS", "map a frame for a while", kmap},
-    shell::Command{"kdrop", "ADDR", "undo kmap", kdrop},
-    shell::Command{"fixmap", "SLOT PHYS [ro] | SLOT off", "set or clear a fixed mapping", fixmap},
-    shell::Command{"recurse", "DEPTH [wide]", "use the stack; too deep meets its guard", recurse},
+    shell::Command{"maps", "", "list the mapped ranges and their rights", maps,
+                   shell::Task::inspect},
+    shell::Command{"kmap", "PHYS", "map a frame for a while", kmap, shell::Task::paging},
+    shell::Command{"kdrop", "ADDR", "undo kmap", kdrop, shell::Task::paging},
+    shell::Command{"fixmap", "SLOT PHYS [ro] | SLOT off", "set or clear a fixed mapping", fixmap,
+                   shell::Task::paging},
+    shell::Command{"recurse", "DEPTH [wide]", "use the stack; too deep meets its guard", recurse,
+                   shell::Task::debug},
 };
 
 } // namespace

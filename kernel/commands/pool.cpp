@@ -10,7 +10,7 @@ void pages(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"pages", "N", "take zeroed pages from the pool", pages},
+    shell::Command{"pages", "N", "take zeroed pages from the pool", pages, shell::Task::frames},
 };
 
 } // namespace

@@ -57,9 +57,11 @@ void scale(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"cpus", "", "count the running processors", cpus},
-    shell::Command{"on", "CPU COMMAND", "run a command on that processor", on},
-    shell::Command{"scale", "CPUS [ROUNDS]", "time processors that use their own blocks", scale},
+    shell::Command{"cpus", "", "count the running processors", cpus, shell::Task::processors},
+    shell::Command{"on", "CPU COMMAND", "run a command on that processor", on,
+                   shell::Task::processors},
+    shell::Command{"scale", "CPUS [ROUNDS]", "time processors that use their own blocks", scale,
+                   shell::Task::processors},
 };
 
 } // namespace

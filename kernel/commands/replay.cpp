@@ -28,7 +28,8 @@ void replay(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"replay", "[MODULE]", "run a .rep trace on kmalloc", replay},
+    shell::Command{"replay", "[MODULE]", "run a .rep trace on kmalloc", replay,
+                   shell::Task::measure},
 };
 
 } // namespace

@@ -130,7 +130,7 @@ void selftest(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"selftest", "[SEED]", "run the conformance suite", selftest},
+    shell::Command{"selftest", "[SEED]", "run the conformance suite", selftest, shell::Task::debug},
 };
 
 } // namespace

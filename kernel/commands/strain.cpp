@@ -111,7 +111,7 @@ void strain(shell::Call& call) {
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
     shell::Command{"strain", "cycle|many|frames|latency ...", "time kmalloc under a hard load",
-                   strain},
+                   strain, shell::Task::measure},
 };
 
 } // namespace

@@ -196,7 +196,7 @@ void stress(shell::Call& call) {
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
     shell::Command{"stress", "[OPERATIONS [SEED]]", "use all memory on all processors at once",
-                   stress},
+                   stress, shell::Task::processors},
 };
 
 } // namespace

@@ -133,7 +133,8 @@ void sweep(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"sweep", "", "fail each allocation of files, kmmap, spaces, exec", sweep},
+    shell::Command{"sweep", "", "fail each allocation of files, kmmap, spaces, exec", sweep,
+                   shell::Task::debug},
 };
 
 } // namespace

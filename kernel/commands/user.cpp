@@ -93,10 +93,12 @@ void run_program(shell::Call& call) {
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
     shell::Command{"space", "new | switch N | destroy N",
-                   "manage address spaces; 0 is the kernel's", space},
-    shell::Command{"umap", "SIZE", "reserve user pages, zeroed on first touch", umap},
-    shell::Command{"uunmap", "ADDR", "undo umap", uunmap},
-    shell::Command{"user", "[PROGRAM [ARG [ARG]]]", "run a program in ring 3", run_program},
+                   "manage address spaces; 0 is the kernel's", space, shell::Task::programs},
+    shell::Command{"umap", "SIZE", "reserve user pages, zeroed on first touch", umap,
+                   shell::Task::programs},
+    shell::Command{"uunmap", "ADDR", "undo umap", uunmap, shell::Task::programs},
+    shell::Command{"user", "[PROGRAM [ARG [ARG]]]", "run a program in ring 3", run_program,
+                   shell::Task::programs},
 };
 
 } // namespace

@@ -40,15 +40,19 @@ void ioremap(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"kmmap", "SIZE", "map new pages in the kernel heap", make_area<memory::kmmap>},
-    shell::Command{"kunmap", "ADDR", "undo kmmap", unmap_area<memory::kunmap>},
+    shell::Command{"kmmap", "SIZE", "map new pages in the kernel heap", make_area<memory::kmmap>,
+                   shell::Task::paging},
+    shell::Command{"kunmap", "ADDR", "undo kmmap", unmap_area<memory::kunmap>, shell::Task::paging},
     shell::Command{"vmalloc", "SIZE", "kmmap, checked to the byte in debug",
-                   make_area<memory::vmalloc>},
-    shell::Command{"vfree", "ADDR", "undo vmalloc", vfree},
-    shell::Command{"vmap", "PHYS...", "map up to 16 frames side by side", vmap},
-    shell::Command{"vunmap", "ADDR", "undo vmap", unmap_area<memory::vunmap>},
-    shell::Command{"ioremap", "PHYS SIZE", "map device memory, uncached", ioremap},
-    shell::Command{"iounmap", "ADDR", "undo ioremap", unmap_area<memory::iounmap>},
+                   make_area<memory::vmalloc>, shell::Task::paging},
+    shell::Command{"vfree", "ADDR", "undo vmalloc", vfree, shell::Task::paging},
+    shell::Command{"vmap", "PHYS...", "map up to 16 frames side by side", vmap,
+                   shell::Task::paging},
+    shell::Command{"vunmap", "ADDR", "undo vmap", unmap_area<memory::vunmap>, shell::Task::paging},
+    shell::Command{"ioremap", "PHYS SIZE", "map device memory, uncached", ioremap,
+                   shell::Task::paging},
+    shell::Command{"iounmap", "ADDR", "undo ioremap", unmap_area<memory::iounmap>,
+                   shell::Task::paging},
 };
 
 } // namespace

@@ -35,11 +35,27 @@ private:
 
 class Call;
 
+/// What a command is for; `help` groups by it. As a byte it would pad Command and crash Clang 19.
+enum class Task {
+    heap,
+    inspect,
+    frames,
+    paging,
+    programs,
+    files,
+    processors,
+    debug,
+    measure,
+    other,
+    session
+};
+
 struct Command {
     std::string_view name;
     std::string_view usage;
     std::string_view summary;
     void (*run)(Call&);
+    Task task = Task::other;
 
     /// One that passes words on to a program takes quotes, so a quoted `;` does not end it.
     constexpr bool takes_quotes() const { return usage.ends_with("[ARG...]"); }

@@ -32,13 +32,13 @@ public:
     /// Whether any command so far has failed.
     bool failed() const { return failed_; }
 
-private:
     static const Command* find(std::string_view name, std::span<const Command> commands) {
         for (const Command& command : commands)
             if (command.name == name) return &command;
         return nullptr;
     }
 
+private:
     static std::string_view take_command(std::string_view& script,
                                          std::span<const Command> commands) {
         std::string_view ahead = script;

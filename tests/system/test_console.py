@@ -1,11 +1,12 @@
 """The shell as a person meets it: keyboard, screen, serial port and files."""
 
+import re
 import time
 
 import pexpect
 import pytest
 
-from helpers import numbers
+from helpers import numbers, quick_for
 from tools.boot.qemu import FAILURE
 
 
@@ -114,8 +115,19 @@ def test_bad_input_gets_a_message_and_the_shell_carries_on(boot):
 
 
 @pytest.mark.quick
-def test_exit_at_the_prompt_reports_success(boot):
-    assert boot("bump", None, typed=b"mem\nexit\n").values("heap") == ["bump"]
+@pytest.mark.parametrize("word", [b"exit", b"quit"])
+def test_exit_at_the_prompt_reports_success(boot, word):
+    assert boot("bump", None, typed=b"mem\n%s\n" % word).values("heap") == ["bump"]
+
+
+@pytest.mark.parametrize("preset", quick_for(["bump", "debug", "lab", "smp"], "bump"))
+def test_help_groups_the_commands_by_task(boot, preset):
+    groups = re.findall(r"^(.*):\n((?:[a-z].*\n)+)\n", boot(preset, "help").text, re.MULTILINE)
+    commands = {heading: re.findall(r"(?m)^\w+", rows) for heading, rows in groups}
+    assert next(iter(commands.values()))[0] == "alloc"
+    assert {"mem", "heapmap", "peek"} <= set(commands["Look at memory"])
+    assert "Other commands" not in commands
+    assert ("Use several processors" in commands) == (preset == "smp")
 
 
 @pytest.mark.quick

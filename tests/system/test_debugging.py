@@ -222,6 +222,7 @@ def test_a_users_ordinary_code_links_and_is_watched(make, boot, tmp_path):
     make(folder, checkout=checkout)
     image = folder / "allotrope.elf"
 
+    assert re.search(r"Other commands:\n((ordinary|standard) .*\n){2}\n", boot(image, "help").text)
     assert "sorted=12345 length=32 last=5 locked=1\n" in boot(image, "standard 5").text
     result = boot(image, "ordinary compute; leaks scan; ordinary nodes; leaks scan")
     assert "sum=24 quotient=-7142857143 remainder=-2 product=-100000000006 rounded=2" in result.text
