@@ -170,7 +170,7 @@ def test_a_random_config_builds_and_passes_selftest(boot, variants, tmp_path, se
 
 @pytest.mark.quick
 def test_menuconfig_picks_another_heap_in_a_real_terminal(tmp_path, user_environment):
-    (tmp_path / ".config").write_bytes("CONFIG_REPLAY=n\r\n".encode("utf-16"))
+    (tmp_path / ".config").write_bytes("CONFIG_REPLAY=n\r\nCONFIG_MM_BUDDY=y".encode("utf-16"))
     screen = pyte.Screen(100, 30)
     stream = pyte.ByteStream(screen)
     environment = user_environment | {"TERM": "linux"}
@@ -189,9 +189,11 @@ def test_menuconfig_picks_another_heap_in_a_real_terminal(tmp_path, user_environ
         press("g\n", then="Heap behind kmalloc (bump")
         press("q", then="Save configuration?")
         terminal.send("y")
+        terminal.expect_exact(f"`make O={tmp_path} run`")
         terminal.expect(pexpect.EOF)
     saved = values(tmp_path / ".config")
     assert (saved["HEAP_BUMP"], saved["REPLAY"]) == ("y", "n")
+    assert (saved["MM_FREELIST"], saved["MM_BUDDY"]) == ("n", "y")
 
 
 @pytest.mark.parametrize("value", ["my_", '"my-"', '"1st"', '"a b"'])

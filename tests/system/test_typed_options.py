@@ -63,6 +63,23 @@ def test_the_lines_that_an_option_rules_out_give_way_and_are_listed(make, tmp_pa
     assert not {"CONFIG_HEAP_SLAB=y", "CONFIG_SHELL=y", "CONFIG_REPLAY=y"} & lines(tmp_path)
 
 
+def test_a_strategy_stays_linked_only_while_it_is_chosen_or_asked_for(make, tmp_path):
+    def linked_after(*arguments):
+        make(tmp_path, *arguments)
+        names = re.findall(r"(?m)^CONFIG_MM_(\w+)=y", (tmp_path / ".config").read_text())
+        return set(names) - {"BITMAP", "PAGING", "VMALLOC"}
+
+    assert linked_after("fast_defconfig") == {"SLAB", "TLSF"}
+    assert linked_after("olddefconfig", "CONFIG_HEAP_BUMP=y", "CONFIG_MM_SLAB=y") == {
+        *("BUMP", "SLAB", "TLSF")
+    }
+    assert linked_after("olddefconfig", "CONFIG_HEAP_SLAB=y") == {"SLAB", "TLSF"}
+    assert len(linked_after("olddefconfig", "CONFIG_MM_ALL=y")) > 5
+    assert linked_after("olddefconfig", "CONFIG_MM_ALL=n") == {"SLAB", "TLSF"}
+    assert linked_after("olddefconfig", "CONFIG_HEAP_FREELIST=y") == {"FREELIST", "SLAB", "TLSF"}
+    assert linked_after("olddefconfig", "CONFIG_MM_SLAB=n") == {"FREELIST"}
+
+
 @pytest.mark.parametrize(("typed", "text"), [("my_", "my_"), ('"my_"', "my_"), ("", "")])
 def test_text_needs_no_quotes(make, tmp_path, typed, text):
     (tmp_path / ".config").write_bytes('CONFIG_LIBRARY_PREFIX="old_"\r\n'.encode("utf-16"))

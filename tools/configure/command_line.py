@@ -7,8 +7,9 @@ from pathlib import Path
 import kconfiglib
 from kconfiglib import Kconfig
 
-from tools.common import note
+from tools.common import note, read_text
 from tools.configure import strict
+from tools.configure.linked import forget_implied
 from tools.configure.strict import Request
 
 PLACE = "the command line"
@@ -63,6 +64,8 @@ def load_with_options(menu: Kconfig, path: Path, options: list[Request]) -> list
     """
     stored, faults = strict.read_requests(menu, path)
     strict.apply(menu, stored)
+    implied = forget_implied(menu, read_text(path))
+    stored = [line for line in stored if line.name not in implied]
     unmet_before = strict.unmet(menu, stored)
     strict.apply(menu, options)
     overridden = {option.name for option in options}

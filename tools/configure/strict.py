@@ -16,6 +16,7 @@ import kconfiglib
 from kconfiglib import Kconfig, Symbol
 
 from tools.common import ROOT, ToolError, read_text
+from tools.configure.linked import comments_for, forget_implied
 
 ASSIGNMENT = re.compile(r"CONFIG_(\w+)\s*=\s*(.*?)(\s+#.*)?")
 UNSET = re.compile(r"#\s*CONFIG_(\w+)\s+is\s+not\s+set")
@@ -40,6 +41,16 @@ class Menu(Kconfig):  # type: ignore[misc]
         if mode == "r":
             return io.StringIO(read_text(Path(filename)))
         return open(filename, "w", encoding="utf-8")
+
+    def load_config(self, filename: str) -> str:
+        message: str = super().load_config(filename)
+        forget_implied(self, read_text(Path(filename)))
+        return message
+
+    def write_config(self, filename: str) -> str:
+        header = "# Allotrope configuration\n" + comments_for(self)
+        message: str = super().write_config(filename, header=header)
+        return message
 
 
 def load_menu() -> Kconfig:
@@ -144,6 +155,7 @@ def apply_file(menu: Kconfig, path: Path) -> list[str]:
     """Sets what the file asks for, as far as possible. Returns a message for each fault."""
     requests, faults = read_requests(menu, path)
     apply(menu, requests)
+    forget_implied(menu, read_text(path))
     return [*faults, *unmet(menu, requests).values()]
 
 

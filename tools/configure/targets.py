@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shlex
 import shutil
 import sys
 import tempfile
@@ -21,7 +22,7 @@ def save(menu: Kconfig, folder: Path) -> bool:
     """Returns whether .config changed. The one before, readable or not, stays as .config.old."""
     with tempfile.TemporaryDirectory() as scratch:
         draft = Path(scratch, "draft")
-        menu.write_config(str(draft), header="# Allotrope configuration\n")
+        menu.write_config(str(draft))
         text = draft.read_text(encoding="utf-8")
     config = folder / ".config"
     if config.exists():
@@ -117,10 +118,13 @@ def run_menuconfig(folder: Path) -> None:
     if faults := apply_file(menu, config):
         note("\n".join(faults))
         input(f"Press Enter to drop these lines, which stay in {config}.old, or Ctrl-C to stop. ")
-    # menuconfig reads the file again in Kconfiglib's lax way, so it must be clean by then.
     save(menu, folder)
     os.environ["KCONFIG_CONFIG"] = str(config)
-    menuconfig.menuconfig(load_menu())
+    # It would read the file again in Kconfiglib's lax way, and then ask to save it unchanged.
+    menuconfig._load_config = lambda: False
+    menuconfig.menuconfig(load_strictly(config))
+    make = "make" if folder == Path("build") else f"make O={shlex.quote(str(folder))}"
+    note(f"Next, `{make} run` builds this kernel and boots it; `{make} lib` builds the library.")
 
 
 def main() -> None:
