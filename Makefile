@@ -39,16 +39,23 @@ pytest = $(call with,test) && set -- tests --build-folder="$(O)" $(1) $(TESTS) &
 targets := all iso iso-all lib source malloc run debug menuconfig defconfig olddefconfig savedefconfig test \
            test-long lint format compare bench bench-baseline record new-allocator fuzz setup clean help
 
+# `make help` prints "##@" as a heading, "##" beside a target, and "##+" below it.
 .NOTPARALLEL:
 .PHONY: $(targets) typed-options
+
+##@ Build and boot
 
 all: ## build O/allotrope.elf
 	$(call with,build) python -m tools.build.folders "$(O)"
 
-run: ## boot it through GRUB in this terminal; takes CMD="...", TRACE=FILE, PROGRAM=FILE, ARGS="...", FILES="...", MEM=SIZE, CPUS=N, UEFI=1, RECORD=FILE
+run: ## build the kernel, and boot it in this terminal
+##+ CMD="a; b"  TRACE=FILE  RECORD=FILE
+##+ MEM=SIZE  CPUS=N  UEFI=1
+##+ PROGRAM=FILE  ARGS="..."  FILES="..."
 	$(call with,build loader qemu $(if $(UEFI),uefi)) python -m tools.boot.run "$(O)"
 
-debug: ## like run, but stopped and waiting for gdb; takes GDB_PORT=N
+debug: ## like run, but stopped and waiting for gdb
+##+ GDB_PORT=N
 	$(call with,build loader qemu debug $(if $(UEFI),uefi)) python -m tools.boot.run "$(O)" --debug
 
 iso: ## make O/allotrope.iso, for BIOS and UEFI, CD and USB
@@ -57,17 +64,10 @@ iso: ## make O/allotrope.iso, for BIOS and UEFI, CD and USB
 iso-all: ## make O/allotrope-all.iso, with every preset in its menu
 	$(call with,build iso) python -m tools.boot.iso_all "$(O)"
 
-lib: ## make O/liballotrope.a and O/allotrope.h: the configured heap, for your own kernel; takes ARCH=NAME, ARCH_FLAGS="..."
-	$(call with,build) python -m tools.build.library "$(O)"
-
-source: ## write O/allotrope.cpp and O/allotrope.h: the same library as two files that GCC builds
-	$(call with,build) python -m tools.source.write "$(O)"
-
-malloc: ## make O/liballotrope-malloc.so: the configured heap, for LD_PRELOAD
-	$(call with,build hosted) python -m tools.build.malloc "$(O)"
+##@ Choose the allocators
 
 menuconfig: ## choose the allocators and options in a menu
-defconfig: ## start from the preset vmalloc; NAME_defconfig starts from another
+defconfig: ## start from the preset vmalloc; NAME_defconfig from another
 olddefconfig: ## complete O/.config with defaults
 savedefconfig: ## write O/defconfig: only what differs from the defaults
 menuconfig defconfig olddefconfig savedefconfig:
@@ -76,35 +76,59 @@ menuconfig defconfig olddefconfig savedefconfig:
 %_defconfig:
 	$(call with,config) python -m tools.configure.targets $@ "$(O)"
 
-compare: ## replay traces on every heap and frame allocator; writes O/report.html and O/report.json; takes TRACE=FILE
+##@ Use them in your own kernel or program
+
+lib: ## make O/liballotrope.a and O/allotrope.h
+##+ ARCH=NAME  ARCH_FLAGS="..."
+	$(call with,build) python -m tools.build.library "$(O)"
+
+source: ## write the library as O/allotrope.cpp and O/allotrope.h
+	$(call with,build) python -m tools.source.write "$(O)"
+
+malloc: ## make O/liballotrope-malloc.so, for LD_PRELOAD
+	$(call with,build hosted) python -m tools.build.malloc "$(O)"
+
+##@ Compare and measure
+
+compare: ## replay traces on every allocator; writes O/report.html
+##+ TRACE=FILE
 	$(call with,build qemu compare) python -m tools.measure.compare "$(O)"
 
-record: ## record a Linux program's allocations: CMD="program arguments" RECORD=FILE
+record: ## record a Linux program's allocations as a trace
+##+ CMD="program arguments"  RECORD=FILE
 	$(call with,build hosted) python -m tools.traces.record "$(O)"
 
-new-allocator: ## start a heap of your own in modules/mm.NAME: NAME=mine
-	$(call with,config) python -m tools.configure.new_allocator
-
-bench: ## count instructions in QEMU, and time the heaps beside others; NAME=PART for one part
+bench: ## count instructions, and time the heaps beside others
+##+ NAME=PART
 	$(call with,build qemu bench boards programs) python -m tools.measure.bench "$(O)"
 
-bench-baseline: ## accept the present instruction counts as those that make test guards
+bench-baseline: ## accept the present counts as those that the tests guard
 	$(call with,build qemu) python -m tools.measure.bench "$(O)" --write-baseline
 
-fuzz: ## fuzz every strategy and parser; takes TIME=SECONDS for each, NAME=TARGET for one
-	$(call with,build host) python -m tools.check.fuzz "$(O)"
+##@ Write and test
 
-test: ## run the quick tests; TESTS="-k boot" picks from all
+new-allocator: ## start a heap of your own in modules/mm.NAME
+##+ NAME=mine
+	$(call with,config) python -m tools.configure.new_allocator
+
+test: ## run the quick tests
+##+ TESTS="-k boot" picks from all tests
 	$(call pytest,$(if $(findstring -k,$(TESTS)),,-m "not long"))
 
-test-long: ## run the rest: other processors, C libraries, the tools, and sweeps
+test-long: ## run the rest: other processors, C libraries, tools, sweeps
 	$(call pytest,-m long)
+
+fuzz: ## fuzz every strategy and parser
+##+ TIME=SECONDS  NAME=TARGET
+	$(call with,build host) python -m tools.check.fuzz "$(O)"
 
 lint: ## check layout, C++ and Python
 	$(call with,build host bench model programs compare format lint) python -m tools.check.lint "$(O)"
 
 format: ## lay out C++ and Python as lint wants them
 	$(call with,build format) python -m tools.check.lint "$(O)" --format
+
+##@ Housekeeping
 
 setup: ## install everything that any target needs
 	$(call with,all) true
@@ -113,9 +137,11 @@ clean: ## remove what was built; keep O/.config
 	$(call with,config) python -m tools.build.folders "$(O)" clean
 
 help: ## show this list
-	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  %-15s %s\n", $$1, $$2 }'
-	@echo "O=DIR is the build folder (now $(O)). CONFIG_NAME=VALUE sets that option in O/.config."
-	@echo "Presets: $(sort $(patsubst configs/%_defconfig,%,$(wildcard configs/*_defconfig)))"
+	@awk -F':.*## ' '/^##@/ { print "\n" substr($$0, 5) } /^##[+]/ { printf "%20s%s\n", "", substr($$0, 5) } \
+	    /^[a-z-]+:.*## / { printf "  %-15s %s\n", $$1, $$2 }' Makefile
+	@printf '\n%s\n%s\n%s\n' "O=DIR is the build folder (now $(O)). CXX=PROGRAM picks the Clang." \
+	    "CONFIG_NAME=VALUE sets that option in O/.config." \
+	    "Presets: $(sort $(patsubst configs/%_defconfig,%,$(wildcard configs/*_defconfig)))"
 
 # Options are set before any target runs. A preset takes them in itself, also in `make clean NAME_defconfig`.
 ifneq ($(typed),)

@@ -33,6 +33,15 @@ def test_the_manual_has_every_target_and_preset(make, tmp_path):
     assert set(presets()) <= first_words_in_tables("README.md")
 
 
+def test_make_help_puts_every_target_under_a_heading_and_fits_the_screen(make, tmp_path):
+    text = make(tmp_path, "help")
+    groups = dict(re.findall(r"^([A-Z].*)\n((?:  .*\n)+)", text, re.MULTILINE))
+    assert "  run " in groups["Build and boot"]
+    assert "TRACE=FILE" in groups["Build and boot"]
+    assert sum(rows.count("\n") for rows in groups.values()) == text.count("\n  ")
+    assert max(len(line) for rows in groups.values() for line in rows.splitlines()) <= 80
+
+
 def test_the_table_of_traces_is_true():
     text = (ROOT / "traces/README.md").read_text()
     for trace in map(rep.load, rep.shipped()):
