@@ -19,7 +19,6 @@ JOBS_OF_FIXTURE = {
     "built": ["iso", "qemu"],
     "meddle": ["debug"],
     "preloading": ["hosted", "gcc"],
-    "program": ["programs"],
     "record": ["hosted"],
     "run_case": ["hosted", "gcc"],
     "small": ["cortex-m"],
@@ -37,6 +36,14 @@ FROZEN_NEEDS = {
         "build",
         "qemu-riscv",
     ],
+    "test_a_program_that_calls_every_new_function_links_and_runs": ["i386"],
+    "test_a_bad_value_of_a_make_variable_is_refused_by_name": ["build"],
+    "test_make_run_takes_a_script_a_trace_and_a_machine": ["qemu", "iso"],
+    "test_make_run_takes_a_program_with_arguments_and_files": ["qemu", "iso"],
+    "test_make_run_takes_uefi": ["qemu", "uefi"],
+    "test_make_run_records": ["qemu", "iso"],
+    "test_make_source_writes_the_library_and_the_store_can_be_moved": ["build", "hosted", "g++"],
+    "test_the_public_modules_export_every_name": ["hosted"],
 }
 FROZEN_QUICK = {
     "test_no_stored_file_has_changed",

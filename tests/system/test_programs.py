@@ -16,6 +16,8 @@ from tools.boot.programs import compile_program
 from tools.common import ROOT
 from tools.setup import packages
 
+pytestmark = pytest.mark.needs("programs")
+
 SOURCES = ROOT / "tests/programs/linux"
 GCC_FOR_I386 = packages.GCC_FOR_I386.split()
 
