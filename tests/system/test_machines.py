@@ -40,7 +40,8 @@ def two_modules(tmp_path):
 @pytest.mark.parametrize(("loader", "board", "cpu", "memory"), MATRIX)
 def test_vmalloc_boots_everywhere(boot, two_modules, loader, board, cpu, memory):
     script = "mem; memmap; selftest; user hello; replay second"
-    options = ["-machine", board, "-cpu", cpu]
+    # QEMU 10 refuses more RAM than the processor can address. The kernel does not use PSE-36.
+    options = ["-machine", board, "-cpu", f"{cpu},+pse36" if memory == "5G" else cpu]
     result = boot(
         "vmalloc", script, loader=loader, memory=memory, modules=two_modules, options=options
     )
