@@ -20,10 +20,12 @@ define newline
 
 
 endef
-typed := $(foreach name,$(filter-out O TESTS SHELL,$(.VARIABLES)),$(if $(filter command,$(origin $(name))),$(name)))
+typed := $(strip $(foreach name,$(filter-out O TESTS SHELL,$(.VARIABLES)),$(if $(filter command,$(origin $(name))),$(name))))
 unexport $(filter CONFIG_%,$(typed))
 export ALLOTROPE_TYPED := $(foreach name,$(typed),$(name)=$(value $(name))$(newline))
-export ALLOTROPE_HANDED_DOWN := $(if $(typed),$(if $(filter-out 0,$(MAKELEVEL)),$(shell printenv MAKEFLAGS)))
+# From make 4.4 on, $(shell) sees our own MAKEFLAGS, so we read those that make was started with.
+callers_flags = $(shell { tr '\0' '\n' </proc/$$PPID/environ || env; } 2>/dev/null | sed -n 's/^MAKEFLAGS=//p')
+export ALLOTROPE_HANDED_DOWN := $(if $(typed),$(if $(filter-out 0,$(MAKELEVEL)),$(callers_flags)))
 
 # A CXX that is not Clang is an error if it was typed for this very make, and else is passed over.
 export ALLOTROPE_CXX_TYPED := $(if $(filter command,$(origin CXX)),$(filter 0,$(MAKELEVEL)))
