@@ -55,7 +55,7 @@ def main() -> None:
         (folder / source.name.replace(PLACEHOLDER, name)).write_text(text)
     note(
         f"Wrote modules/mm.{name}/{name}.cppm. It is now in make menuconfig, make fuzz and\n"
-        'make compare; make test TESTS="-k test_host" runs the conformance suite on it.'
+        'make compare; make test TESTS="-k sanitized" runs the conformance suite on it.'
     )
 
 
