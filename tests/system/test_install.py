@@ -25,7 +25,7 @@ case "$*" in
         *) cp -r --remove-destination "$MACHINE/store/$word/." "$MACHINE" ||
             { echo "E: no $word"; exit 100; } ;;
     esac; done
-    echo "pmstatus:any:50.0:Unpacking" ;;
+    case "$*" in *Status-Fd=3*) echo "pmstatus:any:50.0:Unpacking" >&3 ;; esac ;;
 esac
 """
 

@@ -72,8 +72,11 @@ def read_status(line: str) -> tuple[str, int] | None:
 
 
 def run_as_root(arguments: list[str], failure: str) -> None:
-    options = ["APT::Status-Fd=1", "DPkg::Use-Pty=0", "DPkg::Lock::Timeout=300"]
-    command = [*as_root(), "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
+    options = ["APT::Status-Fd=3", "DPkg::Use-Pty=0", "DPkg::Lock::Timeout=300"]
+    # apt closes its status descriptor in the packages' scripts, so that cannot be their output.
+    # And sudo passes on no other, so a shell opens it.
+    script = 'DEBIAN_FRONTEND=noninteractive exec apt-get -qq "$@" 3>&1'
+    command = [*as_root(), "sh", "-c", script, "sh"]
     command += [*(f"--option={option}" for option in options), *arguments]
     run_logged(command, log_file(), failure, progress=read_status, quiet=arguments == ["update"])
 
