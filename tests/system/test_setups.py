@@ -30,6 +30,17 @@ def test_with_ccache_an_edit_to_a_module_reaches_the_kernel(user_environment, tm
     assert b"edited" in build()[1]
 
 
+@pytest.mark.needs("build", "qemu", "clang-22")
+def test_cxx_picks_a_later_clang_whose_kernel_passes_selftest(make, tmp_path):
+    settings = ["CXX=clang++-22", "CMD=selftest", "CONFIG_DEBUG_INFO=n"]
+    said = make(tmp_path, "bump_defconfig", "run", *settings)
+    assert "Building with Clang 22." in said
+    assert "result=ok" in said
+    assert b"clang version 22." in (tmp_path / "allotrope.elf").read_bytes()
+    assert len(said.splitlines()) < 25
+    assert "\x1b" not in said
+
+
 def test_an_arm_host_needs_neither_multilib_nor_grub(user_environment, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import platform\nplatform.machine = lambda: 'aarch64'\n"

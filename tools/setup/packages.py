@@ -11,6 +11,7 @@ from pathlib import Path
 from tools.common import ToolError, cache_folder
 from tools.setup import probes
 from tools.setup.probes import Probe, compiles, finds, has_header, llvm_runs, runs
+from tools.setup.toolchain import Clang
 
 
 @dataclass(frozen=True)
@@ -245,6 +246,19 @@ NEEDS = {
             "picolibc-arm-none-eabi",
             "picolibc, to link beside our malloc",
             compiles("arm-none-eabi-gcc --specs=picolibc.specs -c -xc", "stdio.h"),
+        ),
+    ],
+    "clang-22": [
+        Need(
+            "clang-22 clang-tools-22 lld-22 llvm-22",
+            "a later Clang, to test the build with",
+            compiles("clang++-22 -fuse-ld=lld -xc++"),
+        ),
+        Need(
+            "libc++-22-dev",
+            "its libc++'s headers",
+            finds(Clang("/usr/bin/clang++-22", "22").libcxx),
+            unpack_as="libc++-22",
         ),
     ],
     "jemalloc": [Need("libjemalloc-dev", "another malloc", has_header("jemalloc/jemalloc.h"))],

@@ -50,7 +50,9 @@ class Clang:
         """The same places as in cmake/BareHeaders.cmake."""
         debian = f"usr/lib/llvm-{self.major}/include/c++/v1"
         places = [self.folder.parent / "include/c++/v1", Path("/", debian)]
-        places += [*sorted(cache_folder().glob(f"libc++*/{debian}")), Path("/usr/include/c++/v1")]
+        places += sorted(cache_folder().glob(f"libc++*/{debian}"))
+        if self.folder != self.debian_folder:  # Debian's there may be of any other version
+            places.append(Path("/usr/include/c++/v1"))
         return next((place for place in places if (place / "__config").exists()), None)
 
     def __str__(self) -> str:
