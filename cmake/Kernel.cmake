@@ -38,8 +38,9 @@ get_target_property(sources kernel SOURCES)
 get_target_property(interfaces kernel CXX_MODULE_SET)
 set(clients ${sources} ${interfaces})
 list(FILTER clients INCLUDE REGEX "\\.cppm?$")
-set(below "mm|mm\\.[^/]+|memory|memory/layouts|support|freestanding|panic|sanitizer")
-list(FILTER clients EXCLUDE REGEX "/(arch/i386|generated|modules/(${below}))/[^/]+$|/kernel/new.cpp$")
+set(below "arch/i386|generated|modules/(mm|mm\\.[^/]+|memory|support)(/[^/]+)?")
+string(APPEND below "|kernel/(freestanding|panic|sanitizer)")
+list(FILTER clients EXCLUDE REGEX "/(${below})/[^/]+$|/kernel/new.cpp$")
 if(CONFIG_DEBUG_KASAN)
     # A call for every access and for every change to a stack frame's shadow, so that the shadow can
     # be where and as sparse as we like.

@@ -65,9 +65,10 @@ function(allotrope_strategy)
     endif()
 endfunction()
 
-# Every folder under modules/ takes part; there is no list to edit.
+# Every module's folder takes part; there is no list to edit. The host tests build parts of kernel/.
 function(allotrope_add_modules)
-    file(GLOB lists CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/modules/*/CMakeLists.txt")
+    file(GLOB lists CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/modules/*/CMakeLists.txt"
+         "${PROJECT_SOURCE_DIR}/modules/mm/*/CMakeLists.txt" "${PROJECT_SOURCE_DIR}/kernel/*/CMakeLists.txt")
     foreach(list IN LISTS lists)
         cmake_path(GET list PARENT_PATH folder)
         add_subdirectory("${folder}")

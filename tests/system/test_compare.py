@@ -192,7 +192,7 @@ def test_a_recorded_command_sees_the_users_own_path(make, variants, user_environ
     assert user_environment["PATH"] in output.splitlines()
 
 
-@pytest.mark.parametrize("name", ["", "Mine", "../x", "tlsf", "debug", "new", "report", "all"])
+@pytest.mark.parametrize("name", ["", "Mine", "../x", "tlsf", "debug", "new", "report", "all", "growth", "pmr"])
 def test_new_allocator_refuses_a_name_that_cannot_work(make, tmp_path, name):
     before = set((ROOT / "modules").iterdir())
     assert "error: " in make(tmp_path, "new-allocator", f"NAME={name}", succeeds=False)

@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import subprocess
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -28,14 +29,31 @@ LAYERS = [
 ]
 
 
+def home_of(file):
+    """The folder of the module that a file belongs to."""
+    return next(folder for folder in file.parents if (folder / "CMakeLists.txt").exists())
+
+
+def name_of(file):
+    """That of its folder's module."""
+    home = home_of(file)
+    if file.parent.name == "api" or file.name == "malloc.cpp":
+        return "library/api"
+    if home.parent == ROOT / "modules/mm":
+        return f"mm.{home.name}"
+    return home.parent.name if home.parent.name in ("arch", "library") else home.name
+
+
 def sources():
-    """Each file, with the name of its folder's module."""
-    tops = [ROOT / "arch", ROOT / "kernel", ROOT / "library", *(ROOT / "modules").iterdir()]
-    files = [(top.name, file) for top in tops for file in top.rglob("*.cpp*")]
-    return [
-        ("library/api" if file.parent.name == "api" or file.name == "malloc.cpp" else name, file)
-        for name, file in files
-    ]
+    tops = ("arch", "kernel", "library", "modules")
+    return [(name_of(file), file) for top in tops for file in (ROOT / top).rglob("*.cpp*")]
+
+
+@cache
+def interface_of(module):
+    declared = f"export module {module};"
+    [file] = (each for each in (ROOT / "modules").rglob("*.cppm") if declared in each.read_text())
+    return file
 
 
 def imports_of(file):
@@ -66,22 +84,16 @@ def reading_order():
     text = (ROOT / "docs/architecture.md").read_text().partition("## A reading order")[2]
     rows = re.findall(r"^\|.*\| `([\w.]+)` \| (.*) \|$", text.partition("\n## ")[0], re.MULTILINE)
     return [
-        ROOT / "modules" / module / f"{name}.cppm"
+        interface_of(module).parent / f"{name}.cppm"
         for module, names in rows
         for name in names.split(", ")
     ]
 
 
-def module_of(file):
-    return ROOT.joinpath(*file.relative_to(ROOT).parts[:2])
-
-
 def files_needed_by(file):
     """A file that only gathers a module's parts stands for those parts."""
     for name in re.findall(r"^(?:export )?import ([\w.:]+);", file.read_text(), re.MULTILINE):
-        folder = module_of(file) if name[0] == ":" else ROOT / "modules" / name
-        declared = f"export module {folder.name + name if name[0] == ':' else name};"
-        [needed] = (unit for unit in folder.rglob("*.cppm") if declared in unit.read_text())
+        needed = interface_of(name_of(file) + name if name[0] == ":" else name)
         if name != "support":
             yield from [needed] if "namespace" in needed.read_text() else files_needed_by(needed)
 
@@ -91,7 +103,8 @@ def test_no_file_of_the_reading_order_needs_a_later_one():
     order = reading_order()
     for index, file in enumerate(order):
         assert set(files_needed_by(file)) <= set(order[:index]), file
-    parts = {part for file in order for part in module_of(file).rglob("*.cppm")}
+    homes = set(map(home_of, order))
+    parts = {part for part in (ROOT / "modules").rglob("*.cppm") if home_of(part) in homes}
     assert {part for part in parts if "namespace" in part.read_text()} == set(order)
     assert ROOT / "modules/mm.slab/algorithm.cppm" in order
 
@@ -112,7 +125,7 @@ def test_only_the_listed_files_reach_guarded_data_without_a_lock_object():
         "modules/mm.percpu/frames.cppm",
         "modules/mm.percpu/heap.cppm",
         "modules/mm.spans/processors.cppm",
-        "modules/sanitizer/areas.cpp",
+        "kernel/sanitizer/areas.cpp",
     }
 
 

@@ -1,5 +1,5 @@
 add_executable(threads frames.cpp framework.cpp spans.cpp threads.cpp)
-file(GLOB any CONFIGURE_DEPENDS ../../modules/mm.any/*.cppm)
+file(GLOB any CONFIGURE_DEPENDS ../../modules/mm/any/*.cppm)
 set_property(GLOBAL PROPERTY allotrope_threads ${any})
 allotrope_target_groups(threads threads)
 target_link_libraries(threads PRIVATE allocators)

@@ -1,4 +1,4 @@
-"""Names for backtraces: writes the table that modules/panic reads, and finds source lines."""
+"""Names for backtraces: writes the table that kernel/panic reads, and finds source lines."""
 
 import re
 import subprocess

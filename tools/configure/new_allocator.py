@@ -25,12 +25,14 @@ def is_taken(name: str) -> bool:
     declared = re.compile(rf"^[^\s/].*\b{name}\b\s*[(=,]", re.MULTILINE)
     vocabulary = [
         file
-        for file in (ROOT / "modules").glob("mm*/*.cppm")
+        for file in (ROOT / "modules").glob("mm*/**/*.cppm")
         if "export namespace mm {" in file.read_text()
     ]
+    shared_parts = (ROOT / "modules/mm").rglob("*.cppm")
     symbols = {symbol.name for symbol in load_menu().unique_defined_syms}
     return (
         name in RESERVED.split()
+        or any(f"export module mm.{name};" in file.read_text() for file in shared_parts)
         or any(declared.search(file.read_text()) for file in vocabulary)
         or any(f"{prefix}_{name.upper()}" in symbols for prefix in ("MM", "HEAP", "FRAMES"))
     )

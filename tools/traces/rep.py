@@ -1,4 +1,4 @@
-"""Reads `.rep` traces, plain or compressed, by the same rules as modules/trace."""
+"""Reads `.rep` traces, plain or compressed, by the same rules as kernel/trace."""
 
 import gzip
 import lzma

@@ -154,7 +154,7 @@ public:
         return true;
     }
 
-    // For giving pages back, and keeping a reserve of them: mm.growth/pages.cppm.
+    // For giving pages back, and keeping a reserve of them: mm/growth/pages.cppm.
 
     template <class Choose, class Take>
     void yield_pages(Choose choose, Take take, size_t runs = growth::all_runs) {
@@ -178,7 +178,7 @@ public:
         return spare;
     }
 
-    // For growing large blocks by mapping: mm.growth/mapping.cppm.
+    // For growing large blocks by mapping: mm/growth/mapping.cppm.
 
     uintptr_t edge_after(const void* block) {
         const Header* header = header_of(block);

@@ -1,1 +1,2 @@
 allotrope_sources(package FILES containers.cppm)
+allotrope_sources(hosted FILES pmr.cppm)

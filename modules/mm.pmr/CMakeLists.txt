@@ -1,1 +1,0 @@
-allotrope_sources(hosted FILES pmr.cppm)
