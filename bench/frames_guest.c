@@ -1,5 +1,5 @@
 /* What kpage_* costs on a PC under QEMU's -icount, with MEBIBYTES of pages. The library touches
- * only its books, at their start, so the rest need not exist. */
+ * only its metadata, at their start, so the rest need not exist. */
 #include <allotrope.h>
 #include <board.h>
 #include <stdint.h>
@@ -107,7 +107,7 @@ static void nearly_full(void) {
     }
     while (kpage_alloc(1)) {
     }
-    const size_t first = large_frames / 64; /* those below may hold the books */
+    const size_t first = large_frames / 64; /* those below may hold the metadata */
     for (; held_count < 500; ++held_count)
         held[held_count] =
             base + (first + held_count * (large_frames - first) / 500) * large * page;

@@ -12,7 +12,7 @@ BYTE_ORDER_MARK = "\ufeff"
 
 
 class ToolError(Exception):
-    """A fault that the user can mend. Its text is the whole message."""
+    """A fault that the user can fix. Its text is the whole message."""
 
 
 def run_main(main: Callable[[], int | None]) -> NoReturn:

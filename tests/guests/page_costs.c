@@ -30,7 +30,7 @@ static long instructions_of(void (*call)(void)) {
     return now() - before;
 }
 
-/* Each processor in use makes a drain dearer, and the statistics drain once. */
+/* Each processor in use makes a drain more expensive, and the statistics drain once. */
 void kernel_main(void) {
     CHECK(kpage_add_region(ram(), (size_t)400 * page) == 0);
     kpage_free(kpage_alloc(1), 1);

@@ -67,4 +67,4 @@ def test_a_failing_request_for_pages_drains_the_caches_once(library):
 
 @pytest.mark.needs("i386")
 def test_frames_that_get_no_caches_keep_no_byte_for_them(library):
-    run_guest("i386", library("pagebump", PER_CPU), "page_books.c")
+    run_guest("i386", library("pagebump", PER_CPU), "page_metadata.c")

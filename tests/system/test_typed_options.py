@@ -119,7 +119,7 @@ def test_a_wrong_option_stops_with_the_reason_and_nothing_is_written(
     assert contents(tmp_path) == before
 
 
-def test_an_option_hides_no_fault_of_the_file_but_may_mend_it(make, tmp_path):
+def test_an_option_hides_no_fault_of_the_file_but_may_fix_it(make, tmp_path):
     (tmp_path / ".config").write_text("CONFIG_MAX_CPUS=4\n")
     assert ".config:1: CONFIG_MAX_CPUS" in make(tmp_path, "help", "CONFIG_SHELL=n", succeeds=False)
     make(tmp_path, "help", "CONFIG_SMP=y")

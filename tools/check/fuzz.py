@@ -49,7 +49,7 @@ def fuzz(fuzzer: Path, target: str, work: Path, limits: list[str]) -> int:
         report = "\n".join(
             line for line in result.stderr.splitlines() if not re.match(r"#\d+\t", line)
         )
-        raise ToolError(f"{report}\n{target} failed; once it is mended, keep the input in {kept}")
+        raise ToolError(f"{report}\n{target} failed; once it is fixed, keep the input in {kept}")
     return int(runs[1])
 
 

@@ -123,7 +123,7 @@ def tidy(variants: Path) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--format", action="store_true", help="mend the layout instead")
+    parser.add_argument("--format", action="store_true", help="fix the layout instead")
     arguments = parser.parse_args()
     folder = arguments.folder.resolve()
     code = sources(".c", ".h", ".cpp", ".cppm")
@@ -140,7 +140,7 @@ def main() -> None:
         "clang-tidy": tidy(folder / "variants"),
     }
     if failed := [name for name, passed in verdicts.items() if not passed]:
-        raise ToolError(f"{', '.join(failed)} found faults; `make format` mends the layout")
+        raise ToolError(f"{', '.join(failed)} found faults; `make format` fixes the layout")
     note(f"{', '.join(verdicts)}: clean")
 
 

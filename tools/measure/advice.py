@@ -37,7 +37,7 @@ def advice(results: list[Result], *, frees: bool, boot: Callable[[str], Run | No
         return result.smallest_arena or result.footprint
 
     def costs(result: Result) -> Run:
-        return result.snug or Run(result.arena, result.mean or 0, result.worst or 0)
+        return result.tight or Run(result.arena, result.mean or 0, result.worst or 0)
 
     def offer(result: Result) -> str:
         preset = preset_with(result.heap)
@@ -55,7 +55,7 @@ def advice(results: list[Result], *, frees: bool, boot: Callable[[str], Run | No
     steadiest = min(close, key=lambda each: costs(each).worst)
     sentence = (
         f"Choose {offer(best)}. Of the heaps that need at most {MEMORY_TOLERANCE - 1:.0%} more "
-        f"memory than the densest, {best.heap} is the quickest in a snug arena."
+        f"memory than the densest, {best.heap} is the quickest in a tight arena."
     )
     if steadiest is not best:
         sentence += f" If the worst call in a fixed region matters most, choose {offer(steadiest)}."

@@ -11,7 +11,7 @@ from tools.setup.toolchain import llvm_tool
 from tools.traces.rep import Trace
 
 MIB = 1 << 20
-SNUG = 1.25  # times the peak of live bytes
+TIGHT = 1.25  # times the peak of live bytes
 
 # No frame pointers, so that the counts are those of the heaps alone.
 MEASURING_KERNEL = """\
@@ -59,9 +59,9 @@ class Result:
     reclaims: bool = True
 
     @property
-    def snug(self) -> Run | None:
+    def tight(self) -> Run | None:
         """The run in 1.25 times the peak of live bytes, or else in the least arena."""
-        fitting = [run for run in self.curve if run.memory <= self.peak_live * SNUG]
+        fitting = [run for run in self.curve if run.memory <= self.peak_live * TIGHT]
         return fitting[-1] if fitting else next(iter(self.curve), None)
 
     @property

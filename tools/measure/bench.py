@@ -45,12 +45,12 @@ def print_costs(title: str, costs: Mapping[tuple[str, str], Cost | Run | None]) 
     means = {pair: cost.mean if cost else None for pair, cost in costs.items()}
     print_grid(f"{title}: instructions a call (-: did not fit)", means, ",.1f", with_mean=True)
     worst = {pair: cost.worst if cost else None for pair, cost in costs.items()}
-    print_grid(f"{title}: the dearest kmalloc or kfree", worst, ",")
+    print_grid(f"{title}: the most expensive kmalloc or kfree", worst, ",")
 
 
 def library(variants: Path, unpacked: Unpacked) -> None:
-    for title, snug in (("128 MiB", False), ("1.25 times the peak", True)):
-        costs = counts.library_costs(variants, unpacked, LIBRARY_PRESETS, snug=snug)
+    for title, tight in (("128 MiB", False), ("1.25 times the peak", True)):
+        costs = counts.library_costs(variants, unpacked, LIBRARY_PRESETS, tight=tight)
         print_costs(f"liballotrope.a in {title}", costs)
 
 
@@ -82,7 +82,7 @@ def tables(variants: Path, _: Unpacked) -> None:
 def arenas(variants: Path, unpacked: Unpacked) -> None:
     results = counts.arena_results(variants, unpacked, heaps())
     means = {pair: each.mean if each.outcome == "ok" else None for pair, each in results.items()}
-    title = "Every heap in a roomy arena: instructions a call (-: did not finish)"
+    title = "Every heap in an ample arena: instructions a call (-: did not finish)"
     print_grid(title, means, ",.1f", with_mean=True)
     efficiencies = {pair: each.efficiency for pair, each in results.items()}
     print_grid("Efficiency: peak live bytes / least arena", efficiencies, ".3f", with_mean=True)

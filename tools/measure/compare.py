@@ -37,7 +37,7 @@ def time_limit(trace: rep.Trace) -> float:
 
 
 def rows_of(results: list[Result], sizes: dict[str, int]) -> list[list[str]]:
-    """Each row is one run: in a roomy arena, a snug one, and the least that will do."""
+    """Each row is one run: in an ample arena, a tight one, and the least that will do."""
     heading = "heap,result,memory,mean,p99,worst,peak live,footprint,fragmentation,image"
     rows = [heading.split(",")]
     for each in results:
@@ -56,7 +56,7 @@ def rows_of(results: list[Result], sizes: dict[str, int]) -> list[list[str]]:
         )
         tight = {
             run: name
-            for name, run in zip(("snug", "least"), (each.snug, *each.curve), strict=False)
+            for name, run in zip(("tight", "least"), (each.tight, *each.curve), strict=False)
         }
         rows += [
             ["", name, show(run.memory), show(run.mean, ",.1f"), "", show(run.worst), *[""] * 4]

@@ -18,7 +18,7 @@ from tools.common import ROOT, ToolError
 from tools.measure.arena import (
     MEASURING_KERNEL,
     MIB,
-    SNUG,
+    TIGHT,
     Result,
     Run,
     count,
@@ -26,7 +26,7 @@ from tools.measure.arena import (
     replay_as_booted,
 )
 from tools.measure.code_size import linked_size
-from tools.measure.library_cost import ROOMY, Cost, cost_on_board, library_cost
+from tools.measure.library_cost import AMPLE, Cost, cost_on_board, library_cost
 from tools.measure.table import Grid
 from tools.traces import rep
 
@@ -70,7 +70,7 @@ def library_of(preset: str, variants: Path, arch: str = "i386") -> Path:
 
 
 def library_costs(
-    variants: Path, unpacked: Unpacked, presets: Iterable[str], *, snug: bool
+    variants: Path, unpacked: Unpacked, presets: Iterable[str], *, tight: bool
 ) -> dict[tuple[str, str], Cost | None]:
     """None where the trace does not fit."""
     libraries = {preset: library_of(preset, variants) for preset in presets}
@@ -78,7 +78,7 @@ def library_costs(
     def work(name: str, preset: str) -> Cost | None:
         trace = unpacked[name][0]
         return library_cost(
-            libraries[preset], trace, int(trace.peak_live * SNUG) if snug else ROOMY
+            libraries[preset], trace, int(trace.peak_live * TIGHT) if tight else AMPLE
         )
 
     return for_pairs(unpacked, libraries, work)
@@ -159,14 +159,14 @@ def guarded_counts(variants: Path) -> dict[str, float]:
         unpacked = unpack(Path(scratch), rep.shipped())
         of_kernels = {name: unpacked[name] for name in KERNEL_TRACES}
         tables: dict[str, Iterable[tuple[tuple[str, str], Cost | Run | None]]] = {
-            "": library_costs(variants, unpacked, LIBRARY_PRESETS, snug=False).items(),
-            "snug ": library_costs(variants, of_kernels, QUICK_PRESETS, snug=True).items(),
+            "": library_costs(variants, unpacked, LIBRARY_PRESETS, tight=False).items(),
+            "tight ": library_costs(variants, of_kernels, QUICK_PRESETS, tight=True).items(),
             "kernel ": kernel_costs(variants, of_kernels).items(),
         }
     for where, costs in tables.items():
         for (trace, preset), cost in costs:
             if cost is None:
-                raise ToolError(f"{preset} ran out of memory on {trace}, {where or 'roomy'}")
+                raise ToolError(f"{preset} ran out of memory on {trace}, {where or 'ample'}")
             counts[f"{trace} {preset} {where}mean"] = round(cost.mean, 1)
             counts[f"{trace} {preset} {where}worst"] = cost.worst
     return counts

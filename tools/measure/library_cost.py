@@ -13,7 +13,7 @@ from tools.common import ROOT, ToolError
 from tools.setup.toolchain import llvm_tool
 from tools.traces.rep import Trace
 
-ROOMY = 128 << 20
+AMPLE = 128 << 20
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def cost_on_board(arch: str, library: Path, trace: Trace, region: int) -> float:
     return int(row["total"], 16) * 1000 / int(row["thousand"], 16) / calls + 1
 
 
-def library_cost(library: Path, trace: Trace, region: int = ROOMY) -> Cost | None:
+def library_cost(library: Path, trace: Trace, region: int = AMPLE) -> Cost | None:
     """None if the trace does not fit in the region."""
     with tempfile.TemporaryDirectory() as scratch:
         packed, calls = pack(trace, scratch)

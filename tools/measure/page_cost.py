@@ -11,7 +11,7 @@ from tools.measure.table import Grid
 ROWS = {
     "percent": "free memory in whole 2 MiB frames, %",
     "pair": "free a page and take one",
-    "large": "the dearest take of 2 MiB",
+    "large": "the most expensive take of 2 MiB",
     "refusal": "refuse 2 MiB",
     "first_search": "refuse 4 pages, after a free in each 2 MiB",
     "next_search": "refuse them again",

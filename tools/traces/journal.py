@@ -103,13 +103,13 @@ class Journal:
     def lines(self, process: Process) -> Iterator[str]:
         """Gives the blocks small ids, which are used again. Adds to `lacks` what it leaves out."""
         ids: dict[int, int] = {}
-        vacant: list[int] = []
+        free_ids: list[int] = []
         too_large = 0
 
         def release(block: int) -> Iterator[str]:
             if block in ids:
-                vacant.append(ids.pop(block))
-                yield f"f {vacant[-1]}"
+                free_ids.append(ids.pop(block))
+                yield f"f {free_ids[-1]}"
 
         for kind, old, new, size in self.history(process):
             if kind == FREE or size >= rep.SIZE_LIMIT:
@@ -123,7 +123,7 @@ class Journal:
             if known is None and len(ids) == rep.ID_LIMIT:
                 self.lacks.append(f"it ends where more than {rep.ID_LIMIT} blocks were live")
                 break
-            ids[new] = known if known is not None else vacant.pop() if vacant else len(ids)
+            ids[new] = known if known is not None else free_ids.pop() if free_ids else len(ids)
             yield f"{'a' if known is None else 'r'} {ids[new]} {size}"
         if too_large:
             self.lacks.append(f"{too_large} blocks of 4 GiB or more do not fit the format")

@@ -1,4 +1,4 @@
-/* With no caches before it, the pool's books are two bits a page, and no byte. */
+/* With no caches before it, the pool's metadata is two bits a page, and no byte. */
 #include "guest.h"
 
 unsigned long allotrope_lock(void) { return 0; }
@@ -10,6 +10,6 @@ void kernel_main(void) {
     struct kmalloc_stats stats;
     CHECK(kpage_add_region(ram(), (size_t)pages * page) == 0);
     kpage_stats(&stats);
-    CHECK(stats.free == (size_t)pages * page); /* the books fit in the library's own page */
+    CHECK(stats.free == (size_t)pages * page); /* the metadata fits in the library's own page */
     board_stop(1);
 }
