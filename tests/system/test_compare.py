@@ -82,6 +82,13 @@ def test_make_compare_writes_a_page_that_stands_alone(make, variants, tmp_path):
 
     [section] = json.loads((variants.parent / "report.json").read_text())["traces"]
     assert section["advice"] in output
+    rows = [re.findall("<td>(.*?)</td>", row) for row in page.splitlines() if "<td>" in row]
+    assert {row[1] for row in rows} == {"ok"}
+    quoted = re.findall(
+        r"hoose (.*?) \(.*?: (\S+) instructions a call, (\S+) at", section["advice"]
+    )
+    assert quoted
+    assert set(quoted) <= {(row[2], row[4], row[6]) for row in rows}
     results = {each["heap"]: each for each in section["results"]}
     assert list(results) == heaps()
     for each in results.values():
@@ -192,7 +199,9 @@ def test_a_recorded_command_sees_the_users_own_path(make, variants, user_environ
     assert user_environment["PATH"] in output.splitlines()
 
 
-@pytest.mark.parametrize("name", ["", "Mine", "../x", "tlsf", "debug", "new", "report", "all", "growth", "pmr"])
+@pytest.mark.parametrize(
+    "name", ["", "Mine", "../x", "tlsf", "debug", "new", "report", "all", "growth", "pmr"]
+)
 def test_new_allocator_refuses_a_name_that_cannot_work(make, tmp_path, name):
     before = set((ROOT / "modules").iterdir())
     assert "error: " in make(tmp_path, "new-allocator", f"NAME={name}", succeeds=False)

@@ -23,6 +23,12 @@ def preset_with(heap: str) -> str | None:
     return next(iter(fitting), None)
 
 
+def kernel_name(heap: str) -> str:
+    """What the advice and the table's rows call the kernel that has this heap."""
+    preset = preset_with(heap)
+    return f"the preset {preset}" if preset else f"CONFIG_HEAP_{heap.upper()}"
+
+
 def advice(results: list[Result], *, frees: bool, boot: Callable[[str], Run | None]) -> str:
     """`boot(heap)` replays the trace in the kernel that the advice names for that heap."""
     finished = [each for each in results if each.outcome == "ok" and each.operations]
@@ -40,8 +46,7 @@ def advice(results: list[Result], *, frees: bool, boot: Callable[[str], Run | No
         return result.tight or Run(result.arena, result.mean or 0, result.worst or 0)
 
     def offer(result: Result) -> str:
-        preset = preset_with(result.heap)
-        name = f"the preset {preset}" if preset else f"CONFIG_HEAP_{result.heap.upper()}"
+        name = kernel_name(result.heap)
         if not (run := boot(result.heap)):
             return f"{name} (which, as it boots, did not finish this trace)"
         return (

@@ -11,7 +11,7 @@ from pathlib import Path
 from tools.build.folders import build_variant, preset_lines
 from tools.common import ToolError, note, run_main, write_if_changed
 from tools.measure import table
-from tools.measure.advice import advice, preset_with
+from tools.measure.advice import advice, kernel_name, preset_with
 from tools.measure.arena import (
     MIB,
     Result,
@@ -36,47 +36,56 @@ def time_limit(trace: rep.Trace) -> float:
     return int(given) if given else max(60, trace.operations // 4000)
 
 
-def rows_of(results: list[Result], sizes: dict[str, int]) -> list[list[str]]:
-    """Each row is one run: in an ample arena, a tight one, and the least that will do."""
-    heading = "heap,result,memory,mean,p99,worst,peak live,footprint,fragmentation,image"
+def rows_of(
+    results: list[Result], sizes: dict[str, int], booted: dict[str, Run | None]
+) -> list[list[str]]:
+    """Each row is one run. `booted` has those in a whole kernel, which the advice quotes."""
+    heading = "heap,result,run,memory,mean,p99,worst,peak live,footprint,fragmentation,image"
     rows = [heading.split(",")]
     for each in results:
         costs = [show(each.mean, ",.1f"), show(each.p99), show(each.worst)]
         space = [show(each.peak_live or None), show(each.footprint or None)]
-        rows.append(
-            [
-                each.heap,
-                each.outcome,
-                show(each.arena or None),
-                *costs,
-                *space,
-                show(each.fragmentation, ".1%"),
-                show(sizes[each.heap]),
-            ]
-        )
-        tight = {
-            run: name
-            for name, run in zip(("tight", "least"), (each.tight, *each.curve), strict=False)
-        }
+        space += [show(each.fragmentation, ".1%"), show(sizes[each.heap])]
+        rows.append([each.heap, each.outcome, "ample", show(each.arena or None), *costs, *space])
+        further = {each.tight: "tight", next(iter(each.curve), None): "smallest"}
+        if run := booted.get(each.heap):
+            further[run] = kernel_name(each.heap)
         rows += [
-            ["", name, show(run.memory), show(run.mean, ",.1f"), "", show(run.worst), *[""] * 4]
-            for run, name in tight.items()
+            [
+                "",
+                "ok",
+                name,
+                show(run.memory),
+                show(run.mean, ",.1f"),
+                "",
+                show(run.worst),
+                *[""] * 4,
+            ]
+            for run, name in further.items()
             if run
         ]
     return rows
 
 
-def advise(trace: rep.Trace, results: list[Result], variants: Path) -> str:
-    def boot(heap: str) -> Run | None:
-        preset = preset_with(heap)
-        note(f"  {trace.name} in the kernel, on {heap}")
-        lines = preset_lines(preset) if preset else f"CONFIG_HEAP_{heap.upper()}=y\n"
-        kernel = build_variant(variants / (preset or f"heap-{heap}"), lines)
-        with tempfile.TemporaryDirectory() as scratch:
-            file = trace.unpack_into(Path(scratch))
-            return replay_as_booted(kernel, trace, file, time_limit(trace))
+def replay_in_kernel(trace: rep.Trace, heap: str, variants: Path) -> Run | None:
+    preset = preset_with(heap)
+    note(f"  {trace.name} in the kernel, on {heap}")
+    lines = preset_lines(preset) if preset else f"CONFIG_HEAP_{heap.upper()}=y\n"
+    kernel = build_variant(variants / (preset or f"heap-{heap}"), lines)
+    with tempfile.TemporaryDirectory() as scratch:
+        return replay_as_booted(kernel, trace, trace.unpack_into(Path(scratch)), time_limit(trace))
 
-    return advice(results, frees=trace.frees, boot=boot)
+
+def section_for(
+    trace: rep.Trace, results: list[Result], sizes: dict[str, int], variants: Path
+) -> Section:
+    booted: dict[str, Run | None] = {}
+
+    def boot(heap: str) -> Run | None:
+        return booted.setdefault(heap, replay_in_kernel(trace, heap, variants))
+
+    text = advice(results, frees=trace.frees, boot=boot)
+    return Section(trace, results, rows_of(results, sizes, booted), text)
 
 
 def run_trace(trace: rep.Trace, kernels: dict[str, Path]) -> list[Result]:
@@ -121,9 +130,7 @@ def main() -> None:
     for number, trace in enumerate(loaded, start=1):
         note(f"[{number}/{len(loaded)}] {trace.name}: {trace.operations:,} operations")
         results = run_trace(trace, kernels)
-        section = Section(
-            trace, results, rows_of(results, sizes), advise(trace, results, folder / "variants")
-        )
+        section = section_for(trace, results, sizes, folder / "variants")
         remarks = [f"{each.heap}: {each.detail}" for each in results if each.detail]
         print(
             "",
