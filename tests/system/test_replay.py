@@ -54,14 +54,16 @@ def write_all(folder, cases):
 @pytest.mark.parametrize("preset", ["firstfit", "vmalloc", "tlsf", "fast"])
 def test_every_kernel_trace_replays_under_grub(boot, shipped_trace, preset):
     modules = [shipped_trace(name)[1] for name in KERNEL_TRACES]
-    script = "mem;" + "".join(f"replay {module.name};" for module in modules) + "mem"
+    script = "mem;" + "".join(f"replay {module.name};" for module in modules)
+    # These two keep some free pages in reserve until they are asked for them.
+    script += "trim; mem" if preset in ("tlsf", "fast") else "mem"
     result = boot(preset, script, loader="grub", modules=modules)
     assert list(zip(numbers(result, "ops"), numbers(result, "peak_live"), strict=True)) == list(
         KERNEL_TRACES.values()
     )
     before, after = result.rows("heap")
     assert after["used"] == "0"
-    assert before == after or preset in ("tlsf", "fast"), "only these keep pages in reserve"
+    assert before == after
 
 
 @pytest.mark.quick
