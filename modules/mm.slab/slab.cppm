@@ -9,7 +9,7 @@ export import :interface;
 export import :resizing;
 export import :inspect;
 export import :object_cache;
-export import :released;
+export import :compat;
 import mm.tlsf;
 
 export namespace mm::slab {

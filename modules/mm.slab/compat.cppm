@@ -1,5 +1,5 @@
 // The stacks as a release exported them. Nothing in this tree needs that.
-export module mm.slab:released;
+export module mm.slab:compat;
 import mm;
 import mm.tlsf;
 import :algorithm;
