@@ -1,4 +1,4 @@
-// Heaps over a source of pages: the reserve, remapping, and calls that arrive during a pause.
+// Heaps over a page source: the trim threshold, remapping, and calls made at a preemption point.
 #include <algorithm>
 #include <doctest/doctest.h>
 #include <functional>
@@ -13,12 +13,13 @@ namespace {
 
 using mm::kib, mm::mib, mm::page_size;
 
-/// Lends an arena's pages by first fit. It scribbles on what comes back, and pauses in long calls.
+/// Hands out an arena's pages by first fit. It poisons the pages that come back, and has preemption
+/// points in its long calls.
 class Source {
 public:
     mm::Region take(size_t size) {
         if (size > longest_run) return {};
-        const auto run = std::search_n(pages_.begin(), pages_.end(), mm::pages_for(size), vacant);
+        const auto run = std::search_n(pages_.begin(), pages_.end(), mm::pages_for(size), unused);
         return run == pages_.end() ? mm::Region{} : lend(run - pages_.begin(), size);
     }
 
@@ -35,7 +36,7 @@ public:
         if (mm::pages_for(size) > pages_.size() - first) return {};
         const auto from = pages_.begin() + first;
         return std::all_of(from, from + mm::pages_for(size),
-                           [](State page) { return page == vacant; })
+                           [](State page) { return page == unused; })
                    ? lend(first, size)
                    : mm::Region{};
     }
@@ -47,8 +48,8 @@ public:
         REQUIRE(std::count(first, last, lent) == last - first);
         std::fill(pages.begin(), pages.end(), std::byte{0xEE});
         std::fill(first, last, in_transit);
-        if (pages.size() > 64 * kib) mm::pause();
-        std::fill(first, last, vacant);
+        if (pages.size() > 64 * kib) mm::preemption_point();
+        std::fill(first, last, unused);
     }
 
     bool has_lent(uintptr_t at) const {
@@ -62,7 +63,7 @@ public:
     size_t donated = 0;
 
 private:
-    enum State : uint8_t { vacant, in_transit, lent };
+    enum State : uint8_t { unused, in_transit, lent };
 
     size_t index_of(uintptr_t at) const {
         return (at - mm::address_of(arena.region.data())) / page_size;
@@ -71,7 +72,7 @@ private:
     mm::Region lend(size_t first, size_t size) {
         ++calls;
         std::fill_n(pages_.begin() + first, mm::pages_for(size), in_transit);
-        mm::pause();
+        mm::preemption_point();
         std::fill_n(pages_.begin() + first, mm::pages_for(size), lent);
         return arena.region.subspan(first * page_size, mm::pages_for(size) * page_size);
     }
@@ -95,7 +96,7 @@ void on_each_heap(Test test) {
 
 } // namespace
 
-TEST_CASE("a heap stays sound when it is called again during its pauses") {
+TEST_CASE("a heap stays consistent when it is re-entered at its preemption points") {
     on_each_heap([](mm::AnyAllocator& heap, Source& source) {
         static std::function<void()> interrupt;
         mm::conformance::Trial trial(heap, source.arena.region, 1);
@@ -130,7 +131,7 @@ TEST_CASE("a loop that allocates and frees soon stops calling the source") {
     }
 }
 
-TEST_CASE("small blocks pin only their own pages, and the reserve is bounded") {
+TEST_CASE("small blocks pin only their own pages, and few free pages are kept") {
     on_each_heap([](mm::AnyAllocator& heap, Source& source) {
         std::vector<uintptr_t> large;
         for (int count = 0; count < 60; ++count) {
@@ -168,7 +169,7 @@ TEST_CASE("a source that has only single pages serves every block that fits in o
     });
 }
 
-TEST_CASE("a heap gives back its reserve before it fails") {
+TEST_CASE("a heap gives back its free pages before it fails") {
     on_each_heap([](mm::AnyAllocator& heap, Source& source) {
         const uintptr_t first = heap.allocate(8 * mib);
         const uintptr_t second = heap.allocate(mib);
@@ -197,7 +198,7 @@ TEST_CASE("a heap that can only take regions grows, and keeps its pages") {
     CHECK(source.calls == 1);
 }
 
-TEST_CASE("first fit keeps pages only once a loop has earned them") {
+TEST_CASE("first fit keeps pages only once a loop has taken them repeatedly") {
     Source source;
     mm::freelist::Heap<Source> heap(source);
     for (int round = 1; round <= 12; ++round) {
@@ -208,7 +209,7 @@ TEST_CASE("first fit keeps pages only once a loop has earned them") {
     CHECK(source.bytes_lent() == 0);
 }
 
-TEST_CASE("a freed block that is larger than the reserve goes back whole") {
+TEST_CASE("a freed block that is larger than the trim threshold goes back whole") {
     for (const size_t size : {3 * mib, 9 * mib}) {
         on_each_heap([=](mm::AnyAllocator& heap, Source& source) {
             heap.deallocate(heap.allocate(size), size);

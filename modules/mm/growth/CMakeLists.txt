@@ -1,2 +1,2 @@
 allotrope_sources(public FILES growth.cppm pages.cppm policies.cppm mapping.cppm growing.cppm
-                  lender.cppm)
+                  lender.cppm compat.cppm)

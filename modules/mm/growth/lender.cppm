@@ -1,18 +1,19 @@
-// A source of pages, made of a frame allocator or of the kernel's areas.
+// Adapts a frame allocator, or an allocator of kernel virtual pages, to be a heap's page source.
+// The adapter records in a bitmap which pages the heap currently has: those are said to be lent.
 export module mm.growth:lender;
 import mm.vocabulary;
 import :mapping;
 
 export namespace mm {
 
-/// Makes a PageSource of an allocator whose pages can be written at the addresses it returns.
+/// A PageSource over `Pages`, an allocator whose pages are writable at the addresses it returns.
 template <FreesRuns Pages>
 class Lender {
 public:
-    /// `ledger` is zero, and has a bit for each page from `base` on that `pages` may hand out.
-    constexpr Lender(Pages& pages, uintptr_t base, std::span<support::Word> ledger)
-        : pages_(&pages), base_(base), capacity_(ledger.size() * support::word_bits),
-          lent_(ledger.data()) {}
+    /// `bitmap` must be zeroed. It has a bit for each page that `pages` may return, from `base` on.
+    constexpr Lender(Pages& pages, uintptr_t base, std::span<support::Word> bitmap)
+        : pages_(&pages), base_(base), capacity_(bitmap.size() * support::word_bits),
+          lent_(bitmap.data()) {}
 
     Region take(size_t size) { return lend(address_of(pages_->allocate(size, page_size)), size); }
 
@@ -69,14 +70,14 @@ private:
     uintptr_t end_ = 0;
 };
 
-/// A Lender whose ledger is a global array, which makes has_lent() a few instructions shorter.
-template <FreesRuns Pages, uintptr_t Base, auto& Ledger>
+/// A Lender whose bitmap is a global array, which makes has_lent() a few instructions shorter.
+template <FreesRuns Pages, uintptr_t Base, auto& Bitmap>
 struct StaticLender : Lender<Pages> {
-    constexpr explicit StaticLender(Pages& pages) : Lender<Pages>(pages, Base, Ledger) {}
+    constexpr explicit StaticLender(Pages& pages) : Lender<Pages>(pages, Base, Bitmap) {}
 
     static bool has_lent(uintptr_t address) {
         const size_t page = (address - Base) / page_size;
-        return page < Ledger.size() * support::word_bits && support::Bits(Ledger.data()).test(page);
+        return page < Bitmap.size() * support::word_bits && support::Bits(Bitmap.data()).test(page);
     }
 };
 

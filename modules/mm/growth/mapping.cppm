@@ -1,6 +1,6 @@
-// Growing a large block with page tables, where copying it would take too long. If its region can
-// be lengthened, it stays. Otherwise its inner frames are mapped into a longer run of pages, and
-// only its two ends are copied:
+// Grows a large block by changing page tables, as mremap does, where copying would take too long.
+// If the block's region can be extended, the block stays in place. Otherwise the frames in the
+// middle of the block are mapped into a longer run of pages, and only its two ends are copied:
 //
 //     old pages   |  ..==|======|======|==..  |
 //                    copy   map    map   copy
@@ -11,16 +11,17 @@ import :pages;
 
 export namespace mm {
 
-/// Pages whose frames are to show in a new run too, `offset` bytes from its start.
+/// A range of existing pages whose frames are to be mapped into a new run as well, `offset` bytes
+/// from the start of that run.
 struct Donor {
     uintptr_t first;
     size_t size;
     size_t offset;
 };
 
-/// A source with page tables. extend() lends the pages that follow a run, if they are vacant.
-/// take() with a donor lends a run that takes over the donor's frames; the caller then gives the
-/// donor back, and writes to it no more.
+/// A source that has page tables. extend() hands out the pages that directly follow a run, if they
+/// are unused. take() with a donor hands out a new run that takes over the donor's frames. The
+/// caller must then give the donor's pages back, and must not write to them again.
 template <class S>
 concept Remaps = TakesBack<S> && requires(S source, uintptr_t end, size_t size, Donor donor) {
     { source.extend(end, size) } -> std::same_as<Region>;
@@ -30,15 +31,15 @@ concept Remaps = TakesBack<S> && requires(S source, uintptr_t end, size_t size, 
 /// Below this size, copying a block is about as quick as mapping it.
 constexpr size_t least_remapped = 64 * kib;
 
-/// A block's contents in new pages, as move_by_mapping() leaves them.
+/// The result of move_by_mapping(): the new pages, and the block's address within them.
 struct Moved {
     Region pages;
     uintptr_t block = 0;
     Region donor; // the old block's inner pages
 };
 
-/// Puts a block's contents in a run with room for `size` bytes. Headers fit between the block and
-/// the run's ends, and between the old block's ends and the donor.
+/// Moves a block's contents to a new run of pages with room for `size` bytes. It leaves room for
+/// heap metadata at both ends of the new run, and between the old block's ends and the donor.
 template <Remaps S>
 Moved move_by_mapping(S& source, uintptr_t block, size_t old_size, size_t size) {
     using growth::margin;
@@ -57,22 +58,24 @@ Moved move_by_mapping(S& source, uintptr_t block, size_t old_size, size_t size) 
 
 export namespace mm::growth {
 
-/// What a heap must do for its blocks to grow by mapping.
+/// The hooks that a heap needs for its blocks to grow by remapping.
 template <class A>
 concept Relocating =
     TakesRegions<A> && Resizable<A> && requires(A heap, void* block, Region pages, size_t size) {
-        // Where the heap's memory ends, if at most a free block lies between; or else 0.
+        // Returns the end of the block's region, if at most a free block lies between the block and
+        // that end. Otherwise it returns 0.
         { heap.edge_after(block) } -> std::same_as<uintptr_t>;
-        // Adds a region in which `size` bytes at `block` are live already.
+        // Adds a region in which the `size` bytes at `block` are already a live block.
         heap.add_region_around(pages, block, size);
-        // Frees a block, and yields the whole pages of the free block that it is then part of.
+        // Frees a block, then removes and returns the whole pages of the coalesced free block.
         { heap.evict(block) } -> std::same_as<Region>;
     };
 
+/// Whether the source tracks each page that it has handed out, so that has_lent() is exact.
 template <class Source>
 constexpr bool keeps_a_ledger = !requires { requires !Source::keeps_a_ledger; };
 
-/// Lengthens a block's region by what it lacks and by `step` bytes more, and then the block.
+/// Grows a block in place. It first extends the block's region by the missing bytes plus `step`.
 template <Relocating H, Remaps Source>
 bool extend_block(H& heap, Source& source, void* block, size_t size, size_t step) {
     const uintptr_t edge = heap.edge_after(block);
@@ -83,13 +86,13 @@ bool extend_block(H& heap, Source& source, void* block, size_t size, size_t step
     return !pages.empty() && heap.add_region(pages) && heap.resize(block, size);
 }
 
-/// Returns where the block now is, or null.
+/// Grows a block by remapping it to new pages. Returns its new address, or null.
 template <Relocating H, Remaps Source>
 void* relocate_block(H& heap, Source& source, void* block, size_t size) {
     const Moved moved = move_by_mapping(source, address_of(block), heap.size_of(block), size);
     if (moved.pages.empty()) return nullptr;
     heap.add_region_around(moved.pages, pointer_to(moved.block), size);
-    // These include the donor.
+    // The old pages include the donor's.
     const Region old_pages = heap.evict(block);
     if (!old_pages.empty()) source.give_back(old_pages);
     return pointer_to(moved.block);

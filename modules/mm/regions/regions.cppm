@@ -1,23 +1,26 @@
-// The memory that a heap has, as regions that neither overlap nor touch.
+// Tracks the memory that a heap owns, as regions that neither overlap nor touch.
 //
 //     begin | pad | lead | the heap's blocks ...               | Record | pad | end
 //                        ^ start_of(begin)                     ^ stop_of(end)
 //
-// Each region ends in its own record. The records form a treap (Seidel and Aragon): a search tree
-// by address, and a heap by a hash of the address, which keeps it as shallow as a random tree.
+// Each region ends in its own metadata, a Record. The records form a treap (Seidel and Aragon): a
+// binary search tree by address, in which no child has a higher priority than its parent. A
+// record's priority is a hash of its address, which keeps the tree as shallow as a random one.
 //
-// Cost: four words for each region; steps in proportion to the logarithm of their number.
+// Cost: four words for each region; time is logarithmic in the number of regions.
 export module mm.regions;
 import mm.vocabulary;
 
 export namespace mm {
 
-/// A heap that joins a region to those that it touches, and refuses one that overlaps what it has.
-/// It says so with `joins_regions = true`, and Regions can keep its books.
+/// A heap that coalesces a new region with adjacent ones, and refuses a region that overlaps memory
+/// it already has. The heap declares this with `joins_regions = true`, and can use the class
+/// Regions for the bookkeeping.
 template <class A>
 concept JoinsRegions = TakesRegions<A> && requires { requires A::joins_regions; };
 
-/// The heap's part of a region begins on a multiple of `Alignment`, after at least `Lead` bytes.
+/// A region's first block begins on a multiple of `Alignment`, after at least `Lead` bytes. TLSF
+/// uses those bytes for that block's boundary tag.
 template <size_t Alignment, size_t Lead = 0>
 class Regions {
 public:
@@ -28,7 +31,8 @@ public:
         Record* higher = nullptr;
     };
 
-    /// What the heap gains by add(). Where it joins a neighbour, it reaches to that one's blocks.
+    /// The range [start, stop) that add() makes available for blocks. If the new region was
+    /// coalesced with a neighbour, the range extends to that neighbour's blocks.
     struct Gain {
         uintptr_t start = 0;
         uintptr_t stop = 0;
@@ -38,7 +42,7 @@ public:
         explicit operator bool() const { return start != 0; }
     };
 
-    /// What a region whose ends are aligned loses.
+    /// The bytes of padding and metadata in a region whose ends are aligned.
     static constexpr size_t overhead =
         align_up(Lead, Alignment) + align_up(sizeof(Record), Alignment);
 
@@ -49,7 +53,8 @@ public:
         return align_down(end - sizeof(Record), Alignment);
     }
 
-    /// Refuses a region that overlaps another, or from which the heap gains under `least` bytes.
+    /// Adds a region, and coalesces it with adjacent ones. Returns an empty Gain if the region
+    /// overlaps another, or would give the heap fewer than `least` bytes.
     Gain add(Region region, size_t least) {
         const uintptr_t given = address_of(region.data());
         const uintptr_t begin = std::max<uintptr_t>(given, Alignment); // no block may be null
@@ -73,8 +78,8 @@ public:
         return gain;
     }
 
-    /// Takes [begin, end) out of its region, and returns that region as it was. What remains on
-    /// either side must be nothing, or large enough for a region.
+    /// Takes [begin, end) out of its region, and returns a copy of the region's old record. What
+    /// remains on either side must be empty, or large enough to be a region.
     Record remove(uintptr_t begin, uintptr_t end) {
         Record* record = first_ending_after(begin);
         const Record whole = *record;
@@ -86,8 +91,9 @@ public:
         return whole;
     }
 
-    /// The whole pages that remove() may take from a free stretch [start, stop), so that on either
-    /// side the heap keeps nothing of it, or at least `least` bytes. It may be empty.
+    /// Returns the whole pages that remove() may take from the free block [start, stop), which may
+    /// be none. On each side of those pages, the heap keeps either nothing of the block or at least
+    /// `least` bytes.
     Region pages_in(uintptr_t start, uintptr_t stop, size_t least) const {
         const size_t margin = least + sizeof(Record) + Alignment;
         const Record* region = first_ending_after(start);
@@ -99,7 +105,7 @@ public:
                                                         : Region{};
     }
 
-    /// The region that holds `address`, or else the next one; null if there is none.
+    /// Returns the region that holds `address`, or else the next one; null if there is none.
     Record* first_ending_after(uintptr_t address) const {
         Record* found = nullptr;
         for (Record* record = root_; record;) {
@@ -110,20 +116,21 @@ public:
     }
 
 private:
-    static uint32_t rank_of(const Record* record) {
+    static uint32_t priority_of(const Record* record) {
         const uint32_t mixed = static_cast<uint32_t>(address_of(record)) * 0x9E3779B1U;
         return (mixed ^ mixed >> 16) * 0x85EBCA6BU;
     }
 
-    /// The link to where the record is, or where its rank would put it.
+    /// Returns the pointer that leads to the record, or to where its priority would put it.
     Record** place_of(const Record* record) {
         Record** link = &root_;
-        while (*link && *link != record && rank_of(*link) >= rank_of(record))
+        while (*link && *link != record && priority_of(*link) >= priority_of(record))
             link = record < *link ? &(*link)->lower : &(*link)->higher;
         return link;
     }
 
-    /// Splits the subtree that is in its place into its two children.
+    /// Inserts a record for [begin, end). The subtree that was in its place is split by address,
+    /// and the two halves become the record's children.
     void insert(uintptr_t begin, uintptr_t end) {
         Record* record = std::construct_at(pointer_to<Record>(stop_of(end)), Record{begin, end});
         Record** lower = &record->lower;
@@ -137,17 +144,17 @@ private:
         *lower = *higher = nullptr;
     }
 
-    /// Zips its two children into one subtree.
+    /// Removes a record, and joins its two subtrees in order of priority to take its place.
     void erase(const Record* record) {
         Record** link = place_of(record);
         Record* lower = record->lower;
         Record* higher = record->higher;
         while (lower && higher) {
-            const bool lower_leads = rank_of(lower) > rank_of(higher);
-            Record*& leader = lower_leads ? lower : higher;
-            *link = leader;
-            link = lower_leads ? &leader->higher : &leader->lower;
-            leader = *link;
+            const bool lower_is_parent = priority_of(lower) > priority_of(higher);
+            Record*& parent = lower_is_parent ? lower : higher;
+            *link = parent;
+            link = lower_is_parent ? &parent->higher : &parent->lower;
+            parent = *link;
         }
         *link = lower ? lower : higher;
     }
