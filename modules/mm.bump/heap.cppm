@@ -3,9 +3,9 @@
 //     begin                            cursor        end
 //       | 12 for allocate(10) | 4 for 1 |    free     |
 //
-// allocate() rounds the size up, returns the cursor, and moves it on. deallocate() does nothing.
-// Blocks have no headers, so every byte of the first region can be had, and nothing can be freed.
-// Each further region spends four words on the record that links it in.
+// allocate() rounds the size up, returns the cursor, and advances it. deallocate() does nothing.
+// Blocks have no headers, so the whole first region is usable, and nothing can be freed. Each
+// further region begins with four words of metadata, which link it to the older regions.
 //
 // Cost: a comparison and an addition; sizes round up to `Granule`.
 // Do not choose it if the total that you ever allocate may exceed the memory that you have.
@@ -16,12 +16,13 @@ export namespace mm::bump {
 
 template <HeapSource Source = NoSource, size_t Granule = 4>
 class Heap {
-    /// One region.
-    struct Span {
+    /// Describes one region. The newest record is `current_`. Each older one is stored at the start
+    /// of the region that was added after it.
+    struct Record {
         uintptr_t begin = 0;
         uintptr_t cursor = 0;
         uintptr_t end = 0;
-        Span* older = nullptr;
+        Record* older = nullptr;
 
         void* bump(size_t size, size_t align) {
             const size_t gap = align > alignment ? (0 - cursor) & (align - 1) : 0;
@@ -45,7 +46,7 @@ public:
         if (!is_sensible(size, align)) return nullptr;
         size = align_up(size, alignment);
         if (void* block = current_.bump(size, align)) return block;
-        return allocate_elsewhere(size, align);
+        return allocate_slow_path(size, align);
     }
 
     /// Accepts any value and does nothing.
@@ -62,62 +63,65 @@ public:
             current_.end = end;
         } else {
             if (region.size() <= record_size) return false;
-            Span* older = std::construct_at(pointer_to<Span>(begin), current_);
+            Record* older = std::construct_at(pointer_to<Record>(begin), current_);
             current_ = {begin + record_size, begin + record_size, end, older};
         }
         return true;
     }
 
-    /// The block's size is unknown, but it ends at or before its region's cursor. Copying up to
-    /// there keeps all its contents and reads nothing outside the heap.
+    /// The block's size is unknown, but the block ends at or before its region's cursor. Copying up
+    /// to the cursor keeps all its contents and reads nothing outside the heap.
     void* reallocate(void* block, size_t size) {
         const uintptr_t address = address_of(block);
-        for (const Span* span = &current_; span; span = span->older)
-            if (address >= span->begin && address < span->cursor)
-                return move_block(*this, block, span->cursor - address, size);
+        for (const Record* record = &current_; record; record = record->older)
+            if (address >= record->begin && address < record->cursor)
+                return move_block(*this, block, record->cursor - address, size);
         report(Misuse::invalid_free, address, name);
         return nullptr;
     }
 
     Stats stats() const {
         Stats stats;
-        for (const Span* span = &current_; span; span = span->older) {
-            stats.used += span->cursor - span->begin;
-            stats.count_free(span->end - span->cursor);
+        for (const Record* record = &current_; record; record = record->older) {
+            stats.used += record->cursor - record->begin;
+            stats.count_free(record->end - record->cursor);
         }
         return stats;
     }
 
     template <class Visit>
     void walk_free(Visit visit) const {
-        for (const Span* span = &current_; span; span = span->older)
-            if (span->cursor != span->end) visit(span->cursor, span->end - span->cursor);
+        for (const Record* record = &current_; record; record = record->older)
+            if (record->cursor != record->end) visit(record->cursor, record->end - record->cursor);
     }
 
 private:
-    static constexpr size_t record_alignment = std::max(alignof(Span), alignment);
-    static constexpr size_t record_size = align_up(sizeof(Span), alignment);
+    static constexpr size_t record_alignment = std::max(alignof(Record), alignment);
+    static constexpr size_t record_size = align_up(sizeof(Record), alignment);
 
-    /// A source lends no page twice. Every region but the first has a record before it.
+    /// Whether [begin, end) overlaps a region of the heap, or the record in front of one. A heap
+    /// with a page source skips the search, because a source never hands out a page twice.
     bool overlaps(uintptr_t begin, uintptr_t end) const {
-        for (const Span* span = &current_; span && !PageSource<Source>; span = span->older)
-            if (begin < span->end && span->begin - (span->older ? record_size : 0) < end)
+        for (const Record* record = &current_; record && !PageSource<Source>;
+             record = record->older)
+            if (begin < record->end && record->begin - (record->older ? record_size : 0) < end)
                 return true;
         return false;
     }
 
-    /// Apart, which saves the usual call 5%.
-    [[gnu::noinline]] void* allocate_elsewhere(size_t size, size_t align) {
+    /// Takes more pages from the source, or else tries the older regions. Keeping this out of line
+    /// saves the fast path 5%.
+    [[gnu::noinline]] void* allocate_slow_path(size_t size, size_t align) {
         if constexpr (PageSource<Source>) {
             if (add_region(source_->take(size + align + record_size)))
                 return current_.bump(size, align);
         }
-        for (Span* span = current_.older; span; span = span->older)
-            if (void* block = span->bump(size, align)) return block;
+        for (Record* record = current_.older; record; record = record->older)
+            if (void* block = record->bump(size, align)) return block;
         return nullptr;
     }
 
-    Span current_;
+    Record current_;
     Source* source_ = nullptr;
 };
 

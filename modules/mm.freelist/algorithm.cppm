@@ -1,18 +1,23 @@
-// First fit over a singly linked list of free blocks, kept in address order.
+// First fit over a free list: a singly linked list of the free blocks, kept in address order.
 //
-// allocate() takes the first block that is large enough, and splits off what it does not need.
-// deallocate() finds the block's place in the list, which is where its free neighbours are, and
-// merges with them. Each | below is a header of 16 bytes, and the numbers are payloads:
+// Every block is a header followed by a payload, which is the part that the caller uses.
+//
+// allocate() walks the list, takes the first block that is large enough, and splits off what it
+// does not need as a new free block. deallocate() walks the list to the block's place. Because the
+// list is in address order, any free neighbours are the entries just before and after that place,
+// and the block is coalesced with them.
+//
+// In this example each | is a header, of 16 bytes on i386, and the numbers are payload sizes:
 //
 //     at first           | 32 free | 48 live | 200 free               |
 //     p = allocate(64)   | 32 free | 48 live | 64 live | 120 free     |     32 is too small
 //     free the 48        | 96 free           | 64 live | 120 free     |     32 + 16 + 48
 //     deallocate(p)      | 312 free                                   |     both neighbours
 //
-// Invariants: the list ascends; no two free blocks touch; a payload is aligned and has at least
-// 16 bytes.
+// Invariants: the list is sorted by address; no two free blocks are adjacent; every payload is
+// aligned and has at least 16 bytes.
 // Cost: both operations walk the list, so time grows with the number of free blocks.
-// Do not choose it if the heap gets many holes, or if a call must take bounded time.
+// Do not choose it if the heap gets fragmented, or if a call must take bounded time.
 export module mm.freelist:algorithm;
 import mm.vocabulary;
 
@@ -20,11 +25,11 @@ export namespace mm::freelist {
 
 constexpr uint32_t header_magic = 0xCAFEBABE;
 
-/// What comes before each block.
+/// The metadata in front of each payload.
 struct alignas(8) Header {
     size_t size; // of the payload
     uint32_t magic;
-    Header* next; // free block, if this is one
+    Header* next; // the next free block; used only while this one is free
     uint32_t is_free;
 
     inline uintptr_t begin() const { return address_of(this); }
@@ -45,8 +50,11 @@ inline Header* make_free_block(uintptr_t begin, uintptr_t end, Header* next) {
     return std::construct_at(pointer_to<Header>(begin), header);
 }
 
-/// A "link" is the pointer that leads to a free block: `head_`, or the `next` of the one before.
-/// This class trusts its caller; the next layer does not.
+/// The textbook algorithm. It trusts its arguments, which Interface validates.
+///
+/// A `link` is the address of the pointer that leads to a free block: `head_`, or the previous free
+/// block's `next`. Assigning to `*link` removes or replaces that block, with no special case for
+/// the head of the list.
 template <size_t Alignment>
 class Algorithm {
 public:
@@ -54,7 +62,7 @@ public:
 
     void* allocate(size_t size, size_t align) {
         size = payload_for(size);
-        for (Header** link = &head_; *link && is_sound(*link); link = &(*link)->next) {
+        for (Header** link = &head_; *link && check_magic(*link); link = &(*link)->next) {
             const Header* block = *link;
             if (block->size < size) continue;
             const size_t gap = gap_to_align(block, align);
@@ -74,14 +82,16 @@ protected:
         return std::max(align_up(size, Alignment), smallest_payload);
     }
 
-    /// A gap before an aligned payload stays on the list, so it is 0 or a whole block.
+    /// Returns how many bytes to skip at the front of a free block to align the payload. The
+    /// skipped bytes stay on the free list, so the gap is either 0 or large enough to be a block.
     static size_t gap_to_align(const Header* block, size_t align) {
         const size_t gap = (0 - block->payload()) & (align - 1);
         if (gap == 0 || gap >= smallest_block) return gap;
         return gap + align_up(smallest_block - gap, align);
     }
 
-    /// Makes a live block of `size` bytes of a free one, after a gap.
+    /// Allocates `size` bytes from the free block `*link`, skipping the first `gap` bytes. The gap
+    /// and the unused remainder are split off, and stay on the free list.
     void* take(Header** link, size_t gap, size_t size) {
         Header* block = *link;
         if (gap != 0) {
@@ -96,7 +106,8 @@ protected:
         return pointer_to(block->payload());
     }
 
-    /// Shortens `block` to `size` and returns the rest as a new block, if that is large enough.
+    /// Shortens `block` to `size` and returns the remainder as a new free block. If the remainder
+    /// is too small to be a block, `block` keeps it and the result is null.
     static Header* split(Header* block, size_t size) {
         if (block->size - size < smallest_block) return nullptr;
         Header* rest = make_free_block(block->payload() + size, block->end(), block->next);
@@ -104,31 +115,32 @@ protected:
         return rest;
     }
 
-    /// Puts a block on the list and merges it. Returns the link to the merged block, or null after
-    /// reporting damage.
+    /// Inserts a block in address order and coalesces it with its free neighbours. Returns the link
+    /// to the coalesced block, or null after reporting corruption.
     Header** insert(Header* block) {
         Header** before = nullptr;
         Header** link = &head_;
         for (; *link && *link < block; link = &(*link)->next) {
-            if (!is_sound(*link)) return nullptr;
+            if (!check_magic(*link)) return nullptr;
             before = link;
         }
         Header* next = *link;
-        if (next && !is_sound(next)) return nullptr;
-        if (next && !is_apart(block, next, block)) return nullptr;
-        if (before && !is_apart(*before, block, block)) return nullptr;
+        if (next && !check_magic(next)) return nullptr;
+        if (next && !check_no_overlap(block, next, block)) return nullptr;
+        if (before && !check_no_overlap(*before, block, block)) return nullptr;
 
         block->is_free = 1;
         block->next = next;
         *link = block;
-        merge_with_next(block);
-        if (before && merge_with_next(*before)) link = before;
-        newest_size_ = (*link)->size;
+        coalesce_with_next(block);
+        if (before && coalesce_with_next(*before)) link = before;
+        last_freed_size_ = (*link)->size;
         return link;
     }
 
-    /// The absorbed header keeps its flag, and so still betrays a double free.
-    static bool merge_with_next(Header* block) {
+    /// Coalesces two free blocks if they are adjacent. The absorbed header stays in memory with
+    /// `is_free` set, so a double free of that block is still detected.
+    static bool coalesce_with_next(Header* block) {
         const Header* next = block->next;
         if (address_of(next) != block->end()) return false;
         block->size += sizeof(Header) + next->size;
@@ -136,25 +148,26 @@ protected:
         return true;
     }
 
-    // These report a header that the program has overwritten, and then return false.
+    // These checks detect a header that the program has overwritten. They report it and return
+    // false.
 
-    /// An overflow from the block below reaches the magic before it reaches the link.
-    static bool is_sound(const Header* block) {
-        return block->magic == header_magic || corrupt(block);
+    /// A buffer overflow from the block below overwrites `magic` before it reaches `next`.
+    static bool check_magic(const Header* block) {
+        return block->magic == header_magic || report_corruption(block);
     }
 
-    static bool is_apart(const Header* lower, const Header* higher, const Header* suspect) {
-        return lower->end() <= higher->begin() || corrupt(suspect);
+    static bool check_no_overlap(const Header* lower, const Header* higher, const Header* suspect) {
+        return lower->end() <= higher->begin() || report_corruption(suspect);
     }
 
-    static bool corrupt(const Header* block) {
+    static bool report_corruption(const Header* block) {
         report(Misuse::corruption, block->payload(), name);
         return false;
     }
 
     Header* head_ = nullptr;
     size_t used_ = 0;
-    size_t newest_size_ = 0; // of the free block that insert() made last
+    size_t last_freed_size_ = 0; // of the coalesced block from the last insert()
 };
 
 } // namespace mm::freelist

@@ -1,28 +1,32 @@
-// First fit, put together. Read algorithm.cppm first; each import below adds a layer to the one
-// before.
+// The complete first-fit heap. Read algorithm.cppm first; each partition imported below, down to
+// :regions, adds a layer to the one before it.
 export module mm.freelist;
 export import mm;
 export import :algorithm;
 export import :interface;
 export import :resizing;
 export import :regions;
+export import :compat;
 
 export namespace mm::freelist {
 
-/// Over a source of pages, it takes only what it needs and gives back each page that falls free.
+/// First fit over a page source. It takes only the pages that it needs, and gives back each page
+/// that becomes free, except in the loops that growth::OnDemand detects.
 template <PageSource Source, size_t Alignment>
-class Growing : public growth::Growing<WithRegions<Alignment, NoBooks>, Source, growth::Frugal> {
-    using Base = growth::Growing<WithRegions<Alignment, NoBooks>, Source, growth::Frugal>;
+class Growing
+    : public growth::Growing<WithRegions<Alignment, NoRegionRecords>, Source, growth::OnDemand> {
+    using Base = growth::Growing<WithRegions<Alignment, NoRegionRecords>, Source, growth::OnDemand>;
 
 public:
     using Base::Base;
 
-    /// So that the statistics never count a reserve.
+    /// Gives back the pages kept under the trim threshold, so that the statistics never count them.
     void flush() {
         if (this->policy_.reserve() != 0) this->trim();
     }
 
-    /// Live blocks are on no list. Only a source can tell where they, and the gaps, are.
+    /// Checks the free list, and then every block's header. Live blocks are on no list, so finding
+    /// them needs a source that knows exactly which pages belong to the heap.
     bool check() const {
         if (!Base::check()) return false;
         if (!growth::keeps_a_ledger<Source>) return true;
@@ -32,14 +36,14 @@ public:
                 continue;
             }
             const Header* block = pointer_to<Header>(at);
-            if (!this->is_whole(block)) return Base::corrupt(block);
+            if (!this->has_valid_header(block)) return Base::report_corruption(block);
             at = block->end();
         }
         return true;
     }
 };
 
-/// `Alignment` is 8 or 16.
+/// `Alignment` must divide the size of a Header. On i386 it is 8 or 16.
 template <HeapSource Source = NoSource, size_t Alignment = 2 * sizeof(size_t)>
 class Heap : public Growing<Source, Alignment> {
 public:
@@ -56,6 +60,6 @@ public:
 
 static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Peekable<Heap<>> &&
               Walkable<Heap<>> && Checkable<Heap<>> && Reentrant<Heap<>> &&
-              growth::CountsSpare<Heap<>> && growth::Relocating<WithRegions<16, NoBooks>>);
+              growth::CountsSpare<Heap<>> && growth::Relocating<WithRegions<16, NoRegionRecords>>);
 
 } // namespace mm::freelist

@@ -1,5 +1,5 @@
-// The algorithm behind the interface of mm::Allocator: it refuses absurd requests, reports a
-// pointer that is not a live block, and shows and checks the list.
+// Wraps the algorithm in the interface of mm::Allocator. This layer refuses invalid requests,
+// reports a pointer that is not a live block, and adds statistics and a consistency check.
 export module mm.freelist:interface;
 import mm.vocabulary;
 import :algorithm;
@@ -40,28 +40,29 @@ public:
 
     template <class Visit>
     void walk_free(Visit visit) const {
-        for (const Header* block = this->head_; block && Base::is_sound(block); block = block->next)
+        for (const Header* block = this->head_; block && Base::check_magic(block);
+             block = block->next)
             visit(block->payload(), block->size);
     }
 
     bool check() const {
         for (const Header* block = this->head_; block; block = block->next) {
-            if (!Base::is_sound(block)) return false;
+            if (!Base::check_magic(block)) return false;
             const bool reaches_next = block->next && block->end() >= block->next->begin();
-            if (!block->is_free || reaches_next) return Base::corrupt(block);
+            if (!block->is_free || reaches_next) return Base::report_corruption(block);
         }
         return true;
     }
 
 protected:
-    /// Makes new memory free. Returns the link to the block that it is now part of.
+    /// Adds new memory to the free list. Returns the link to the free block that now contains it.
     Header** adopt(uintptr_t begin, uintptr_t end) {
         lowest_ = highest_ == 0 ? begin : std::min(lowest_, begin);
         highest_ = std::max(highest_, end);
         return this->insert(make_free_block(begin, end, nullptr));
     }
 
-    bool is_whole(const Header* block) const {
+    bool has_valid_header(const Header* block) const {
         return block->magic == header_magic && block->size % alignment == 0 &&
                block->size >= smallest_payload && block->size <= highest_ - block->payload();
     }
@@ -81,7 +82,7 @@ private:
         const Header* header = header_of(block);
         Misuse kind = Misuse::invalid_free;
         if (is_inside(header)) {
-            if (is_whole(header) && !header->is_free) return true;
+            if (has_valid_header(header) && !header->is_free) return true;
             const bool was_freed = header->magic == header_magic && header->is_free;
             kind = was_freed ? Misuse::double_free : Misuse::corruption;
         }

@@ -1,4 +1,4 @@
-// Where the blocks come from: regions that are added, and pages that are cut out of them again.
+// Adds regions of memory to the heap, and removes free pages from it again.
 export module mm.freelist:regions;
 import mm;
 import :algorithm;
@@ -6,10 +6,10 @@ import :resizing;
 
 export namespace mm::freelist {
 
-/// A source lends no page twice, and free blocks that touch merge by themselves. So a heap that
-/// grows needs no records of its regions, and its blocks have every byte of its pages. This stands
-/// in for mm::Regions there.
-struct NoBooks {
+/// Replaces mm::Regions in a heap that has a page source. A source never hands out a page twice,
+/// and adjacent free blocks coalesce anyway. Such a heap therefore needs no metadata for its
+/// regions, and can use every byte of its pages for blocks.
+struct NoRegionRecords {
     struct Gain {
         uintptr_t start;
         uintptr_t stop;
@@ -29,26 +29,27 @@ struct NoBooks {
     }
 };
 
-template <size_t Alignment, class Books>
+template <size_t Alignment, class Records>
 class WithRegions : public List<Alignment> {
     using Base = List<Alignment>;
-    static constexpr bool keeps_books = !std::same_as<Books, NoBooks>;
+    static constexpr bool has_records = !std::same_as<Records, NoRegionRecords>;
 
 public:
-    static constexpr bool joins_regions = keeps_books;
+    static constexpr bool joins_regions = has_records;
 
     bool add_region(Region region) { return adopt(region) != nullptr; }
 
-    // The rest is what mm.growth asks of a heap.
+    // The remaining public members are the hooks that mm.growth calls, and are described there.
 
     static constexpr size_t region_for(size_t size, size_t align) {
         const size_t gap = align > Alignment ? align + smallest_block : 0;
-        return Books::overhead + gap + sizeof(Header) + Base::payload_for(size);
+        return Records::overhead + gap + sizeof(Header) + Base::payload_for(size);
     }
 
-    /// Counting takes a walk, so it says 0 unless the last free may have emptied a page.
+    /// Counting needs a walk of the free list, so this returns 0 unless the last free may have
+    /// emptied a page.
     size_t spare_bytes() const {
-        if (sizeof(Header) + this->newest_size_ < page_size) return 0;
+        if (sizeof(Header) + this->last_freed_size_ < page_size) return 0;
         size_t spare = 0;
         this->walk_free([&](uintptr_t payload, size_t /*size*/) {
             spare += pages_in(header_of(pointer_to(payload))).size();
@@ -59,7 +60,7 @@ public:
     template <class Choose, class Take>
     void yield_pages(Choose choose, Take take, size_t runs = growth::all_runs) {
         Header** link = &this->head_;
-        while (runs != 0 && *link && Base::is_sound(*link)) {
+        while (runs != 0 && *link && Base::check_magic(*link)) {
             const Region offered = pages_in(*link);
             const Region pages = offered.empty() ? offered : choose(offered);
             if (pages.empty()) {
@@ -70,13 +71,15 @@ public:
             cut_out(link, pages);
             take(pages);
             --runs;
-            link = this->first_ending_after(place); // afresh, for take() may have paused
+            // Search again, because the list may have changed at a preemption point in take().
+            link = this->first_ending_after(place);
         }
     }
 
-    /// It cannot tell an edge from a live block that begins a page; the source can.
+    /// With no region records, the heap cannot tell the end of its memory from a live block that
+    /// begins on a page boundary. extend_block() asks the source, which can.
     uintptr_t edge_after(const void* block)
-        requires(!keeps_books)
+        requires(!has_records)
     {
         const Header* header = header_of(block);
         const uintptr_t end = Base::end_of_room(header, *this->first_ending_after(header->begin()));
@@ -98,31 +101,31 @@ public:
     }
 
 private:
-    /// Returns the link to the free block that the region is now part of; null if it is refused.
+    /// Returns the link to the free block that now contains the region, or null if it is refused.
     Header** adopt(Region region) {
-        const auto gain = books_.add(region, smallest_block);
+        const auto gain = records_.add(region, smallest_block);
         return gain ? Base::adopt(gain.start, gain.stop) : nullptr;
     }
 
     Region pages_in(const Header* block) const {
         if (block->size < page_size / 2) return {};
-        return books_.pages_in(block->begin(), block->end(), smallest_block);
+        return records_.pages_in(block->begin(), block->end(), smallest_block);
     }
 
-    /// Takes some pages of a free block out of the heap, and leaves a free block on either side
-    /// where there is anything left.
+    /// Removes some pages of a free block from the heap. Whatever is left on either side becomes a
+    /// free block.
     void cut_out(Header** link, Region pages) {
         const uintptr_t start = (*link)->begin();
         const uintptr_t stop = (*link)->end();
         const uintptr_t begin = address_of(pages.data());
         const uintptr_t end = begin + pages.size();
         *link = (*link)->next;
-        books_.remove(begin, end);
+        records_.remove(begin, end);
         if (end < stop) *link = make_free_block(end, stop, *link);
-        if (start < begin) *link = make_free_block(start, books_.stop_of(begin), *link);
+        if (start < begin) *link = make_free_block(start, records_.stop_of(begin), *link);
     }
 
-    [[no_unique_address]] Books books_;
+    [[no_unique_address]] Records records_;
 };
 
 } // namespace mm::freelist

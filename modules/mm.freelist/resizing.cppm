@@ -1,4 +1,6 @@
-// Changing a live block's size with the help of its free neighbours.
+// Resizes a live block by using its free neighbours. resize() keeps the block's address: it grows
+// into the free block that follows, or splits off the end. slide() also takes the free block in
+// front, and so has to move the contents down.
 //
 //     | free | block | free |     resize   | free | block     |free|
 //                                 slide    | block            |free|
@@ -9,7 +11,7 @@ import :interface;
 
 export namespace mm::freelist {
 
-/// With this the list is whole, but for a way to get memory.
+/// The free list with all its operations. WithRegions adds the means to give it memory.
 template <size_t Alignment>
 class List : public Interface<Alignment> {
     using Base = Interface<Alignment>;
@@ -43,8 +45,8 @@ public:
         void* moved = this->take(link, 0, before->size);
         before->size += sizeof(Header) + contents;
         this->used_ += sizeof(Header);
-        header->is_free = 1; // the stale header still betrays a double free
-        // All the room is taken before the copy, because that may pause.
+        header->is_free = 1; // so that a free of the old address is seen as a double free
+        // Claim all the space first, because copy() has preemption points.
         resize(moved, std::max(size, before->size));
         copy(moved, block, contents);
         resize(moved, size);
@@ -54,13 +56,15 @@ public:
 protected:
     Header** first_ending_after(uintptr_t address) {
         Header** link = &this->head_;
-        while (*link && Base::is_sound(*link) && (*link)->end() <= address) link = &(*link)->next;
+        while (*link && Base::check_magic(*link) && (*link)->end() <= address)
+            link = &(*link)->next;
         return link;
     }
 
-    /// Where a block ends, or the free block `next` if that follows it directly.
+    /// Returns how far a block can grow in place: to the end of the free block `next` if that is
+    /// adjacent, and otherwise to its own end.
     static uintptr_t end_of_room(const Header* block, const Header* next) {
-        const bool follows = address_of(next) == block->end() && Base::is_sound(next);
+        const bool follows = address_of(next) == block->end() && Base::check_magic(next);
         return follows ? next->end() : block->end();
     }
 };

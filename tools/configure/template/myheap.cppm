@@ -1,24 +1,24 @@
-// Best fit over one list of free blocks in address order. It is a starting point: change anything.
+// Best fit over one free list in address order. It is a starting point: change anything.
 //
 // allocate() takes the smallest free block that is large enough, and splits off what it does not
-// need. deallocate() puts a block back in its place, and merges it with its free neighbours. The
-// numbers below are whole blocks, on i386:
+// need. deallocate() puts a block back in its place on the list, and coalesces it with its free
+// neighbours. The numbers below are block sizes on i386, including headers:
 //
 //     at first           | 200 free       | 24 live | 80 free          |
 //     p = allocate(40)   | 200 free       | 24 live | 48 live | 32 free |
 //     free the 24        | 224 free                 | 48 live | 32 free |
 //
-// Invariants: the list ascends, and no two free blocks touch.
+// Invariants: the list is sorted by address, and no two free blocks are adjacent.
 // Cost: two words for each block; every call walks the list.
 export module mm.myheap;
 export import mm;
 
 namespace mm::myheap {
 
-/// What comes before each block. `size` counts the header too.
+/// The metadata in front of each payload. `size` includes the header.
 struct Header {
     size_t size;
-    Header* next; // in a live block, a mark instead
+    Header* next; // the next free block, or live_mark() in a live block
 
     inline uintptr_t end() const { return address_of(this) + size; }
 };
@@ -33,7 +33,8 @@ inline Header* make_header(uintptr_t at, size_t size, Header* next) {
     return std::construct_at(pointer_to<Header>(at), Header{size, next});
 }
 
-/// All that a heap must have.
+/// The members that every heap must have. A `link` below is the address of the pointer that leads
+/// to a free block: `head_`, or the previous free block's `next`.
 export class BestFit {
 public:
     using Address = void*;
@@ -85,7 +86,7 @@ protected:
         return header_size + align_up(bytes, alignment);
     }
 
-    /// What must stay free in front of a block for its payload to be aligned.
+    /// Returns how many bytes to skip at the front of a free block to align the payload.
     static size_t gap_in(const Header* hole, size_t align) {
         return (0 - (address_of(hole) + header_size)) & (align - 1);
     }
@@ -113,11 +114,11 @@ protected:
         for (; *link && *link < block; link = &(*link)->next) before = *link;
         block->next = *link;
         *link = block;
-        merge_with_next(block);
-        if (before) merge_with_next(before);
+        coalesce_with_next(block);
+        if (before) coalesce_with_next(before);
     }
 
-    static void merge_with_next(Header* block) {
+    static void coalesce_with_next(Header* block) {
         if (block->end() != address_of(block->next)) return;
         block->size += block->next->size;
         block->next = block->next->next;
@@ -127,10 +128,10 @@ protected:
     size_t used_ = 0;
 };
 
-/// What a heap may add. Delete any of these, and its assertion below, and the heap does without.
+/// Optional features. To do without one, delete its members and its static_assert below.
 export class WithExtras : public BestFit {
 public:
-    // For heapmap.
+    // For the shell's heapmap command.
 
     template <class Visit>
     void walk_free(Visit visit) const {
@@ -154,7 +155,7 @@ public:
         return true;
     }
 
-    // For giving pages back, and keeping a reserve of them: mm/growth/pages.cppm.
+    // For giving free pages back above the trim threshold: see mm/growth/pages.cppm.
 
     template <class Choose, class Take>
     void yield_pages(Choose choose, Take take, size_t runs = growth::all_runs) {
@@ -178,7 +179,7 @@ public:
         return spare;
     }
 
-    // For growing large blocks by mapping: mm/growth/mapping.cppm.
+    // For growing large blocks by remapping: see mm/growth/mapping.cppm.
 
     uintptr_t edge_after(const void* block) {
         const Header* header = header_of(block);
@@ -205,7 +206,8 @@ private:
         return growth::whole_pages_in(address_of(hole), hole->end(), header_size);
     }
 
-    /// Where a block ends, or the free block `next` if that follows it directly.
+    /// Returns how far a block can grow in place: to the end of the free block `next` if that is
+    /// adjacent, and otherwise to its own end.
     static uintptr_t end_of_room(const Header* block, const Header* next) {
         return address_of(next) == block->end() ? next->end() : block->end();
     }
@@ -217,7 +219,7 @@ private:
     }
 };
 
-/// `Source` lends pages in the kernel. It is NoSource where the heap is given regions instead.
+/// In the kernel, `Source` supplies pages. It is NoSource where the heap is given regions instead.
 export template <HeapSource Source = NoSource>
 using Heap = growth::Over<WithExtras, Source>;
 
