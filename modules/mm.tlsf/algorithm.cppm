@@ -1,26 +1,36 @@
 // Two-level segregated fit (TLSF), after Masmano, Ripoll, Crespo and Real: a heap in constant time.
 //
-// Free blocks are kept on lists by size. The lists form a table, with a row for each power of two,
-// cut into 32 columns. A bit for each list, and one for each row, says whether it has a block.
+// First fit is slow because it searches one long free list. TLSF keeps many free lists, each for a
+// narrow range of sizes, and finds the right one by arithmetic. The first level divides the sizes
+// by powers of two. The second level divides each of those ranges into 32 equal parts, with one
+// list for each. The mapping function turns a size into its (first level, second level) pair.
+// Small sizes cannot be divided so finely, so first level 0 holds them all, with a list for each.
 //
-//     row   its bit   its columns' bits   the sizes in its lists, on i386
-//      0       0        0 0 0 ... 0       0, 8, 16 ... 248
-//      1       0        0 0 0 ... 0       256, 264, 272 ... 504
-//      2       0        0 0 0 ... 0       512-520, 528-536, 544-552 ...
-//      3       1        1 0 0 ... 0       1024-1048, 1056-1080 ...       one block, of 1,040 bytes
+// Bitmaps say which lists have a block. Each first level has a second-level bitmap, with a bit for
+// each of its lists. The first-level bitmap says which of those bitmaps are not zero. Here the heap
+// has one free block, of 1,040 bytes:
 //
-// allocate(100) needs 104 bytes with its tag, which is row 0, column 13. No bit of row 0 is set
-// from there on. One bit scan finds row 3, and another its column 0. The block is split:
+//     first level   its bit   second-level bitmap   the sizes in its lists, on i386
+//          0           0        0 0 0 ... 0         0, 8, 16 ... 248
+//          1           0        0 0 0 ... 0         256, 264, 272 ... 504
+//          2           0        0 0 0 ... 0         512-520, 528-536, 544-552 ...
+//          3           1        1 0 0 ... 0         1024-1048, 1056-1080 ...
 //
-//     | 1,040 free                      |     ->     | 104 live | 936 free: row 2, column 26 |
+// allocate(100) needs 104 bytes with its boundary tag, and 104 maps to (0, 13). That list is empty,
+// and so are the later ones of first level 0. A bit scan of the first-level bitmap finds 3, and a
+// scan of that level's bitmap finds 0. The block on list (3, 0) is split:
 //
-// deallocate() adds 104 to the block's address to find the next one, sees in its tag that it is
-// free, takes it off its list, and files the two as one. Neither call has a loop.
+//     | 1,040 free                      |     ->     | 104 live | 936 free, on list (2, 26) |
 //
-// Invariants: no two free blocks touch; every free block is in the index; a block's previous_free
-// flag is true; a region ends in a tag of size 0 that is never free.
-// Cost: one word for each block, of at least four; 3.3 KiB of list heads on i386.
-// Do not choose it if the mean cost matters more than the worst: mm.slab is far quicker.
+// deallocate() finds a block's neighbours by their boundary tags (see Block). Here it adds 104 to
+// the block's address, and the tag there says that the next block is free. It takes that block off
+// its list, coalesces the two, and puts the result on list (3, 0). Neither call has a loop.
+//
+// Invariants: no two free blocks are adjacent; every free block is in the index; previous_free_flag
+// is set exactly if the block before is free; a region ends in a sentinel, a tag of size 0 that is
+// never free.
+// Cost: one word for each block, and a block is at least four words; 3.3 KiB of list heads on i386.
+// Do not choose it if the mean cost matters more than the worst case: mm.slab is far faster.
 export module mm.tlsf:algorithm;
 import mm.vocabulary;
 
@@ -28,20 +38,30 @@ export namespace mm::tlsf {
 
 /// A heap's parameters.
 struct Shape {
-    size_t alignment = 2 * sizeof(size_t); // of every block; at least this
-    unsigned column_bits = 5;              // each power of two has 2^column_bits lists; at most 5
-    unsigned size_bits = std::numeric_limits<size_t>::digits; // larger blocks share one list
-    bool shares_code = false; // between freeing and adding a region: smaller, and a little slower
+    /// The alignment of every block. It must be at least this default.
+    size_t alignment = 2 * sizeof(size_t);
+
+    /// Each first level has 2^column_bits second-level lists. This is the paper's SLI; at most 5.
+    unsigned column_bits = 5;
+
+    /// The lists cover sizes below 2^size_bits. All larger blocks share the last list.
+    unsigned size_bits = std::numeric_limits<size_t>::digits;
+
+    /// Keeps one copy of the code that allocates and frees instead of inlining it, which is smaller
+    /// and a little slower.
+    bool shares_code = false;
 };
 
 /// A block with boundary tags, which let it find both neighbours in constant time.
 ///
 ///     live:  | tag | payload ...                        |
-///     free:  | tag | next | link | ...        | size    |
+///     free:  | tag | next | pprev | ...       | size    |
 ///                  ^ a Block points here
 ///
-/// The tag is one word: the size of the whole block, with three flags in its low bits. Only a free
-/// block repeats its size at its end, so a live one loses nothing but the tag.
+/// The tag is a one-word header: the size of the whole block, with three flags in its low bits.
+/// Adding that size to a block's address gives the next block. A free block repeats its size in a
+/// footer, so the next block can subtract it to find the previous one. That is needed only for
+/// coalescing, so a live block has no footer, and previous_free_flag says whether there is one.
 class Block {
 public:
     static constexpr size_t tag_size = sizeof(size_t);
@@ -50,8 +70,8 @@ public:
 
     static constexpr size_t free_flag = 1;
     static constexpr size_t previous_free_flag = 2;
-    static constexpr size_t parked_flag = 4; // for a cache in front; to this heap, such is live
-    static constexpr size_t all_flags = free_flag | previous_free_flag | parked_flag;
+    static constexpr size_t cached_flag = 4; // set by mm.slab; TLSF treats the block as live
+    static constexpr size_t all_flags = free_flag | previous_free_flag | cached_flag;
 
     static inline Block* at(uintptr_t payload) { return pointer_to<Block>(payload); }
     static inline Block* of(const void* payload) { return at(address_of(payload)); }
@@ -66,7 +86,7 @@ public:
     inline size_t usable() const { return size() - tag_size; }
     inline bool has(size_t flags) const { return (tag() & flags) != 0; }
 
-    /// The last word of the block before this one: its size, if it is free.
+    /// The previous block's footer, which holds its size. It is valid only if that block is free.
     inline size_t& previous_size() const {
         return *pointer_to<size_t>(address_of(this) - 2 * tag_size);
     }
@@ -78,43 +98,46 @@ public:
     /// Changes the size of a block that is not free, and makes it live.
     inline void set_live(size_t size) const { tag() = size | (tag() & previous_free_flag); }
 
-    /// This writes a neighbour's tag, which that block's owner may be reading with no lock.
+    /// The access is atomic, because this block may be live, and its owner may be reading the tag
+    /// with no lock held.
     inline void set_previous_free(bool is_free) const {
         const size_t old = load_shared(tag());
         store_shared(tag(), is_free ? old | previous_free_flag : old & ~previous_free_flag);
     }
 
+    // A free block is on a doubly linked list, like Linux's hlist, so removal needs no search.
     Block* next;
-    Block** link; // whichever pointer points here: a list's head, or another block's `next`
+    Block** pprev; // the pointer that points here: a list's head, or another block's `next`
 };
 
-/// The table of lists. They are numbered row by row, so a later list has larger blocks.
+/// The segregated free lists and their bitmaps. The list (f, s) has the number
+/// f * second_level_count + s, so a list with a higher number holds larger blocks.
 template <Shape S>
 class TwoLevelIndex {
 public:
     void insert(Block* block, size_t size) {
-        const size_t list = list_for(size);
+        const size_t list = mapping(size);
         Block* first = heads_[list];
         heads_[list] = block;
         block->next = first;
-        block->link = &heads_[list];
+        block->pprev = &heads_[list];
         if (first)
-            first->link = &block->next;
+            first->pprev = &block->next;
         else
-            mark_filled(list);
+            mark_nonempty(list);
     }
 
     void remove(const Block* block) {
         Block* next = block->next;
-        Block** link = block->link;
-        *link = next;
+        Block** pprev = block->pprev;
+        *pprev = next;
         if (next)
-            next->link = link;
-        else if (const size_t list = list_headed_by(link); list < heads_.size())
+            next->pprev = pprev;
+        else if (const size_t list = list_headed_by(pprev); list < heads_.size())
             mark_empty(list);
     }
 
-    /// Removes a block of at least `size` bytes, and returns it; or null.
+    /// Removes and returns a block of at least `size` bytes, or returns null.
     Block* take(size_t size) {
         const size_t list = search(size);
         return list == none ? nullptr : pop(list);
@@ -122,36 +145,44 @@ public:
 
 protected:
     static constexpr size_t none = ~size_t{0};
-    static constexpr size_t width = size_t{1} << S.column_bits;
-    static constexpr unsigned finest_shift = std::countr_zero(S.alignment);
-    static constexpr size_t height = S.size_bits - S.column_bits - finest_shift + 1;
+    static constexpr size_t second_level_count = size_t{1} << S.column_bits;
+    static constexpr unsigned alignment_shift = std::countr_zero(S.alignment);
+    static constexpr size_t first_level_count = S.size_bits - S.column_bits - alignment_shift + 1;
     static constexpr size_t largest_sorted = ~size_t{0} >>
                                              (std::numeric_limits<size_t>::digits - S.size_bits);
 
-    /// The position of the size's top bit picks the row, and the bits below it the column.
-    static constexpr size_t list_for(size_t size) {
+    /// The mapping function: returns the number of the list for a block size. The position of the
+    /// size's highest bit gives the first level, and the bits below it give the second level.
+    ///
+    /// For example, 936 is 1 11010 1000 in binary. Its highest bit stands for 512, which is first
+    /// level 2 on i386, and the next five bits are 26. So it is on list 2 * 32 + 26.
+    static constexpr size_t mapping(size_t size) {
         size = std::min(size, largest_sorted);
-        // A list spans 2^shift sizes. In rows 0 and 1 that is one step of the alignment.
+        // A list covers a range of 2^shift bytes. In first levels 0 and 1, that is the alignment.
         const unsigned shift = support::highest_bit(size >> S.column_bits | S.alignment);
-        // From row 1 on, the top bit is still there after the shift, and adds the last row.
-        return (size >> shift) + (shift - finest_shift) * width;
+        // From first level 1 on, `size >> shift` still has the highest bit of the size. That bit is
+        // worth second_level_count, and so adds 1 to the first level.
+        return (size >> shift) + (shift - alignment_shift) * second_level_count;
     }
 
-    /// The first list whose first block has at least `size` bytes, or `none`.
+    /// Returns a list whose first block has at least `size` bytes, or `none`. This is good fit
+    /// rather than best fit: it picks the nearest such list, but never searches within one.
     size_t search(size_t size) const {
-        // The size's own list may hold smaller blocks too, so only its first one is tried.
-        const size_t list = list_for(size);
+        // The size's own list may also hold blocks that are too small, so only its head is tried.
+        const size_t list = mapping(size);
         if (const Block* first = heads_[list]; first && first->tag() >= size) return list;
 
-        size_t row = list / width;
-        uint32_t columns = bits_above(columns_[row], list % width);
-        if (columns == 0) {
-            const size_t rows = bits_above(rows_, row);
-            if (rows == 0) return none;
-            row = support::lowest_bit(rows);
-            columns = columns_[row];
+        // Any block on a later list is large enough. Try this first level, then the higher ones.
+        size_t first_level = list / second_level_count;
+        uint32_t second_bits =
+            bits_above(second_level_bitmaps_[first_level], list % second_level_count);
+        if (second_bits == 0) {
+            const size_t first_bits = bits_above(first_level_bitmap_, first_level);
+            if (first_bits == 0) return none;
+            first_level = support::lowest_bit(first_bits);
+            second_bits = second_level_bitmaps_[first_level];
         }
-        return row * width + support::lowest_bit(columns);
+        return first_level * second_level_count + support::lowest_bit(second_bits);
     }
 
     Block* pop(size_t list) {
@@ -159,15 +190,15 @@ protected:
         support::assume(block != nullptr);
         heads_[list] = block->next;
         if (block->next)
-            block->next->link = &heads_[list];
+            block->next->pprev = &heads_[list];
         else
             mark_empty(list);
         return block;
     }
 
-    size_t rows_ = 0;
-    std::array<uint32_t, height> columns_{};
-    std::array<Block*, height * width> heads_{};
+    size_t first_level_bitmap_ = 0;
+    std::array<uint32_t, first_level_count> second_level_bitmaps_{};
+    std::array<Block*, first_level_count * second_level_count> heads_{};
 
 private:
     template <class Bits>
@@ -175,19 +206,23 @@ private:
         return bits & (~Bits{1} << position);
     }
 
-    /// Not below the number of lists if the link is a block's, and no head.
-    size_t list_headed_by(Block* const* link) const {
-        return (address_of(link) - address_of(heads_.data())) / sizeof(link);
+    /// Returns the list whose head `pprev` points to. If it points into a block instead, the result
+    /// is at least the number of lists.
+    size_t list_headed_by(Block* const* pprev) const {
+        return (address_of(pprev) - address_of(heads_.data())) / sizeof(pprev);
     }
 
-    void mark_filled(size_t list) {
-        columns_[list / width] |= uint32_t{1} << list % width;
-        rows_ |= size_t{1} << list / width;
+    void mark_nonempty(size_t list) {
+        const size_t first_level = list / second_level_count;
+        second_level_bitmaps_[first_level] |= uint32_t{1} << list % second_level_count;
+        first_level_bitmap_ |= size_t{1} << first_level;
     }
 
     void mark_empty(size_t list) {
-        columns_[list / width] -= uint32_t{1} << list % width;
-        if (columns_[list / width] == 0) rows_ -= size_t{1} << list / width;
+        const size_t first_level = list / second_level_count;
+        second_level_bitmaps_[first_level] -= uint32_t{1} << list % second_level_count;
+        if (second_level_bitmaps_[first_level] == 0)
+            first_level_bitmap_ -= size_t{1} << first_level;
     }
 };
 
@@ -207,7 +242,8 @@ struct Tally {
     size_t blocks = 0;
 };
 
-/// It trusts its caller; the next layer does not.
+/// Allocation with splitting, and freeing with coalescing. This class trusts its arguments, which
+/// Interface validates.
 template <Shape S, class Index = TwoLevelIndex<S>>
 class Algorithm {
 public:
@@ -220,14 +256,15 @@ public:
         if (!block) return nullptr;
         const size_t room = block->size();
         block->tag() = room; // with no flag: the block before a free one is never free
-        keep_front(block, size, room);
+        split_and_use(block, size, room);
         return block;
     }
 
     /// Inlining saves 2%.
     [[gnu::always_inline]] void deallocate(void* payload) { release(Block::of(payload)); }
 
-    /// Frees a block, and returns the free block that it is now part of. Inlining saves 2%.
+    /// Frees a block, coalesces it with its free neighbours, and returns the resulting free block.
+    /// Inlining saves 2%.
     [[gnu::always_inline]] Block* release(Block* block) {
         size_t size = block->size();
         taken_.remove(size);
@@ -236,7 +273,7 @@ public:
             absorb(next);
         }
         if (block->has(Block::previous_free_flag)) {
-            block->tag() |= Block::free_flag; // the stale tag still betrays a double free
+            block->tag() |= Block::free_flag; // so that the stale tag reveals a double free
             size += block->previous_size();
             block = block->preceding();
             absorb(block);
@@ -246,9 +283,9 @@ public:
     }
 
 protected:
-    /// Of `room` bytes that are not in the index, makes the first `size` live and frees the rest.
-    /// Inlining saves 16%.
-    [[gnu::always_inline]] void keep_front(Block* block, size_t size, size_t room) {
+    /// `block` has `room` bytes and is not in the index. Makes its first `size` bytes live, and
+    /// splits off the remainder as a free block if that is large enough. Inlining saves 16%.
+    [[gnu::always_inline]] void split_and_use(Block* block, size_t size, size_t room) {
         if (room - size >= Block::smallest) {
             block->set_live(size);
             taken_.add(size);
@@ -261,7 +298,7 @@ protected:
         }
     }
 
-    /// Neither neighbour may be free.
+    /// Writes a free block's boundary tags and puts it in the index. Neither neighbour may be free.
     void make_free(Block* block, size_t size) {
         block->tag() = size + Block::free_flag;
         block->plus(size)->previous_size() = size;
@@ -269,7 +306,7 @@ protected:
         index_.insert(block, size);
     }
 
-    /// A free block becomes one with a neighbour.
+    /// Takes a free block out of the index, because a neighbour is coalescing with it.
     void absorb(const Block* block) {
         index_.remove(block);
         --all_.blocks;

@@ -1,5 +1,5 @@
-// The algorithm behind the interface of mm::Allocator: it refuses absurd requests, aligns, and
-// reports a pointer that is not a live block.
+// Wraps the algorithm in the interface of mm::Allocator. This layer refuses invalid requests,
+// handles large alignments, and reports a pointer that is not a live block.
 export module mm.tlsf:interface;
 import mm.vocabulary;
 import :algorithm;
@@ -26,7 +26,7 @@ public:
         if (!is_sensible(size, align)) [[unlikely]]
             return nullptr;
         if (align > alignment) return allocate_aligned(Base::size_for(size), align);
-        if constexpr (S.shares_code) return allocate_apart(size);
+        if constexpr (S.shares_code) return allocate_out_of_line(size);
         return Base::allocate(size);
     }
 
@@ -34,7 +34,7 @@ public:
     [[gnu::always_inline]] void deallocate(void* payload) {
         if (!payload || !is_live(payload, name)) return;
         if constexpr (S.shares_code)
-            release_apart(Block::of(payload));
+            release_out_of_line(Block::of(payload));
         else
             Base::deallocate(payload);
     }
@@ -47,7 +47,7 @@ public:
 
     static size_t peek_size(const void* payload) {
         if (!payload || address_of(payload) % alignment != 0) return 0;
-        // A block that is not live has a flag left, which makes this no multiple of the alignment.
+        // A free or cached block still has a flag set here, so `size` is not aligned.
         const size_t size = load_shared(Block::of(payload)->tag()) & ~Block::previous_free_flag;
         if (size % alignment != 0) [[unlikely]]
             return 0;
@@ -70,10 +70,11 @@ public:
         return largest ? largest->usable() : 0;
     }
 
-    /// Reports in the name of `allocator` unless the pointer looks like a live block.
+    /// Returns whether the pointer looks like a live block. If it does not, this reports the misuse
+    /// under the name `allocator`.
     static bool is_live(const void* payload, const std::string_view& allocator) {
         const Block* block = Block::of(payload);
-        if (looks_like_a_block(block) && !block->has(Block::free_flag | Block::parked_flag))
+        if (looks_like_a_block(block) && !block->has(Block::free_flag | Block::cached_flag))
             [[likely]]
             return true;
         diagnose(block, allocator);
@@ -81,13 +82,13 @@ public:
     }
 
 protected:
-    /// A free block of this size has an aligned place for one of `size`.
+    /// Returns the size of a free block that is sure to contain an aligned block of `size` bytes.
     static constexpr size_t with_room_to_align(size_t size, size_t align) {
         return align <= alignment ? size : size + align + Block::smallest;
     }
 
-    /// Makes `size` bytes of a free block live, after a gap that stays free. The gap is 0, or large
-    /// enough for a block.
+    /// Allocates `size` bytes from a free block, skipping the first `gap` bytes, which stay free.
+    /// The gap must be 0, or large enough to be a block.
     Block* claim_after(Block* block, size_t gap, size_t size) {
         const size_t room = block->size() - gap;
         Block* claimed = block->plus(gap);
@@ -97,22 +98,23 @@ protected:
             this->make_free(block, gap);
             ++this->all_.blocks;
         }
-        this->keep_front(claimed, size, room);
+        this->split_and_use(claimed, size, room);
         return claimed;
     }
 
-    /// One copy of release() for all the callers that are in no hurry.
-    Block* release_apart(Block* block) { return this->release(block); }
+    /// One shared copy of release(), for the callers that are not on the fast path.
+    Block* release_out_of_line(Block* block) { return this->release(block); }
 
 private:
-    [[gnu::noinline]] void* allocate_apart(size_t size) { return Base::allocate(size); }
+    [[gnu::noinline]] void* allocate_out_of_line(size_t size) { return Base::allocate(size); }
 
     static size_t gap_to_align(const Block* block, size_t align) {
         const size_t gap = (0 - address_of(block)) & (align - 1);
         return gap != 0 && gap < Block::smallest ? gap + align : gap;
     }
 
-    /// The best fit may happen to lie well. Otherwise it takes one that is sure to.
+    /// Tries the usual block for this size first, since it may happen to contain an aligned
+    /// address. Otherwise it takes a block that is large enough wherever it lies.
     Block* allocate_aligned(size_t size, size_t align) {
         Block* block = this->index_.find(size);
         if (block && block->size() - size < gap_to_align(block, align))

@@ -1,13 +1,15 @@
-// A shortcut in front of the index. The newest free block is the likeliest to be split or merged
-// next, so it waits outside the lists until a newer one comes. A run of calls that work on one
-// block then touches no list at all. Without it, a call on linux-boot takes 35% more instructions.
+// A fast path in front of the index. The newest free block is the likeliest to be split or
+// coalesced next, so it stays off the lists until a newer one replaces it. A series of calls that
+// work on one block then updates no list at all. Without this, a call on the linux-boot trace takes
+// 35% more instructions.
 export module mm.tlsf:newest;
 import mm.vocabulary;
 import :algorithm;
 
 export namespace mm::tlsf {
 
-/// A base of its own, so that it lies before the table, where a short offset reaches it.
+/// This is a separate base class so that its members lie before the large array of list heads,
+/// where instructions reach them with a short offset.
 class Newest {
 protected:
     Block* newest_ = nullptr;
@@ -17,7 +19,8 @@ protected:
 template <Shape S = Shape{}>
 class FreeLists : Newest, TwoLevelIndex<S> {
     using Lists = TwoLevelIndex<S>;
-    using Lists::columns_, Lists::heads_, Lists::none, Lists::rows_, Lists::width;
+    using Lists::second_level_bitmaps_, Lists::heads_, Lists::none, Lists::first_level_bitmap_,
+        Lists::second_level_count;
 
 public:
     void insert(Block* block, size_t size) {
@@ -44,22 +47,23 @@ public:
         return list == none ? nullptr : Lists::pop(list);
     }
 
-    /// The block that take() would return, still in the index.
+    /// Returns the block that take() would return, but leaves it in the index.
     Block* find(size_t size) const {
         const size_t list = Lists::search(size);
         if (prefers_newest(size, list)) return newest_;
         return list == none ? nullptr : heads_[list];
     }
 
-    /// The largest block that find() is sure to find; or null.
+    /// Returns the largest block that find() is sure to find, or null.
     Block* largest() const {
-        if (rows_ == 0) return newest_size_ != 0 ? newest_ : nullptr;
-        const size_t row = support::highest_bit(rows_);
-        Block* listed = heads_[row * width + support::highest_bit(columns_[row])];
+        if (first_level_bitmap_ == 0) return newest_size_ != 0 ? newest_ : nullptr;
+        const size_t first_level = support::highest_bit(first_level_bitmap_);
+        Block* listed = heads_[first_level * second_level_count +
+                               support::highest_bit(second_level_bitmaps_[first_level])];
         return newest_size_ > listed->tag() ? newest_ : listed;
     }
 
-    /// Whether the lists, their links and the bits agree, and hold `count` free blocks in all.
+    /// Whether the lists and the bitmaps agree, and hold `count` free blocks in all.
     bool is_consistent(size_t count) const {
         size_t found = newest_size_ != 0 ? 1 : 0;
         if (found != 0 && newest_->size() != newest_size_) return false;
@@ -74,21 +78,22 @@ public:
     }
 
 private:
-    /// It must fit, and more snugly than the list's first block.
+    /// The newest block is used if it is large enough, and a closer fit than the head of `list`.
     bool prefers_newest(size_t size, size_t list) const {
         return newest_size_ >= size && (list == none || newest_size_ < heads_[list]->tag());
     }
 
     bool bits_agree(size_t list) const {
-        const uint32_t columns = columns_[list / width];
-        const bool column_bit = (columns >> list % width & 1) != 0;
-        const bool row_bit = (rows_ >> list / width & 1) != 0;
-        return column_bit == (heads_[list] != nullptr) && row_bit == (columns != 0);
+        const uint32_t second_bits = second_level_bitmaps_[list / second_level_count];
+        const bool second_level_bit = (second_bits >> list % second_level_count & 1) != 0;
+        const bool first_level_bit = (first_level_bitmap_ >> list / second_level_count & 1) != 0;
+        return second_level_bit == (heads_[list] != nullptr) &&
+               first_level_bit == (second_bits != 0);
     }
 
     static bool belongs(const Block* block, Block* const* link, size_t list) {
-        return address_of(block) % S.alignment == 0 && block->link == link &&
-               block->has(Block::free_flag) && Lists::list_for(block->size()) == list;
+        return address_of(block) % S.alignment == 0 && block->pprev == link &&
+               block->has(Block::free_flag) && Lists::mapping(block->size()) == list;
     }
 };
 

@@ -1,4 +1,5 @@
-// Where the blocks come from: regions that are added, and pages that are cut out of them again.
+// Adds regions of memory to the heap, and removes free pages from it again. A region ends in a
+// sentinel, a tag of size 0 that is never free, so coalescing never runs past the end.
 //
 //     a region:  | pad | block | block | ... | block | tag of size 0 | the region's record |
 export module mm.tlsf:regions;
@@ -11,7 +12,7 @@ export namespace mm::tlsf {
 template <Shape S, class Index>
 class WithRegions : public Resizing<S, Index> {
     using Base = Resizing<S, Index>;
-    using Books = Regions<S.alignment, Block::tag_size>;
+    using RegionTree = Regions<S.alignment, Block::tag_size>;
     static constexpr bool counts_spare = requires(Index index) { index.loose; };
 
 public:
@@ -19,10 +20,10 @@ public:
 
     bool add_region(Region region) { return adopt(region) != nullptr; }
 
-    // The rest is what mm.growth asks of a heap.
+    // The remaining public members are the hooks that mm.growth calls, and are described there.
 
     static constexpr size_t region_for(size_t size, size_t align) {
-        return Books::overhead + Base::with_room_to_align(Base::size_for(size), align);
+        return RegionTree::overhead + Base::with_room_to_align(Base::size_for(size), align);
     }
 
     size_t spare_bytes() const
@@ -31,10 +32,10 @@ public:
         return this->index_.loose;
     }
 
-    /// The smallest free blocks go first, because a large one serves any request.
+    /// Gives up the smallest free blocks first, because a large one can serve any request.
     template <class Choose, class Take>
     void yield_pages(Choose choose, Take take, size_t runs = growth::all_runs) {
-        Block* unwanted = nullptr; // held live for now, so that find() moves on
+        Block* unwanted = nullptr; // allocated for now, so that find() skips them
         while (Block* block = runs != 0 ? this->index_.find(least_offered) : nullptr) {
             const Region pages = choose(pages_in(block));
             if (pages.empty()) {
@@ -47,7 +48,7 @@ public:
                 --runs;
             }
         }
-        while (unwanted) this->release_apart(std::exchange(unwanted, unwanted->next));
+        while (unwanted) this->release_out_of_line(std::exchange(unwanted, unwanted->next));
     }
 
     uintptr_t edge_after(const void* payload) const {
@@ -62,19 +63,19 @@ public:
     }
 
     Region evict(void* payload) {
-        Block* hole = this->release_apart(Block::of(payload));
+        Block* hole = this->release_out_of_line(Block::of(payload));
         const Region pages = pages_in(hole);
         cut_out(hole, pages);
         return pages;
     }
 
 protected:
-    const Books::Record& region_of(const Block* block) const {
+    const RegionTree::Record& region_of(const Block* block) const {
         return *regions_.first_ending_after(address_of(block));
     }
 
-    /// Takes some pages out of the heap. They lie in a free block, or reach from it to the edge of
-    /// its region. What is left of the block on either side stays free.
+    /// Removes some pages from the heap. They lie within a free block, or reach from it to the edge
+    /// of its region. What is left of the block on either side stays free.
     void cut_out(Block* block, Region pages) {
         const uintptr_t begin = address_of(pages.data());
         const uintptr_t end = begin + pages.size();
@@ -83,26 +84,26 @@ protected:
         this->all_.remove(block->size());
         const auto region = regions_.remove(begin, end);
         if (begin != region.begin) {
-            Block* stop = Block::at(Books::stop_of(begin));
+            Block* stop = Block::at(RegionTree::stop_of(begin));
             stop->tag() = 0;
             block->tag() = 0;
-            enter(block, stop);
+            add_free_block(block, stop);
         }
         if (end != region.end) {
-            Block* start = Block::at(Books::start_of(end));
+            Block* start = Block::at(RegionTree::start_of(end));
             start->tag() = 0;
-            enter(start, next);
+            add_free_block(start, next);
         }
     }
 
-    Books regions_;
+    RegionTree regions_;
 
 private:
-    /// The least free block that may have a page in it: one that fills a region of one page.
+    /// The smallest free block that may contain a page is one that fills a one-page region.
     static constexpr size_t least_with_a_page = page_size - page_size / 8;
     static constexpr size_t least_offered = counts_spare ? growth::least_spare : least_with_a_page;
 
-    /// Returns the free block that the region is now part of; null if it is refused.
+    /// Returns the free block that now contains the region, or null if the region is refused.
     Block* adopt(Region region) {
         const auto gain = regions_.add(region, Block::smallest);
         if (!gain) return nullptr;
@@ -110,16 +111,17 @@ private:
         Block* stop = Block::at(gain.stop);
         if (!gain.joins_lower) start->tag() = 0;
         if (!gain.joins_higher) stop->tag() = 0;
-        return enter(start, stop);
+        return add_free_block(start, stop);
     }
 
-    /// Makes a free block of memory that was not the heap's, up to the block `next`.
-    Block* enter(Block* block, const Block* next) {
+    /// Turns new memory, from `block` up to `next`, into a free block. It does so by making a live
+    /// block and freeing it, which also coalesces it with its neighbours.
+    Block* add_free_block(Block* block, const Block* next) {
         const size_t size = address_of(next) - address_of(block);
         block->set_live(size);
         this->all_.add(size);
         this->taken_.add(size);
-        return this->release_apart(block);
+        return this->release_out_of_line(block);
     }
 
     Region pages_in(const Block* block) const {

@@ -1,4 +1,6 @@
-// Changing a live block's size with the help of its free neighbours.
+// Resizes a live block by using its free neighbours. resize() keeps the block's address: it grows
+// into the free block that follows, or splits off the end. slide() also takes the free block in
+// front, and so has to move the contents down.
 //
 //     | free | block | free |     resize   | free | block     |free|
 //                                 slide    | block            |free|
@@ -18,7 +20,7 @@ public:
         if (size > room - Block::tag_size) return false;
         if (room != block->size()) this->absorb(block->following());
         this->taken_.remove(block->size());
-        this->keep_front(block, this->size_for(size), room);
+        this->split_and_use(block, this->size_for(size), room);
         return true;
     }
 
@@ -32,15 +34,15 @@ public:
         this->absorb(before);
         this->taken_.bytes += before->size();
         before->set_live(before->size() + block->size());
-        block->tag() |= Block::free_flag; // the stale tag still betrays a double free
-        // All the room is taken before the copy, because that may pause.
+        block->tag() |= Block::free_flag; // so that the stale tag reveals a double free
+        // Claim all the space first, because copy() has preemption points.
         resize(before, std::max(size, before->usable()));
         copy(before, payload, contents);
         resize(before, size);
         return before;
     }
 
-    /// The bytes of a block and of the free one after it, if there is one.
+    /// Returns the size of a block plus that of the next block, if that one is free.
     static size_t room_at(const Block* block) {
         const Block* next = block->following();
         return block->size() + (next->has(Block::free_flag) ? next->size() : 0);

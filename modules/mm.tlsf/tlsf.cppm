@@ -1,4 +1,5 @@
-// TLSF, put together. Read algorithm.cppm first; each import below adds a layer to the one before.
+// The complete TLSF heap. Read algorithm.cppm first; each partition imported below adds a layer to
+// the one before it.
 export module mm.tlsf;
 export import mm;
 export import :algorithm;
@@ -11,7 +12,7 @@ export import :inspect;
 
 export namespace mm::tlsf {
 
-/// A tiny heap, of up to 64 KiB, has under 512 bytes of state.
+/// With `tiny`, the heap has fewer lists and under 512 bytes of state. That suits up to 64 KiB.
 constexpr Shape shape_for(size_t least_alignment, bool tiny) {
     const size_t alignment = std::max(least_alignment, Shape{}.alignment);
     if (!tiny) return {.alignment = alignment};
@@ -20,64 +21,66 @@ constexpr Shape shape_for(size_t least_alignment, bool tiny) {
         .alignment = alignment, .column_bits = column_bits, .size_bits = 16, .shares_code = true};
 }
 
-/// The index, and a count of the bytes in the free blocks that are sure to have a page to spare.
+/// The index, plus the count that the trim threshold is compared with. `loose` is the total size of
+/// the free blocks that are large enough to be sure of containing a whole page.
 template <Shape S>
 struct CountingLists : FreeLists<S> {
-    static constexpr size_t least_loose = growth::least_spare;
+    static constexpr size_t least_counted = growth::least_spare;
 
     void insert(Block* block, size_t size) {
-        if (size >= least_loose) loose += size;
+        if (size >= least_counted) loose += size;
         FreeLists<S>::insert(block, size);
     }
 
     void remove(const Block* block) {
-        if (block->tag() >= least_loose) loose -= block->size();
+        if (block->tag() >= least_counted) loose -= block->size();
         FreeLists<S>::remove(block);
     }
 
     /// Inlining saves 15%.
     [[gnu::always_inline]] Block* take(size_t size) {
         Block* block = FreeLists<S>::take(size);
-        if (block && block->tag() >= least_loose) loose -= block->size();
+        if (block && block->tag() >= least_counted) loose -= block->size();
         return block;
     }
 
     size_t loose = 0;
 };
 
-/// Over a source of pages. It adds one thing to mm.growth: a free region that is too small to be
-/// counted would never be found again, so it goes back at once.
+/// TLSF over a page source. It adds one rule to mm.growth: when a whole region becomes free but is
+/// too small for CountingLists to count, it goes back to the source at once. Trimming would never
+/// find it.
 template <PageSource Source, Shape S>
 class Growing : public growth::Growing<Inspected<Core<S, CountingLists<S>>>, Source> {
     using Inner = Inspected<Core<S, CountingLists<S>>>;
     using Base = growth::Growing<Inner, Source>;
 
 public:
-    /// A release had it. The policy is what counts.
-    static constexpr size_t reserve = appetite_for<Source>().reserve;
+    /// The trim threshold, for users of earlier releases. The heap itself asks its growth policy.
+    static constexpr size_t reserve = growth_policy_for<Source>().reserve;
 
     using Base::Base;
 
-    /// It differs from the base's in going through release(). Inlining saves 10%.
+    /// Unlike the base class's version, this one calls the release() below. Inlining saves 10%.
     [[gnu::always_inline]] void deallocate(void* payload) {
         if (!payload || !Inner::is_live(payload, Inner::name)) return;
         const size_t size = Block::of(payload)->size();
         release(Block::of(payload));
-        this->shed(size);
+        this->trim_excess(size);
     }
 
-    /// Never pauses. Call shed() afterwards. Inlining saves 7%.
+    /// This has no preemption point. The caller calls trim_excess() afterwards. Inlining saves 7%.
     [[gnu::always_inline]] void release(Block* block) {
         block = Inner::release(block);
         if constexpr (TakesBack<Source>) {
             const bool may_begin_a_region = address_of(block) % page_size == S.alignment;
             if (may_begin_a_region) [[unlikely]]
-                give_back_if_stranded(block);
+                give_back_if_small_region(block);
         }
     }
 
 private:
-    void give_back_if_stranded(Block* block) {
+    void give_back_if_small_region(Block* block) {
         if (block->size() >= growth::least_spare || block->following()->size() != 0) return;
         const auto& region = this->region_of(block);
         if (address_of(block) != region.begin + S.alignment) return;
