@@ -1,4 +1,4 @@
-// The stacks as a release exported them. Nothing in this tree needs that.
+// Names from earlier releases. New code does not use them.
 export module mm.slab:compat;
 import mm;
 import mm.tlsf;
@@ -8,13 +8,16 @@ import :policy;
 
 namespace mm::slab {
 
+export template <size_t Alignment, size_t LargestPayload>
+using Stacks = QuickLists<Alignment, LargestPayload>;
+
 export template <size_t Alignment>
-class Classes : public Stacks<Alignment, Policy<false>::largest_parked> {
+class Classes : public QuickLists<Alignment, Policy<false>::largest_cached> {
 public:
-    /// Takes a block off its stack, if it is among the first few. It keeps its parked flag.
+    /// Takes a block off its quick list, if it is among the first few. It keeps its cached_flag.
     bool withdraw(const Block* block) {
         const size_t index = block->size() / Alignment;
-        Block** link = &this->tops_[index];
+        Block** link = &this->heads_[index];
         for (size_t depth = 0; depth < deepest && *link && *link != block; ++depth)
             link = &(*link)->next;
         if (*link != block) return false;
@@ -23,11 +26,11 @@ public:
         return true;
     }
 
-    /// Moves the hand on, withdraws a few blocks, and calls `evict(block)` for each.
+    /// Advances the clock hand, withdraws a few blocks, and calls `evict(block)` for each.
     template <class Evict>
     void sweep(Evict evict) {
         constexpr size_t last = Classes::count - 1;
-        const size_t stop = std::min(hand_ + sweep_stacks, last);
+        const size_t stop = std::min(hand_ + sweep_lists, last);
         for (size_t evicted = 0; evicted < sweep_blocks; ++evicted) {
             while (!this->first(hand_) && hand_ != stop) ++hand_;
             Block* block = this->first(hand_);
@@ -38,11 +41,13 @@ public:
         if (hand_ == last && !this->first(hand_)) hand_ = 0;
     }
 
-    bool check(const std::string_view& allocator) const { return check_stacks(*this, allocator); }
+    bool check(const std::string_view& allocator) const {
+        return check_quick_lists(*this, allocator);
+    }
 
 private:
     static constexpr size_t deepest = 8;
-    static constexpr size_t sweep_stacks = 64;
+    static constexpr size_t sweep_lists = 64;
     static constexpr size_t sweep_blocks = 6;
 
     size_t hand_ = 0;

@@ -1,4 +1,4 @@
-// Statistics and checks, in which parked blocks count as free and merged.
+// Statistics and consistency checks. The statistics count cached blocks as free and coalesced.
 export module mm.slab:inspect;
 import mm;
 import mm.tlsf;
@@ -7,26 +7,26 @@ import :resizing;
 
 namespace mm::slab {
 
-/// Reports the first fault in the name of `allocator`. Counting the bytes down also ends the walk
-/// of a stack that has become a loop.
+/// Reports the first corrupt block under the name `allocator`. Counting the bytes down also ends
+/// the walk of a list that has become a cycle.
 template <size_t Alignment, size_t LargestPayload>
-bool check_stacks(const Stacks<Alignment, LargestPayload>& stacks,
-                  const std::string_view& allocator) {
-    const auto corrupt = [&](const Block* block) {
+bool check_quick_lists(const QuickLists<Alignment, LargestPayload>& lists,
+                       const std::string_view& allocator) {
+    const auto report_corruption = [&](const Block* block) {
         report(Misuse::corruption, address_of(block), allocator);
         return false;
     };
-    size_t left = stacks.bytes();
-    for (size_t index = 0; index < stacks.count; ++index) {
-        for (const Block* block = stacks.first(index); block; block = block->next) {
+    size_t left = lists.bytes();
+    for (size_t index = 0; index < lists.count; ++index) {
+        for (const Block* block = lists.first(index); block; block = block->next) {
             const bool belongs = address_of(block) % Alignment == 0 &&
-                                 block->has(Block::parked_flag) &&
+                                 block->has(Block::cached_flag) &&
                                  block->size() == index * Alignment;
-            if (!belongs || block->size() > left) return corrupt(block);
+            if (!belongs || block->size() > left) return report_corruption(block);
             left -= block->size();
         }
     }
-    return left == 0 || corrupt(nullptr);
+    return left == 0 || report_corruption(nullptr);
 }
 
 export template <class General, class Policy>
@@ -36,21 +36,21 @@ class Inspected : public Resizing<General, Policy> {
 public:
     using Base::Base;
 
-    /// It takes a walk over every block, unless flush() comes first.
+    /// This walks every block, unless flush() has just emptied the cache.
     Stats stats() const {
-        if (this->parked_.bytes() == 0 && !this->slab_) return this->general_.stats();
+        if (this->cache_.bytes() == 0 && !this->remainder_) return this->general_.stats();
         Stats stats;
         this->general_.for_each_block([&](const Block* block) {
-            if (!block->has(Block::free_flag | Block::parked_flag)) stats.used += block->usable();
+            if (!block->has(Block::free_flag | Block::cached_flag)) stats.used += block->usable();
         });
         walk_free([&](uintptr_t, size_t size) { stats.count_free(size); });
         return stats;
     }
 
-    /// Close to stats().free, in constant time.
+    /// Approximates stats().free in constant time.
     size_t free_bytes() const {
-        const size_t slab = this->slab_ ? this->slab_->size() : 0;
-        return this->general_.stats().free + this->parked_.bytes() + slab;
+        const size_t remainder_bytes = this->remainder_ ? this->remainder_->size() : 0;
+        return this->general_.stats().free + this->cache_.bytes() + remainder_bytes;
     }
 
     template <class Visit>
@@ -58,7 +58,9 @@ public:
         this->general_.walk_free(visit);
     }
 
-    bool check() const { return this->general_.check() && check_stacks(this->parked_, Base::name); }
+    bool check() const {
+        return this->general_.check() && check_quick_lists(this->cache_, Base::name);
+    }
 };
 
 } // namespace mm::slab

@@ -1,5 +1,6 @@
-// The algorithm behind the interface of mm::Allocator. What has no class goes to the general heap:
-// large blocks, wide alignments, and pointers that are not live, which it reports.
+// Wraps the algorithm in the interface of mm::Allocator. Whatever has no size class takes a slow
+// path to the general heap: large blocks, large alignments, and pointers that are not live blocks,
+// which are reported.
 export module mm.slab:interface;
 import mm;
 import mm.tlsf;
@@ -10,7 +11,7 @@ namespace mm::slab {
 export template <class General, class Policy>
 class Interface : public QuickFit<General, Policy> {
     using Base = QuickFit<General, Policy>;
-    using Parked = Base::Parked;
+    using Cache = Base::Cache;
 
 public:
     using Address = void*;
@@ -23,20 +24,20 @@ public:
 
     /// Inlining saves 41%.
     [[gnu::always_inline]] void* allocate(size_t size, size_t align) {
-        if (size == 0 || size > Parked::largest_payload || !is_plain(align)) [[unlikely]]
-            return allocate_slowly(size, align);
+        if (size == 0 || size > Cache::largest_payload || !is_default_alignment(align)) [[unlikely]]
+            return allocate_slow_path(size, align);
         return Base::allocate(size);
     }
 
-    /// GCC would not inline it, nor keep the slow paths here and in the algorithm apart. With those
-    /// attributes its code takes 28% fewer instructions.
+    /// By itself, GCC would not inline this function, nor keep the slow paths here and in QuickFit
+    /// out of line. With the attributes, its code takes 28% fewer instructions.
     [[gnu::always_inline]] void deallocate(void* payload) {
         Block* block = Block::of(payload);
         if (!payload || address_of(payload) % alignment != 0) [[unlikely]]
-            return deallocate_slowly(block);
-        const size_t index = Parked::class_of(block);
-        if (!Parked::is_class(index)) [[unlikely]]
-            return deallocate_slowly(block);
+            return deallocate_slow_path(block);
+        const size_t index = Cache::class_of(block);
+        if (!Cache::is_class(index)) [[unlikely]]
+            return deallocate_slow_path(block);
         Base::deallocate(block, index);
     }
 
@@ -47,23 +48,24 @@ public:
     static size_t peek_size(const void* payload) { return General::peek_size(payload); }
 
 private:
-    static constexpr bool is_plain(size_t align) {
+    static constexpr bool is_default_alignment(size_t align) {
         return align <= alignment && is_sensible(1, align);
     }
 
-    [[gnu::noinline]] void* allocate_slowly(size_t size, size_t align) {
+    [[gnu::noinline]] void* allocate_slow_path(size_t size, size_t align) {
         if (!is_sensible(size, align)) return nullptr;
         if (align > alignment) return allocate_aligned(size, align);
         return this->refill(General::size_for(size));
     }
 
     void* allocate_aligned(size_t size, size_t align) {
-        // An aligned block is parked like any other when it is freed. Unless it is found there
-        // again, a loop of such blocks fills the stacks and takes three times as long.
-        if (size <= Parked::largest_payload) {
+        // A freed aligned block is cached like any other, so try the head of its quick list.
+        // Without this, a loop that allocates and frees aligned blocks fills the lists, and takes
+        // three times as long.
+        if (size <= Cache::largest_payload) {
             const size_t index = General::size_for(size) / alignment;
-            const Block* first = this->parked_.first(index);
-            if (first && address_of(first) % align == 0) return this->parked_.pop(index);
+            const Block* first = this->cache_.first(index);
+            if (first && address_of(first) % align == 0) return this->cache_.pop(index);
         }
         if (void* block = this->general_.allocate(size, align)) return block;
         this->flush();
@@ -72,11 +74,11 @@ private:
         return this->general_.allocate(size, align);
     }
 
-    [[gnu::noinline]] void deallocate_slowly(Block* block) {
+    [[gnu::noinline]] void deallocate_slow_path(Block* block) {
         if (!block || !General::is_live(block, name)) return;
         const size_t size = block->size();
         this->release(block);
-        this->shed(size);
+        this->trim_excess(size);
     }
 };
 

@@ -1,11 +1,13 @@
 // A cache of objects of one type, after Bonwick's slab allocator.
 //
-//     a slab, aligned to its size:  | header | bits: which slots are live | slot | slot | ... |
+//     a slab, aligned to its size:  | header | bitmap of live slots | slot | slot | ... |
 //
 // Rounding an object's address down finds its slab, so objects need no header and lie side by side.
-// With slabs of 4 KiB, slots of 64 bytes and the first at 64, the object at 0x5140 is in the slab
-// at 0x5000, in slot 4. Slabs with a free slot are on a list. One empty slab is kept; any other
-// goes back to the heap.
+// For example, take slabs of 4 KiB with 64-byte slots, the first at offset 64. The object at 0x5140
+// is then in the slab at 0x5000, in slot 4.
+//
+// Slabs that have both live objects and free slots are on the partial list. A full slab is on no
+// list. One empty slab is kept for reuse, and any other goes back to the heap.
 //
 // Cost: a bit scan for each create(); one bit for each object.
 // Do not choose it for a type with few instances: the first one takes a whole slab.
@@ -14,7 +16,7 @@ import mm;
 
 export namespace mm::slab {
 
-/// Destroy every object before the cache.
+/// Every object must be destroyed before the cache is.
 template <class T, mm::Heap Backing>
 class ObjectCache {
 public:
@@ -26,7 +28,7 @@ public:
     ObjectCache& operator=(const ObjectCache&) = delete;
     ~ObjectCache() { trim(); }
 
-    /// Null if the heap has run out.
+    /// Returns null if the heap is out of memory.
     template <class... Arguments>
     T* create(Arguments&&... arguments) {
         if (!partial_ && !add_slab()) return nullptr;
@@ -38,7 +40,7 @@ public:
                                  std::forward<Arguments>(arguments)...);
     }
 
-    /// Ignores null. It reports a second destroy() for as long as the object's slab exists.
+    /// Ignores null. A double free is detected for as long as the object's slab exists.
     void destroy(T* object) {
         if (!object) return;
         const uintptr_t address = address_of(object);
@@ -68,14 +70,15 @@ private:
     struct Slab {
         const ObjectCache* owner;
         Slab* next = nullptr;
-        Slab** link = nullptr;
+        Slab** pprev = nullptr;
         size_t count = 0;
         std::array<support::Word, support::words_for(slab_size / sizeof(T))> live{};
 
         support::Bits live_bits() { return support::Bits(live.data()); }
     };
 
-    // Room for the heap's next header and for its smallest free block, so that slabs can abut.
+    // A slab is a little shorter than its alignment. That leaves room for the heap's next header
+    // and its smallest free block, so that the next slab can start at the next aligned address.
     static constexpr size_t slab_bytes = slab_size - 12 * sizeof(void*);
     static constexpr size_t first_slot = align_up(sizeof(Slab), alignof(T));
     static constexpr size_t capacity = (slab_bytes - first_slot) / sizeof(T);
@@ -89,13 +92,13 @@ private:
 
     void push(Slab* slab) {
         slab->next = std::exchange(partial_, slab);
-        slab->link = &partial_;
-        if (slab->next) slab->next->link = &slab->next;
+        slab->pprev = &partial_;
+        if (slab->next) slab->next->pprev = &slab->next;
     }
 
     static void unlink(const Slab* slab) {
-        *slab->link = slab->next;
-        if (slab->next) slab->next->link = slab->link;
+        *slab->pprev = slab->next;
+        if (slab->next) slab->next->pprev = slab->pprev;
     }
 
     Backing* heap_;

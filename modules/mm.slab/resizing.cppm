@@ -1,6 +1,6 @@
-// Changing a block's size. A small one changes places with a parked one, if there is such.
-// Otherwise it is the general heap's work, and all that is left here is a parked block that stands
-// in the way.
+// Resizes a block. The fast path copies a small block into a cached block of the new size, if there
+// is one. Otherwise the general heap does the work, and this layer only evicts a cached block that
+// is in the way.
 export module mm.slab:resizing;
 import mm;
 import mm.tlsf;
@@ -12,20 +12,20 @@ namespace mm::slab {
 export template <class General, class Policy>
 class Resizing : public Interface<General, Policy> {
     using Base = QuickFit<General, Policy>;
-    using Parked = Base::Parked;
+    using Cache = Base::Cache;
 
 public:
     using Interface<General, Policy>::Interface;
 
-    /// The quick way, for a live block of `usable` bytes; null if it does not serve.
-    inline void* exchange(void* payload, size_t usable, size_t size) {
+    /// `payload` is a live block of `usable` bytes. Returns null if the slow path is needed.
+    inline void* reallocate_fast_path(void* payload, size_t usable, size_t size) {
         if (!Policy::is_quick_to_copy(usable, size)) return nullptr;
         if (size <= usable) return size >= usable / 2 ? payload : nullptr;
-        const size_t index = Parked::class_for(size);
-        if (!this->parked_.first(index)) return nullptr;
-        void* moved = this->parked_.pop(index);
+        const size_t index = Cache::class_for(size);
+        if (!this->cache_.first(index)) return nullptr;
+        void* moved = this->cache_.pop(index);
         __builtin_memcpy(moved, payload, usable);
-        Base::deallocate(Block::of(payload), Parked::class_for(usable));
+        Base::deallocate(Block::of(payload), Cache::class_for(usable));
         return moved;
     }
 
@@ -33,7 +33,7 @@ public:
         const Block* block = Block::of(payload);
         if (size > block->usable()) {
             Block* next = block->following();
-            if (!next->has(Block::free_flag) && !unpark(next)) return false;
+            if (!next->has(Block::free_flag) && !uncache(next)) return false;
         }
         return this->general_.resize(payload, size);
     }
@@ -50,16 +50,17 @@ public:
     }
 
 private:
-    /// Frees the slab, or the top of a stack. Looking deeper costs more than it saves in copying.
-    bool unpark(Block* block) {
-        if (!block->has(Block::parked_flag)) return false;
-        if (block == this->slab_) {
-            this->retire_slab();
+    /// Returns a cached block to the general heap, if it is the remainder or the head of its quick
+    /// list. Searching further down a list costs more than the copying that it would save.
+    bool uncache(Block* block) {
+        if (!block->has(Block::cached_flag)) return false;
+        if (block == this->remainder_) {
+            this->release_remainder();
             return true;
         }
         const size_t index = block->size() / General::alignment;
-        if (this->parked_.first(index) != block) return false;
-        this->release(this->parked_.pop(index));
+        if (this->cache_.first(index) != block) return false;
+        this->release(this->cache_.pop(index));
         return true;
     }
 };

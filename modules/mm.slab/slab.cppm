@@ -1,6 +1,6 @@
-// Caches in front of a general heap, put together. Read algorithm.cppm first; each import below
-// adds to the one before. Then come a cache of another kind, for objects of one type, and old
-// names.
+// The complete quick-fit heap. Read algorithm.cppm first; each partition imported below, down to
+// :inspect, adds to the one before it. :object_cache is separate: it is a slab allocator for
+// objects of one type, and works over any heap.
 export module mm.slab;
 export import mm;
 export import :algorithm;
@@ -34,7 +34,7 @@ public:
     inline void* reallocate(void* block, size_t size) {
         const size_t usable = this->size_of(block);
         if (usable == 0) return nullptr;
-        void* moved = this->exchange(block, usable, size);
+        void* moved = this->reallocate_fast_path(block, usable, size);
         return moved ? moved : change_size(*this, block, usable, size);
     }
 

@@ -1,4 +1,5 @@
-// With memory to spare, slab reaches no further than 1.5 times what TLSF does, plus 128 KiB.
+// In ample memory, the footprint of the quick-fit heap `slab` is at most 1.5 times that of TLSF,
+// plus 128 KiB. The footprint is how far into the arena the blocks have reached.
 #include <algorithm>
 #include <doctest/doctest.h>
 #include <memory>
@@ -11,7 +12,7 @@ namespace {
 
 using mm::kib, mm::mib;
 
-/// A heap in a roomy arena, and how far its blocks have reached.
+/// Calls a heap, and records the highest address that its blocks have reached.
 struct Meter {
     uintptr_t allocate(size_t size) { return note(heap.allocate(size), size); }
     uintptr_t reallocate(uintptr_t block, size_t size) {
@@ -58,7 +59,7 @@ TEST_CASE("one block at a time, of rising and of falling sizes") {
     });
 }
 
-TEST_CASE("a buffer that creeps, with a small block that stays after each step") {
+TEST_CASE("a buffer grows in small steps, and a small block stays after each one") {
     compare([](Meter& heap) {
         uintptr_t buffer = 0;
         for (size_t size = 8; size < 20000; size += 8) {
@@ -78,7 +79,7 @@ TEST_CASE("phases of ever larger blocks, each freed in random order") {
     });
 }
 
-TEST_CASE("small blocks are freed between large ones, and then all the room is wanted") {
+TEST_CASE("small blocks are freed between large ones, and then one request needs it all") {
     compare([](Meter& heap) {
         std::vector<uintptr_t> blocks;
         for (int count = 0; count < 200; ++count)

@@ -14,12 +14,12 @@ using mm::tlsf::Block;
 std::byte last_resort;
 void* fall_back(size_t /*size*/, size_t /*align*/) { return &last_resort; }
 
-/// Blocks of one size, of which the last is on top of its stack.
-struct WithParkedBlocks {
+/// Cached blocks of one size. The last of them is the head of its quick list.
+struct WithCachedBlocks {
     static constexpr size_t count = 10;
     static constexpr size_t alignment = mm::tlsf::Heap<>::alignment;
 
-    WithParkedBlocks() {
+    WithCachedBlocks() {
         heap.add_region(arena.region);
         classes.set_limit(mm::mib);
         for (size_t made = 0; made < count; ++made) {
@@ -40,7 +40,7 @@ struct WithParkedBlocks {
 
 } // namespace
 
-TEST_CASE_TEMPLATE("a full heap returns what it is told to", Heap, mm::tlsf::Heap<>,
+TEST_CASE_TEMPLATE("a full heap returns its fallback's result", Heap, mm::tlsf::Heap<>,
                    mm::slab::Heap<>) {
     static_assert(mm::FallsBack<Heap, fall_back>);
     const fixtures::Arena arena;
@@ -53,7 +53,7 @@ TEST_CASE_TEMPLATE("a full heap returns what it is told to", Heap, mm::tlsf::Hea
     CHECK(heap.size_of(heap.template allocate<fall_back>(100, 8)) >= 100);
 }
 
-TEST_CASE_FIXTURE(WithParkedBlocks, "a block is withdrawn if it lies near the top of its stack") {
+TEST_CASE_FIXTURE(WithCachedBlocks, "a block is withdrawn if it lies near the head of its list") {
     CHECK_FALSE(classes.withdraw(blocks[0]));
     CHECK(classes.withdraw(blocks[5]));
     CHECK_FALSE(classes.withdraw(blocks[5]));
@@ -61,7 +61,7 @@ TEST_CASE_FIXTURE(WithParkedBlocks, "a block is withdrawn if it lies near the to
     CHECK(classes.check("mine"));
 }
 
-TEST_CASE_FIXTURE(WithParkedBlocks, "each sweep evicts a few blocks, from the top") {
+TEST_CASE_FIXTURE(WithCachedBlocks, "each sweep evicts a few blocks, from the head of the list") {
     std::vector<Block*> evicted;
     const auto evict = [&](Block* block) { evicted.insert(evicted.begin(), block); };
     classes.sweep(evict);
@@ -71,7 +71,7 @@ TEST_CASE_FIXTURE(WithParkedBlocks, "each sweep evicts a few blocks, from the to
     CHECK(classes.bytes() == 0);
 }
 
-TEST_CASE_FIXTURE(WithParkedBlocks, "a damaged stack is reported in the name given") {
+TEST_CASE_FIXTURE(WithCachedBlocks, "a corrupt list is reported under the given name") {
     blocks[3]->next = blocks[7];
     CHECK_FALSE(classes.check("mine"));
     CHECK(reports.take().ends_with("allocator=mine\n"));

@@ -47,7 +47,7 @@ TEST_CASE_FIXTURE(WithHeap,
     CHECK(highest - mm::address_of(arena.region.data()) < 128 * mm::kib);
 }
 
-TEST_CASE_FIXTURE(WithHeap, "check finds a write to a parked block's link") {
+TEST_CASE_FIXTURE(WithHeap, "check finds a write to a cached block's next pointer") {
     auto* block = static_cast<uintptr_t*>(heap.allocate(32, 8));
     heap.deallocate(block);
     *block = 0x41414141;
@@ -65,7 +65,7 @@ TEST_CASE("TLSF resizes in place in both directions") {
     CHECK(heap.size_of(block) < 32);
 }
 
-TEST_CASE("the buddy fills small gaps first, and merges back into one block") {
+TEST_CASE("the buddy fills small gaps first, and coalesces back into one block") {
     std::vector<support::Word> storage(mm::buddy::Frames::words_needed(4096));
     mm::buddy::Frames frames({16 * mm::mib}, 4096, storage.data());
     frames.add_region({16 * mm::mib}, 16 * mm::mib);
