@@ -1,5 +1,5 @@
 allotrope_sources(kernel library FILES kmalloc.cppm aligned.cppm api.cppm api.cpp heap.cppm host.cppm)
-allotrope_sources(kernel FILES released.cppm)
+allotrope_sources(kernel FILES compat.cppm)
 allotrope_sources(kernel library WHEN CONFIG_DEBUG_HEAP FILES checked.cppm)
 allotrope_sources(kernel library WHEN NOT CONFIG_DEBUG_HEAP FILES unchecked.cppm)
 allotrope_sources(kernel library WHEN CONFIG_DEBUG_LEAKS OR CONFIG_DEBUG_FAULTS FILES debug_api.cpp)

@@ -1,2 +1,2 @@
 allotrope_sources(package library
-                  FILES mirrored.cppm span.cppm directory.cppm joining.cppm pages.cppm)
+                  FILES mirrored.cppm segment.cppm index.cppm joining.cppm pages.cppm)
