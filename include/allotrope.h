@@ -13,36 +13,38 @@
 extern "C" {
 #endif
 
-/* Gives the heap memory: any number of regions, at any alignment. One that touches another joins
- * it. Returns 0, or -1 if the region overlaps what the heap has, or is too small to use. */
+/* Gives the heap a region of memory. There may be any number of regions, at any alignment, and
+ * adjacent regions are joined. Returns 0, or -1 if the region overlaps memory that the heap already
+ * has, or is too small to use. */
 int kmalloc_add_region(void* base, size_t size);
 
-/* Null for a size of 0, and when the heap cannot serve it. */
+/* Returns null if the size is 0 or the heap has no room. */
 void* kmalloc(size_t size);
 
-/* Zeroed. Null also if count * size wraps. */
+/* Returns zeroed memory. Also returns null if count * size overflows. */
 void* kcalloc(size_t count, size_t size);
 
-/* A null block allocates; a size of 0 frees and returns null. On failure it returns null and the
- * block is untouched. One that shrinks stays; one that moves keeps only the default alignment. */
+/* A null block allocates, and a size of 0 frees the block and returns null. On failure it returns
+ * null and the block is untouched. A block that shrinks stays in place, except with the debug heap,
+ * which always moves it. A block that moves keeps only the default alignment. */
 void* krealloc(void* block, size_t size);
 
-/* Null unless the alignment is a power of two. */
+/* Returns null unless the alignment is a power of two. */
 void* kmalloc_aligned(size_t size, size_t alignment);
 
-/* As krealloc, but what it returns has that alignment, whatever the block had. Null, with the block
- * untouched, unless the alignment is a power of two. */
+/* Like krealloc, but the result has the given alignment, whatever alignment the block had. If the
+ * alignment is not a power of two, it returns null and the block is untouched. */
 void* krealloc_aligned(void* block, size_t size, size_t alignment);
 
 /* Ignores null. */
 void kfree(void* block);
 
-/* The usable size of a live block. 0 for null, and always with the bump heap. */
+/* Returns the usable size of a live block. Returns 0 for null, and always with the bump heap. */
 size_t ksize(const void* block);
 
 #ifndef ALLOTROPE_STATS
 #define ALLOTROPE_STATS
-/* In bytes. `used` includes rounding but no headers. */
+/* All three are in bytes. `used` includes the rounding of sizes, but not headers. */
 struct kmalloc_stats {
     size_t used, free, largest_free;
 };
@@ -54,59 +56,67 @@ void kmalloc_stats(struct kmalloc_stats* into);
  * reports what is wrong and returns -1. */
 int kmalloc_check(void);
 
-/* Empties the heap's caches, and both quarantines. The heap empties its own before it fails. */
+/* Empties the heap's caches, and the quarantines of blocks and of pages. The heap also empties its
+ * caches and its quarantine by itself before an allocation fails. */
 void kmalloc_trim(void);
 
 /* ---- Pages of 4 KiB ----
  *
- * Once there are any, the heap takes from them when it is full, and gives its free pages back
- * before kpage_alloc fails. So a kernel can pass its whole memory map here, and none to the heap.
- */
+ * Once the page allocator has memory, the heap takes pages from it when the heap is full, and
+ * returns its free pages before kpage_alloc fails. So a kernel can pass its whole memory map to
+ * kpage_add_region, and nothing to kmalloc_add_region. */
 
-/* Any number of regions, in any order; one that touches another joins it. They must be writable
- * where they are: this call may put the library's books in any free pages. Returns 0, or -1 if the
- * region has no whole page or overlaps another. */
+/* Gives the page allocator a region. There may be any number of regions, in any order, and adjacent
+ * regions are joined. A region must be writable at the address given, because this call may put the
+ * library's metadata in any free pages. Returns 0, or -1 if the region has no whole page or
+ * overlaps another. */
 int kpage_add_region(void* base, size_t size);
 
-/* Contiguous pages with their old contents. Null for a count of 0, and when it cannot. */
+/* Returns contiguous pages, which are not zeroed. Returns null if the count is 0 or no such run is
+ * free. */
 void* kpage_alloc(size_t count);
 
-/* The same, at a multiple of `alignment` bytes, and ending at or below `ceiling`; a null ceiling is
- * none. Both are about addresses of the kind that kpage_add_region was given, so add the offset of
- * a direct map. Null also unless the alignment is a power of two. */
+/* Like kpage_alloc, but the run starts at a multiple of `alignment` bytes and ends at or below
+ * `ceiling`. A null ceiling means no limit. Both apply to the addresses that kpage_add_region was
+ * given, so if those are in a direct map, add its offset to a physical ceiling. Also returns null
+ * unless the alignment is a power of two. */
 void* kpage_alloc_within(size_t count, size_t alignment, const void* ceiling);
 
-/* Takes these very pages. Returns 0; or -1, and takes none, unless all are free. */
+/* Allocates exactly these pages and returns 0. Unless all are free, it takes none and returns
+ * -1. */
 int kpage_reserve(void* first, size_t count);
 
-/* Any run of the pages that one of the calls above took. Ignores null. */
+/* Frees any run of pages that one of the calls above allocated, or a part of one. Ignores null. */
 void kpage_free(void* first, size_t count);
 
-/* CONFIG_PAGE_OWNERS: a page has one owner when it is taken. kpage_free takes one away from each
- * page, and frees it with the last. This adds an owner and returns how many there are; or adds none
- * and returns 0, if the page has none or has 65,535. */
+/* CONFIG_PAGE_OWNERS: each page has a reference count, which is 1 after allocation. This function
+ * adds a reference and returns the new count. If the count is 0 or already 65,535, it changes
+ * nothing and returns 0. kpage_free drops one reference from each page, and frees a page with its
+ * last reference. */
 unsigned kpage_share(void* page);
 
-/* CONFIG_PAGE_OWNERS: 0 for a free page, and for an address that is no page of yours. */
+/* CONFIG_PAGE_OWNERS: returns the page's reference count. That is 0 for a free page, and for any
+ * address that is not a page that you allocated. */
 unsigned kpage_owners(const void* page);
 
-/* In bytes, after the heap has given back what it can. */
+/* First makes the heap return the pages that it can, and then counts in bytes. */
 void kpage_stats(struct kmalloc_stats* into);
 
 /* ---- Page tables ----
  *
- * Any format can be built on any processor, and one that is not named is not linked. Addresses and
- * sizes are multiples of 4 KiB. A call that fails changes no translation. A table goes back when it
- * is empty, and only after the flush. No lock is taken, whatever the options. */
+ * Tables of any format can be built on any processor, and a format that you do not name is not
+ * linked. Addresses and sizes are multiples of 4 KiB. A call that fails changes no translation. A
+ * table is returned to the host when it becomes empty, and only after the TLB flush. These
+ * functions take no lock, whatever the options. */
 
 #ifndef ALLOTROPE_TABLES
 #define ALLOTROPE_TABLES
 
-/* The very type of uint64_t. <stdint.h> is not included, for a kernel may have its own such names.
- */
+/* The same type as uint64_t. This header does not include <stdint.h>, because a kernel may define
+ * those names itself. */
 typedef __UINT64_TYPE__ kpt_uint64;
 
-/* Rights. A mapped page is always readable. */
+/* Permissions, for the `rights` arguments. A mapped page is always readable. */
 enum {
     KPT_WRITE = 1,
     KPT_EXECUTE = 2,
@@ -116,32 +126,34 @@ enum {
     KPT_SMALL = 32   /* use no large page */
 };
 
-/* Marks: what has been done with a page. */
+/* The accessed and dirty bits, which the functions below call marks. */
 enum { KPT_ACCESSED = 64, KPT_DIRTY = 128 };
 
-/* Failures; 0 is success. KPT_INVALID is for a null argument, an unknown bit, tables that are not
- * set up, and a range that is empty, is not whole pages, or is not the format's. */
+/* Error codes; 0 is success. KPT_INVALID means a null argument, an unknown bit, tables that are not
+ * set up, or a range that is empty, is not whole pages, or lies outside the format's addresses. */
 enum { KPT_INVALID = -1, KPT_NO_MEMORY = -2, KPT_OCCUPIED = -3, KPT_UNMAPPED = -4 };
 
-/* For MAIR_EL1: kind 0 is ordinary write-back memory, and kind 1 is Device-nGnRE. */
+/* The value for MAIR_EL1: attribute 0 is normal write-back memory, and 1 is Device-nGnRE. */
 enum { KPT_AARCH64_MAIR = 0x04FF };
 
-/* A table is known by its physical address. None of these may call kpt_* on the same tables. */
+/* The callbacks that your kernel supplies. A table is identified by its physical address. No
+ * callback may call kpt_* on the same tables. */
 struct kpt_host {
-    /* A frame with any contents; 0 if there is none. */
+    /* Allocates a frame for a table, which need not be zeroed. Returns 0 if there is none. */
     kpt_uint64 (*take_table)(void* context);
     void (*return_table)(void* context, kpt_uint64 table);
-    /* Where it can be read and written, until the kpt_* call returns. */
+    /* Returns a pointer to the table, which must stay valid until the kpt_* call returns. */
     void* (*reach)(void* context, kpt_uint64 table);
-    /* On return, no processor remembers the range, or any table on the way to it. */
+    /* Flushes the TLB. On return, no processor may have cached a translation in the range, or any
+     * table entry on the path to it. */
     void (*flush)(void* context, kpt_uint64 address, kpt_uint64 size);
     void* context;
 };
 
 struct kpt_format;
 
-/* One address space, with a copy of its host. The members are private. It may be moved, unless it
- * follows another or is followed. */
+/* One address space, with a copy of its host. The members are private. The structure may be moved,
+ * unless it is on either side of a kpt_create_following. */
 struct kpt {
     kpt_uint64 state[sizeof(void*) == 8 ? 13 : 9];
     const struct kpt_format* format;
@@ -156,64 +168,72 @@ typedef int kpt_visitor(void* context, kpt_uint64 address, const struct kpt_mapp
                         unsigned marks);
 #endif
 
-/* The last is for 4 KiB pages and 48 bits. */
+/* kpt_aarch64 uses 4 KiB pages and 48-bit addresses. */
 extern const struct kpt_format kpt_i386, kpt_pae, kpt_x86_64, kpt_sv32, kpt_sv39, kpt_sv48,
     kpt_aarch64;
 
-/* Sets up tables that map nothing. If this or either of the next two fails, there is nothing to
- * destroy. */
+/* Sets up tables that map nothing. If this function, kpt_create_following or kpt_adopt fails, there
+ * is nothing to destroy. */
 int kpt_create(struct kpt* tables, const struct kpt_format* format, const struct kpt_host* host);
 
-/* The same, but the range shows whatever `leader` maps there, now or later, and only `leader` can
- * change it. It is whole entries of the top table. The format and the limits are the leader's. */
+/* Like kpt_create, but the new tables share a range with `leader`, as a process's tables share the
+ * kernel's. The range shows whatever `leader` maps there, now or later, and only `leader` can
+ * change it. It must cover whole entries of the root table. The new tables have the format and the
+ * limits of `leader`. */
 int kpt_create_following(struct kpt* tables, struct kpt* leader, const struct kpt_host* host,
                          kpt_uint64 address, kpt_uint64 size);
 
-/* Takes charge of tables that someone else has made, such as a loader. Those are never returned.
- * If they are in use, load the root again afterwards. */
+/* Takes over existing tables, such as a boot loader's. Those tables are never passed to
+ * return_table. If they are in use, reload the root register afterwards. */
 int kpt_adopt(struct kpt* tables, const struct kpt_format* format, const struct kpt_host* host,
               kpt_uint64 root);
 
-/* For a processor that lacks something. From now on no page is mapped larger than `largest_page`, a
- * power of two, and each gets the rights `always`: KPT_EXECUTE, where there is no NX. */
+/* Adapts the tables to a processor that lacks a feature. From now on no page is mapped larger than
+ * `largest_page`, a power of two, and every page gets the permissions in `always`. For example,
+ * pass KPT_EXECUTE if the processor has no NX bit. */
 int kpt_limit(struct kpt* tables, kpt_uint64 largest_page, unsigned always);
 
-/* The top table's physical address; 0 for tables that are not set up. */
+/* Returns the root table's physical address, or 0 for tables that are not set up. */
 kpt_uint64 kpt_root(const struct kpt* tables);
 
-/* Uses the largest pages that fit. KPT_OCCUPIED unless the whole range is vacant. */
+/* Maps a range with the largest pages that fit. Returns KPT_OCCUPIED if any of it is mapped. */
 int kpt_map(struct kpt* tables, kpt_uint64 address, kpt_uint64 physical, kpt_uint64 size,
             unsigned rights);
 
-/* These skip holes. They split a large page that they change in part, so they may need tables. */
+/* These two skip unmapped pages. They split a large page if they change only part of it, so they
+ * may need to allocate tables. */
 int kpt_unmap(struct kpt* tables, kpt_uint64 address, kpt_uint64 size);
 int kpt_protect(struct kpt* tables, kpt_uint64 address, kpt_uint64 size, unsigned rights);
 
-/* For any address: where that very byte is, or KPT_UNMAPPED. */
+/* Finds the physical address of any byte, aligned or not. Returns KPT_UNMAPPED if it has none. */
 int kpt_translate(const struct kpt* tables, kpt_uint64 address, struct kpt_mapping* into);
 
-/* Calls `visit` with the start of each page in the range, small or large, in order. It must not
- * change the tables. If it returns other than 0, the walk ends and returns that. */
+/* Calls `visit` with the start of each mapped page in the range, small or large, in order. The
+ * visitor must not change the tables. If it returns a value other than 0, the walk ends and returns
+ * that value. */
 int kpt_visit(const struct kpt* tables, kpt_uint64 address, kpt_uint64 size, kpt_visitor* visit,
               void* context);
 
-/* The marks that any page in the range has, or a failure. It changes nothing. */
+/* Returns the accessed and dirty bits of all the pages in the range, ORed together, or an error
+ * code. It changes nothing. */
 int kpt_marks(const struct kpt* tables, kpt_uint64 address, kpt_uint64 size);
 
-/* The same, but it clears the marks `unwanted`, and loses none that a processor sets meanwhile. It
- * splits as kpt_protect does. */
+/* Like kpt_marks, but it also clears the bits in `unwanted`. It loses no bit that a processor sets
+ * concurrently. It splits large pages as kpt_protect does. */
 int kpt_collect(struct kpt* tables, kpt_uint64 address, kpt_uint64 size, unsigned unwanted);
 
-/* Returns the tables, which no processor may be using. The mapped frames are the caller's. */
+/* Returns every table to the host. No processor may be using them. The mapped frames are not freed:
+ * they belong to the caller. */
 void kpt_destroy(struct kpt* tables);
 
 /* ---- Heaps of your own ----
  *
- * Each function is as its namesake above. A heap needs no destroying: just reuse its memory. */
+ * Each function behaves like its kmalloc counterpart above. There is no function to destroy a heap:
+ * simply reuse its memory. */
 
 struct kheap;
 
-/* The heap's state is at the start of the region. Null if that is too small. */
+/* Creates a heap whose state is at the start of the region. Returns null if that is too small. */
 struct kheap* kheap_create(void* base, size_t size);
 int kheap_add_region(struct kheap* heap, void* base, size_t size);
 void* kheap_alloc(struct kheap* heap, size_t size);
@@ -242,12 +262,12 @@ void kheap_mark(struct kheap* heap);
 
 /* ---- With CONFIG_DEBUG_FAULTS; each call replaces the one before ---- */
 
-/* Fails the Nth allocation from now, once. 0 fails none. For the kmalloc forms, kpage_alloc and
- * kpage_alloc_within are allocations too. */
+/* Fails the Nth allocation from now, once. 0 fails none. kmalloc_fail_nth and kmalloc_fail_share
+ * also count calls of kpage_alloc and kpage_alloc_within. */
 void kmalloc_fail_nth(unsigned n);
 void kheap_fail_nth(struct kheap* heap, unsigned n);
 
-/* Fails a share of the allocations; the same ones for the same seed. */
+/* Fails a percentage of the allocations. The same seed fails the same allocations. */
 void kmalloc_fail_share(unsigned percent, unsigned seed);
 void kheap_fail_share(struct kheap* heap, unsigned percent, unsigned seed);
 
@@ -271,21 +291,23 @@ void allotrope_log(const char* text);
 unsigned long allotrope_lock(void);
 void allotrope_unlock(unsigned long state);
 
-/* CONFIG_LIBRARY_PERCPU: from the first to the second, the caller must stay on its processor, and
- * nothing else there may use the heap; turning interrupts off does both. They may be called with
- * the lock held. allotrope_cpu is called between them, and counts from 0. */
+/* CONFIG_LIBRARY_PERCPU: between allotrope_pin and allotrope_unpin, the caller must stay on its
+ * CPU, and nothing else on that CPU may use the heap. Disabling interrupts ensures both. They may
+ * be called with the lock held. allotrope_cpu is called between them, and returns the CPU's number,
+ * counting from 0. */
 unsigned long allotrope_pin(void);
 void allotrope_unpin(unsigned long state);
 unsigned allotrope_cpu(void);
 
-/* CONFIG_LIBRARY_PAGE_HOOKS: contiguous, writable, 4 KiB-aligned pages, or null. As with munmap,
- * what comes back may be any run of them: part of one answer, or several that touch. These run with
- * the lock held. */
+/* CONFIG_LIBRARY_PAGE_HOOKS: allotrope_take_pages returns contiguous, writable, 4 KiB-aligned
+ * pages, or null. Like munmap, allotrope_return_pages may get any run of them: part of one
+ * allocation, or several adjacent ones. Both run with the lock held. */
 void* allotrope_take_pages(size_t count);
 void allotrope_return_pages(void* first, size_t count);
 
-/* CONFIG_LIBRARY_FREERTOS_NAMES: to the library the hook is optional, so a linker would leave it in
- * an archive. After a FreeRTOSConfig.h that asks for the hook, this header demands it. */
+/* CONFIG_LIBRARY_FREERTOS_NAMES: the library's reference to this hook is weak, so a linker would
+ * not pull the hook out of an archive. If a FreeRTOSConfig.h that enables the hook is included
+ * first, this header adds a strong reference. */
 #if defined(configUSE_MALLOC_FAILED_HOOK) && defined(__GNUC__) && !defined(ALLOTROPE_FAILED_HOOK)
 #if configUSE_MALLOC_FAILED_HOOK
 #define ALLOTROPE_FAILED_HOOK

@@ -1,5 +1,5 @@
-// liballotrope.a: someone else's program as the host of mm.kmalloc. The functions that it has
-// besides kmalloc's are in api/.
+// The host of mm.kmalloc in liballotrope.a, which runs inside someone else's program. The library's
+// other C functions are in api/.
 export module library;
 export import :loans;
 export import :lock;
@@ -22,7 +22,7 @@ struct Host {
     template <class Heap>
     using Supplied = std::conditional_t<config::library_page_hooks, Heap, Refilled<Heap>>;
 
-    static inline void prepare() { take_reports(); }
+    static inline void prepare() { install_misuse_handler(); }
 
     /// The program may keep no frame pointers, so a backtrace is the caller alone.
     static inline void capture_backtrace(uintptr_t /*frame*/, mm::Backtrace& /*into*/) {}
@@ -36,8 +36,8 @@ struct Host {
     };
 
 #if ALLOTROPE_DEBUG_HEAP
-    /// Null until the heap has met the pool of kpage_*.
-    static inline constinit decltype(Bank::hooks) page_hooks = nullptr;
+    /// Null until kmalloc_meet_pool() has connected the heap to the pool of kpage_*.
+    static inline constinit decltype(PoolHooks::hooks) page_hooks = nullptr;
 #endif
 
     using Watching = void;

@@ -1,5 +1,6 @@
-// How the heap borrows from the pool of kpage_*. They are two members of the archive, and neither
-// names the other, so that a program links only those that it calls.
+// How the heap borrows pages from the pool of kpage_*. The heap and the pool are separate members
+// of the archive. They call each other through function pointers, so that a program links only the
+// one that it uses.
 export module library:loans;
 import mm;
 #if ALLOTROPE_DEBUG_HEAP || ALLOTROPE_DEBUG_FAULTS
@@ -9,8 +10,8 @@ import :lock;
 
 export namespace library {
 
-/// The pool's side. All are called with the lock held.
-struct Bank {
+/// What the pool offers the heap. All these functions are called with the lock held.
+struct PoolHooks {
     mm::Region (*lend)(size_t size);
     mm::Region (*lent_part)(mm::Region pages);
     void (*take_back)(mm::Region pages);
@@ -19,17 +20,17 @@ struct Bank {
     const mm::debug::PageHooks* hooks;
 #endif
 #if ALLOTROPE_DEBUG_FAULTS
-    mm::debug::FaultPlan** plan; // for the heap to point at its own
+    mm::debug::FaultPlan** plan; // the heap stores the address of its own plan here
 #endif
 };
 
-/// The heap's side: it gives back every page that it can, and says whether there was one. It takes
-/// the lock.
-using Recall = bool (*)();
+/// What the heap offers the pool, like a shrinker in Linux. It returns every page that it can to
+/// the pool, and its result says whether there was any. It takes the lock itself.
+using Shrinker = bool (*)();
 
 } // namespace library
 
-/// The pool calls this with each region. Its own weak definition returns null, and the heap's
-/// replaces that if the heap is linked.
-export extern "C" library::Recall kmalloc_meet_pool(const library::Bank& bank,
-                                                    const library::Lock& held);
+/// Connects the heap to the pool, which calls this each time a region is added. The pool has a weak
+/// definition that returns null. The heap's definition replaces it if the heap is linked.
+export extern "C" library::Shrinker kmalloc_meet_pool(const library::PoolHooks& pool_hooks,
+                                                      const library::Lock& held);

@@ -15,13 +15,15 @@ export namespace library {
 
 class Lock;
 
-/// With FreeRTOS's names, each holder of the lock ends with this, and api/freertos.cpp replaces it.
+/// With FreeRTOS's names, every critical section ends by calling this. The definition in
+/// api/freertos.cpp replaces the weak one.
 extern "C++" void publish_free_bytes(const Lock& held);
 extern "C++" [[gnu::weak]] void publish_free_bytes(const Lock& /*held*/) {}
 
 class Lock {
 public:
-    /// Pass false only if nothing else can be using the heap: the program is then not called.
+    /// With false, the program's lock is not taken. Pass that only if nothing else can be using the
+    /// heap.
     inline explicit Lock(bool is_needed) : is_needed_(is_needed) {
         if (is_needed_) acquire();
         if constexpr (config::library_percpu) latest = this;
@@ -35,7 +37,7 @@ public:
     Lock(const Lock&) = delete;
     Lock& operator=(const Lock&) = delete;
 
-    /// With per-CPU caches: the lock that is held, for code that the heap calls back.
+    /// Returns the lock that is now held, for callbacks from the heap. It needs per-CPU caches.
     static inline const Lock& holder() { return *latest; }
 
 private:

@@ -1,4 +1,4 @@
-// What the debugging options add to kpage_*. With none of them on, it is nothing.
+// What the debugging options add to kpage_*. With all of them off, it adds no code.
 export module library:page_checks;
 import mm;
 #if ALLOTROPE_DEBUG_HEAP || ALLOTROPE_DEBUG_FAULTS
@@ -25,7 +25,7 @@ struct PageChecks {
     }
 
 #if ALLOTROPE_DEBUG_HEAP
-    /// Such pages may hold something already, as a loader's modules do.
+    /// Reserved pages are not poisoned, because they may already hold data, such as boot modules.
     [[gnu::always_inline]] static void note_reserved(void* first, size_t count) {
         hand_out(first, count, mm::debug::Contents::keep);
     }
@@ -43,7 +43,8 @@ struct PageChecks {
 #endif
 
 #if ALLOTROPE_DEBUG_FAULTS
-    /// The heap's, so that kmalloc_fail_nth counts both kinds of request. Null with no heap linked.
+    /// The heap's plan, so that kmalloc_fail_nth counts requests for both blocks and pages. It is
+    /// null if no heap is linked.
     static inline constinit mm::debug::FaultPlan* plan = nullptr;
 #endif
 

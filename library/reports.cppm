@@ -1,4 +1,4 @@
-// Misuse reports, as one line for the program's hook.
+// Formats each misuse report as one line, and passes it to the program's hook.
 export module library:reports;
 import config;
 import mm;
@@ -30,7 +30,8 @@ void on_misuse(const mm::Report& report) {
     }
 }
 
-/// The library runs no constructors, so each call that first gives it memory does this.
-export inline void take_reports() { mm::set_misuse_handler(on_misuse); }
+/// The library runs no constructors, so every function that can give it its first memory calls
+/// this.
+export inline void install_misuse_handler() { mm::set_misuse_handler(on_misuse); }
 
 } // namespace library

@@ -1,8 +1,9 @@
 // The heap under the names of C and POSIX, and those of newlib and picolibc. There is no errno to
 // set.
 //
-// A function of theirs that reads their own heap would corrupt ours. So each is here, or calls only
-// what is here, or brings in their malloc, which clashes with ours and stops the link.
+// A C library function that reads that library's own heap structures would corrupt this heap. So
+// each such function is defined here, or calls only functions defined here, or pulls in the C
+// library's malloc, which clashes with this one and makes the link fail.
 import config;
 import mm.kmalloc;
 
@@ -10,7 +11,7 @@ namespace {
 
 using namespace mm::configured;
 
-/// That of max_align_t in GCC, which asks for more than Clang does on i386.
+/// The alignment of GCC's max_align_t, which on i386 is stricter than Clang's.
 #ifdef __i386__
 constexpr size_t c_alignment = 16;
 #else
@@ -93,7 +94,7 @@ size_t bytes_held() {
     return stats.used + stats.free;
 }
 
-/// 1 if memory went back to the host, which only page hooks can take.
+/// Returns 1 if memory was returned to the host, which is possible only with page hooks.
 int trim() {
     const size_t before = config::library_page_hooks ? bytes_held() : 0;
     kmalloc_trim();

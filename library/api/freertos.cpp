@@ -5,7 +5,8 @@ import mm.kmalloc;
 
 // NOLINTBEGIN(readability-identifier-naming)
 
-// A linker takes nothing out of an archive for a weak name, and fails without a strong one.
+// A linker pulls no member out of an archive for a weak reference, and fails if a strong reference
+// is undefined. The option chooses between the two.
 #if ALLOTROPE_LIBRARY_FREERTOS_FAILED_HOOK
 extern "C" void vApplicationMallocFailedHook();
 #else
@@ -27,7 +28,8 @@ struct HeapStats {
     size_t free, largest_free, smallest_free, free_blocks, least_ever_free, allocations, frees;
 };
 
-/// The first two are read with no lock, even by an interrupt in the middle of a call.
+/// `free` and `least_ever_free` are read with no lock, even by an interrupt handler in the middle
+/// of a call.
 constinit struct Counts {
     size_t free = 0;
     size_t least_ever_free = ~size_t{0};
@@ -55,12 +57,13 @@ void call_failed_hook() {
     return block;
 }
 
-/// A heap that grows by page hooks takes none.
+/// Does nothing for a heap that grows through the page hooks, which accepts no regions.
 void add_region(auto& stack, mm::Region region) {
     if constexpr (requires { stack.add_region(region); }) stack.add_region(region);
 }
 
-/// Only a fall can be a new least, or the first of several regions would stay the least for ever.
+/// Updates the counts. Only a decrease can set a new minimum. Otherwise the size of the first of
+/// several regions would stay the minimum for ever.
 void publish(const Lock& held) {
     const size_t free = mm::free_bytes(mm::layer<Strategy>(heap.open(held)));
     if (free < counts.free) {
@@ -83,8 +86,8 @@ void vPortDefineHeapRegions(const HeapRegion* region) {
         add_region(heap.open(lock), {static_cast<std::byte*>(region->start), region->size});
 }
 
-/// Forgets every region and block, and touches none of them. It is for a scheduler that has ended,
-/// so it takes no lock.
+/// Discards every region and block without touching them. It is called after the scheduler has
+/// ended, so it takes no lock.
 void vPortHeapResetState() {
     std::construct_at(&heap, Host::source);
     std::construct_at(&front);

@@ -33,7 +33,7 @@ int kheap_add_region(Handle* heap, void* base, size_t size) {
 }
 
 Handle* kheap_create(void* base, size_t size) {
-    library::take_reports();
+    library::install_misuse_handler();
     const mm::Region room =
         mm::aligned_part({static_cast<std::byte*>(base), size}, alignof(Handle));
     if (room.size() < sizeof(Handle)) return nullptr;

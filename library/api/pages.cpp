@@ -15,26 +15,26 @@ namespace {
 
 using library::Lock, mm::page_size, mm::Physical;
 
-// Frames that never go back would be lost whenever a cache is drained, and the checks must see
-// every call.
+// Pages are not cached with the bump allocator, which would lose them whenever a cache is drained,
+// or with the debug checks, which must see every call.
 [[maybe_unused]] constexpr bool caches_pages =
     config::library_percpu && !config::frames_bump && !config::debug_heap;
 
-template <size_t NoteSize>
-using WithNotes = mm::pages::Pool<mm::linked::ChosenFrames, NoteSize, config::page_owners>;
+template <size_t PageDataSize>
+using WithPageData = mm::pages::Pool<mm::linked::ChosenFrames, PageDataSize, config::page_owners>;
 
 #if ALLOTROPE_DEBUG_HEAP
-using Pool = mm::debug::CheckedPool<WithNotes<sizeof(mm::debug::PageRecord)>, config::debug_poison,
-                                    config::debug_quarantine_size>;
+using Pool = mm::debug::CheckedPool<WithPageData<sizeof(mm::debug::PageRecord)>,
+                                    config::debug_poison, config::debug_quarantine_size>;
 #else
-using Pool = WithNotes<caches_pages>;
+using Pool = WithPageData<caches_pages>;
 #endif
 
 constinit mm::Guarded<Pool, Lock> pool;
 
 using Checks = library::PageChecks<pool>;
 
-// Every kpage function meets the pool through `front`, which takes the lock if it needs it.
+// Every kpage function reaches the pool through `front`, which takes the lock if it needs it.
 #if ALLOTROPE_PERCPU && !ALLOTROPE_FRAMES_BUMP && !ALLOTROPE_DEBUG_HEAP
 struct Processors : library::Processors {
     using Lock = library::Lock;
@@ -53,7 +53,7 @@ void drain_caches(const Lock& /*held*/) {}
 /// The heap borrows from inside the critical section, and the program's lock does not nest.
 constexpr Pool& pool_of_heap = pool.unguarded();
 
-constexpr library::Bank bank{
+constexpr library::PoolHooks pool_hooks{
     .lend = [](size_t size) { return pool_of_heap.lend(size); },
     .lent_part = [](mm::Region pages) { return pool_of_heap.lent_part(pages); },
     .take_back = [](mm::Region pages) { pool_of_heap.take_back(pages); },
@@ -66,15 +66,15 @@ constexpr library::Bank bank{
 #endif
 };
 
-constinit library::Recall heaps_recall = nullptr;
+constinit library::Shrinker heap_shrinker = nullptr;
 
-/// True if there is a heap, and it has given back some pages.
-bool recall_loans() {
-    const library::Recall recall = mm::load_shared(heaps_recall);
-    return recall && recall();
+/// Asks the heap to return its free pages. Returns true if a heap is linked and it returned some.
+bool shrink_heap() {
+    const library::Shrinker shrink = mm::load_shared(heap_shrinker);
+    return shrink && shrink();
 }
 
-/// 0, which is always refused, for a count that is absurd.
+/// Returns the size of `count` pages. If that is too large it returns 0, which is always rejected.
 size_t bytes_of(size_t count) {
     return count <= mm::largest_size / page_size ? count * page_size : 0;
 }
@@ -86,12 +86,12 @@ Physical page_at(const void* page) { return {mm::address_of(page)}; }
     const Physical limit{ceiling ? mm::address_of(ceiling) : ~uintptr_t{0}};
     if (!mm::is_sensible(size, alignment)) return nullptr;
     Physical first = front->allocate_below(size, alignment, limit);
-    if (!first && recall_loans()) first = front->allocate_below(size, alignment, limit);
+    if (!first && shrink_heap()) first = front->allocate_below(size, alignment, limit);
     return mm::pointer_to(first.value);
 }
 
-[[gnu::noinline]] void* take_recalled() {
-    return recall_loans() ? take(1, page_size, nullptr) : nullptr;
+[[gnu::noinline]] void* take_after_shrinking() {
+    return shrink_heap() ? take(1, page_size, nullptr) : nullptr;
 }
 
 [[gnu::noinline]] void free_run(void* first, size_t count) {
@@ -103,16 +103,16 @@ Physical page_at(const void* page) { return {mm::address_of(page)}; }
 
 extern "C" {
 
-[[gnu::weak]] library::Recall kmalloc_meet_pool(const library::Bank& /*bank*/,
-                                                const Lock& /*held*/) {
+[[gnu::weak]] library::Shrinker kmalloc_meet_pool(const library::PoolHooks& /*pool_hooks*/,
+                                                  const Lock& /*held*/) {
     return nullptr;
 }
 
 int kpage_add_region(void* base, size_t size) {
-    library::take_reports();
+    library::install_misuse_handler();
     if (!front->add_region(mm::Region{static_cast<std::byte*>(base), size})) return -1;
     const Lock lock;
-    mm::store_shared(heaps_recall, kmalloc_meet_pool(bank, lock));
+    mm::store_shared(heap_shrinker, kmalloc_meet_pool(pool_hooks, lock));
     return 0;
 }
 
@@ -120,7 +120,7 @@ void* kpage_alloc(size_t count) {
     return Checks::allocate(count, [=]() -> void* {
         if (count != 1) return take(count, page_size, nullptr);
         const Physical page = front->allocate(page_size, page_size);
-        return page ? mm::pointer_to(page.value) : take_recalled();
+        return page ? mm::pointer_to(page.value) : take_after_shrinking();
     });
 }
 
@@ -130,7 +130,7 @@ void* kpage_alloc_within(size_t count, size_t alignment, const void* ceiling) {
 
 int kpage_reserve(void* first, size_t count) {
     const auto attempt = [=] { return front->reserve(page_at(first), bytes_of(count)); };
-    if (!attempt() && !(recall_loans() && attempt())) return -1;
+    if (!attempt() && !(shrink_heap() && attempt())) return -1;
     Checks::note_reserved(first, count);
     return 0;
 }
@@ -147,7 +147,7 @@ unsigned kpage_owners(const void* page) { return front->owners(page_at(page)); }
 #endif
 
 void kpage_stats(mm::Stats* into) {
-    recall_loans();
+    shrink_heap();
     Checks::empty_quarantine();
     *into = front->stats();
 }

@@ -9,7 +9,7 @@ namespace {
     (defined(__riscv) && !defined(__riscv_zbb) && !defined(__clang__))
 constexpr int digits = std::numeric_limits<size_t>::digits;
 
-/// Leiserson, Prokop and Randall: each shift of a de Bruijn sequence has other bits at its top.
+/// Leiserson, Prokop and Randall: each shift of a de Bruijn sequence has different top bits.
 constexpr size_t key_of(size_t lone_bit) {
     constexpr auto sequence = static_cast<size_t>(digits == 64 ? 0x0218A392CD3D5DBF : 0x04653ADF);
     return lone_bit * sequence >> (digits == 64 ? 58 : 27);

@@ -1,7 +1,7 @@
 // A frame allocator with one bit for each frame: 1 is taken, 0 is free.
 //
-// The search is next fit: it starts where the last one ended, and wraps round once. The taken
-// frames at the bottom are therefore not scanned again for every request.
+// The search is next fit: it starts where the previous search ended, and wraps around once. The
+// taken frames at the bottom of memory are therefore not scanned again for every request.
 //
 //                     frames 0 to 7       next_
 //     at first        1 0 1 1 0 0 1 1       3
@@ -10,12 +10,20 @@
 //     take_one()      1 0 0 1 1 1 1 1       5
 //     take_one()      1 1 0 1 1 1 1 1       1      nothing lay ahead, so it wrapped
 //
-// A summary, with a bit for each word of the map, lets it pass 1,024 taken frames in one step.
+// A second bitmap, the summary, has one bit for each word of the first. One word of the summary
+// lets the search skip 1,024 taken frames.
 //
-// Invariants: free_ counts the 0 bits. Holes in RAM, and the last word's spare bits, look like
-// taken frames. A word's bit in `vacant_` is set exactly if the word has a 0 bit.
-// Cost: 132 KiB for 4 GiB. A single frame takes constant time, amortised; a run may scan it all.
-// Do not choose it if you need many aligned runs: single frames scatter over all of memory.
+// Invariants: `free_` counts the 0 bits. Holes in RAM, and the last word's spare bits, look like
+// taken frames. A word's bit in `summary_` is set if and only if the word has a 0 bit.
+//
+// Cost: 132 KiB for 4 GiB. Freeing a frame takes constant time. Allocating one takes a step for
+// every 1,024 taken frames that the search skips. That is fast while free frames are common, but
+// linear in the size of RAM when memory is nearly full: a free and an allocation then take about
+// 1,100 instructions with 1 GiB, and 66,000 with 64 GiB (docs/measurements.md). The search for a
+// contiguous run may scan the whole bitmap.
+//
+// Do not choose it if a large memory is often nearly full. Nor does it suit many aligned runs,
+// because single frames scatter over all of memory.
 export module mm.bitmap:algorithm;
 import mm.vocabulary;
 
@@ -25,7 +33,7 @@ using support::Word, support::word_bits, support::words_for;
 
 export class NextFit {
 public:
-    /// The map, the summary, and a spare word so that a search may look one past the end.
+    /// The bitmap, the summary, and a spare word so that a search may read one past the end.
     static constexpr size_t words_needed(size_t count) {
         return words_for(count) + words_for(words_for(count)) + 1;
     }
@@ -34,7 +42,7 @@ public:
 
     /// Every frame starts as taken.
     NextFit(Physical first, size_t count, Word* storage)
-        : span_{first, count}, taken_(storage), vacant_(storage + words_for(count)) {
+        : range_{first, count}, taken_(storage), summary_(storage + words_for(count)) {
         std::fill_n(storage, words_needed(count), 0);
         std::fill_n(storage, words_for(count), full);
     }
@@ -45,25 +53,25 @@ protected:
     inline Physical take_one() {
         if (free_ == 0) return {};
         size_t word = next_ / word_bits;
-        Word holes = bits_from(~taken_.word(word), next_ % word_bits);
-        if (holes == 0) {
-            word = next_vacant_word(word + 1);
-            holes = ~taken_.word(word);
+        Word free_bits = bits_from(~taken_.word(word), next_ % word_bits);
+        if (free_bits == 0) {
+            word = next_word_with_free(word + 1);
+            free_bits = ~taken_.word(word);
         }
-        taken_.word(word) |= only_lowest(holes);
-        if (taken_.word(word) == full) vacant_.clear(word);
-        next_ = word * word_bits + support::lowest_bit(holes);
+        taken_.word(word) |= only_lowest(free_bits);
+        if (taken_.word(word) == full) summary_.clear(word);
+        next_ = word * word_bits + support::lowest_bit(free_bits);
         --free_;
-        return span_.address(next_);
+        return range_.address(next_);
     }
 
     inline void free_one(size_t frame) {
-        if (taken_.word(frame / word_bits) == full) vacant_.set(frame / word_bits);
+        if (taken_.word(frame / word_bits) == full) summary_.set(frame / word_bits);
         taken_.clear(frame);
         ++free_;
     }
 
-    /// The same for contiguous frames, which end at or before the frame `limit`.
+    /// Allocates `count` contiguous frames that end at or before the frame `limit`.
     inline Physical take_run(size_t count, size_t align, size_t limit) {
         if (count > free_) return {};
         size_t first = find_run(next_, limit, count, align);
@@ -71,13 +79,13 @@ protected:
         if (first == limit) return {};
         mark_taken(first, first + count);
         next_ = first + count - 1;
-        return span_.address(first);
+        return range_.address(first);
     }
 
     inline void free_run(size_t begin, size_t end) {
         if (begin >= end) return;
         taken_.fill(begin, end, false);
-        vacant_.fill(begin / word_bits, words_for(end), true);
+        summary_.fill(begin / word_bits, words_for(end), true);
         free_ += end - begin;
     }
 
@@ -85,15 +93,15 @@ protected:
         const size_t first_word = begin / word_bits;
         const size_t last_word = (end - 1) / word_bits;
         taken_.fill(begin, end, true);
-        vacant_.fill(first_word, last_word + 1, false);
-        if (taken_.word(first_word) != full) vacant_.set(first_word);
-        if (taken_.word(last_word) != full) vacant_.set(last_word);
+        summary_.fill(first_word, last_word + 1, false);
+        if (taken_.word(first_word) != full) summary_.set(first_word);
+        if (taken_.word(last_word) != full) summary_.set(last_word);
         free_ -= end - begin;
     }
 
-    PageSpan<Physical> span_;
+    PageRange<Physical> range_;
     support::Bits taken_;
-    support::Bits vacant_;
+    support::Bits summary_;
     size_t next_ = 0; // the last frame handed out
     size_t free_ = 0;
 
@@ -103,16 +111,17 @@ private:
     /// Negating a number keeps its lowest set bit, and inverts all above it.
     static constexpr Word only_lowest(Word bits) { return bits & (0 - bits); }
 
-    /// There is one.
-    inline size_t next_vacant_word(size_t word) const {
+    /// Returns the first word at or after `word` that has a free frame, wrapping around at the end.
+    /// Some frame must be free.
+    inline size_t next_word_with_free(size_t word) const {
         size_t group = word / word_bits;
-        Word vacant = bits_from(vacant_.word(group), word % word_bits);
-        while (vacant == 0) {
+        Word candidates = bits_from(summary_.word(group), word % word_bits);
+        while (candidates == 0) {
             ++group;
-            if (group * word_bits * word_bits >= span_.count) group = 0;
-            vacant = vacant_.word(group);
+            if (group * word_bits * word_bits >= range_.count) group = 0;
+            candidates = summary_.word(group);
         }
-        return group * word_bits + support::lowest_bit(vacant);
+        return group * word_bits + support::lowest_bit(candidates);
     }
 
     /// The first free frame of [from, limit), or `limit`.
@@ -120,13 +129,13 @@ private:
         const size_t next_word = words_for(from);
         const size_t near = taken_.find_clear(from, std::min(limit, next_word * word_bits));
         if (near < next_word * word_bits) return near;
-        const size_t word = vacant_.find_set(next_word, words_for(limit));
+        const size_t word = summary_.find_set(next_word, words_for(limit));
         return taken_.find_clear(word * word_bits, limit);
     }
 
     inline size_t find_run(size_t from, size_t limit, size_t count, size_t align) const {
         for (Pace<16> pace;; pace.step()) {
-            const size_t first = span_.aligned(find_free(from, limit), align);
+            const size_t first = range_.aligned(find_free(from, limit), align);
             if (first + count > limit) return limit;
             from = taken_.find_set(first, first + count);
             if (from == first + count) return first;

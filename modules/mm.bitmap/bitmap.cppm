@@ -1,5 +1,5 @@
-// The bitmap of algorithm.cppm as an mm::FrameAllocator: it refuses absurd requests, reports frames
-// that are not taken, and shows and checks its bits.
+// Completes the bitmap of algorithm.cppm as an mm::FrameAllocator. This class rejects invalid
+// requests, reports invalid and double frees, and adds statistics and a consistency check.
 export module mm.bitmap;
 export import mm;
 export import :algorithm;
@@ -14,47 +14,47 @@ public:
 
     using NextFit::NextFit, NextFit::take_one;
 
-    /// Frees the whole frames of a range that has not been added before.
+    /// Frees the whole frames of a region that has not been added before.
     void add_region(Physical first, size_t size) {
-        const auto run = span_.clip(first, size);
+        const auto run = range_.clip(first, size);
         free_run(run.begin, run.end);
         total_ += run.end - run.begin;
     }
 
     inline Physical allocate(size_t size, size_t align) {
         if (size == page_size && align == page_size) return take_one();
-        return allocate_run(size, align, span_.count);
+        return allocate_run(size, align, range_.count);
     }
 
     /// The run ends at or below `ceiling`.
     Physical allocate_below(size_t size, size_t align, Physical ceiling) {
-        return allocate_run(size, align, span_.count_below(ceiling));
+        return allocate_run(size, align, range_.count_below(ceiling));
     }
 
-    /// Takes these very frames, or none.
+    /// Allocates exactly these frames. Returns false, and takes none, unless all are free.
     bool reserve(Physical first, size_t size) {
-        const size_t begin = span_.index(first);
+        const size_t begin = range_.index(first);
         const size_t end = begin + pages_for(size);
-        if (size == 0 || !span_.holds(first, end - begin)) return false;
+        if (size == 0 || !range_.holds(first, end - begin)) return false;
         if (taken_.find_set(begin, end) != end) return false;
         mark_taken(begin, end);
         return true;
     }
 
     inline void deallocate(Physical first, size_t size = page_size) {
-        if (size == page_size && first && span_.holds(first, 1) && free_one(first)) return;
+        if (size == page_size && first && range_.holds(first, 1) && free_one(first)) return;
         deallocate_run(first, pages_for(size));
     }
 
-    /// False if the frame, which lies in the span, is not taken.
+    /// Returns false if the frame is already free. It must lie in the allocator's range.
     inline bool free_one(Physical frame) {
         if (is_free(frame)) return false;
-        NextFit::free_one(span_.index(frame));
+        NextFit::free_one(range_.index(frame));
         return true;
     }
 
-    /// `frame` lies in the span.
-    inline bool is_free(Physical frame) const { return !taken_.test(span_.index(frame)); }
+    /// `frame` must lie in the allocator's range.
+    inline bool is_free(Physical frame) const { return !taken_.test(range_.index(frame)); }
 
     Stats stats() const {
         Stats stats{.used = (total_ - free_) * page_size};
@@ -64,18 +64,18 @@ public:
 
     template <class Visit>
     void walk_free(Visit visit) const {
-        for (size_t begin = taken_.find_clear(0, span_.count); begin < span_.count;) {
-            const size_t end = taken_.find_set(begin, span_.count);
-            visit(span_.address(begin).value, (end - begin) * page_size);
-            begin = taken_.find_clear(end, span_.count);
+        for (size_t begin = taken_.find_clear(0, range_.count); begin < range_.count;) {
+            const size_t end = taken_.find_set(begin, range_.count);
+            visit(range_.address(begin).value, (end - begin) * page_size);
+            begin = taken_.find_clear(end, range_.count);
         }
     }
 
     bool check() const {
         bool agrees = free_ <= total_ && stats().free == free_ * page_size;
-        for (size_t word = 0; word < support::words_for(span_.count); ++word)
-            agrees = agrees && vacant_.test(word) == (taken_.word(word) != full);
-        if (!agrees) report(Misuse::corruption, span_.first.value, name);
+        for (size_t word = 0; word < support::words_for(range_.count); ++word)
+            agrees = agrees && summary_.test(word) == (taken_.word(word) != full);
+        if (!agrees) report(Misuse::corruption, range_.first.value, name);
         return agrees;
     }
 
@@ -86,8 +86,8 @@ private:
 
     void deallocate_run(Physical first, size_t count) {
         if (!first) return;
-        if (!span_.holds(first, count)) return report(Misuse::invalid_free, first.value, name);
-        const size_t begin = span_.index(first);
+        if (!range_.holds(first, count)) return report(Misuse::invalid_free, first.value, name);
+        const size_t begin = range_.index(first);
         if (taken_.find_clear(begin, begin + count) != begin + count)
             return report(Misuse::double_free, first.value, name);
         free_run(begin, begin + count);
@@ -96,6 +96,6 @@ private:
     size_t total_ = 0;
 };
 
-static_assert(Reserving<Frames> && QuickWithOne<Frames> && Checkable<Frames>);
+static_assert(Reserving<Frames> && HasFrameFastPath<Frames> && Checkable<Frames>);
 
 } // namespace mm::bitmap

@@ -1,5 +1,5 @@
-// The buddies of algorithm.cppm as an mm::FrameAllocator: it refuses absurd requests, reports
-// frames that are not taken, and shows and checks its blocks.
+// Completes the buddy system of algorithm.cppm as an mm::FrameAllocator. This class rejects invalid
+// requests, reports invalid and double frees, and adds statistics and a consistency check.
 export module mm.buddy;
 export import mm;
 export import :algorithm;
@@ -14,46 +14,46 @@ public:
 
     using Buddies::Buddies;
 
-    /// Frees the whole frames of a range that has not been added before.
+    /// Frees the whole frames of a region that has not been added before.
     void add_region(Physical first, size_t size) {
-        const auto run = span_.clip(first, size);
+        const auto run = range_.clip(first, size);
         total_ += run.end - run.begin;
         release(run.begin, run.end);
     }
 
     inline Physical allocate(size_t size, size_t align) {
-        return allocate_run(size, align, span_.count);
+        return allocate_run(size, align, range_.count);
     }
 
     /// The run ends at or below `ceiling`.
     inline Physical allocate_below(size_t size, size_t align, Physical ceiling) {
-        return allocate_run(size, align, span_.count_below(ceiling));
+        return allocate_run(size, align, range_.count_below(ceiling));
     }
 
-    /// Takes these very frames, or none.
+    /// Allocates exactly these frames. Returns false, and takes none, unless all are free.
     bool reserve(Physical first, size_t size) {
-        const size_t begin = span_.index(first);
+        const size_t begin = range_.index(first);
         const size_t end = begin + pages_for(size);
-        if (size == 0 || !span_.holds(first, end - begin)) return false;
+        if (size == 0 || !range_.holds(first, end - begin)) return false;
         if (taken_.find_set(begin, end) != end) return false;
         taken_.fill(begin, end, true);
-        for (size_t frame = begin; frame < end;) frame = cut_out(frame, end);
+        for (size_t frame = begin; frame < end;) frame = carve_out(frame, end);
         return true;
     }
 
     inline void deallocate(Physical first, size_t size = page_size) {
         if (!first) return;
-        if (!span_.holds(first, pages_for(size)))
+        if (!range_.holds(first, pages_for(size)))
             return report(Misuse::invalid_free, first.value, name);
-        const size_t begin = span_.index(first);
+        const size_t begin = range_.index(first);
         const size_t end = begin + pages_for(size);
         if (taken_.find_clear(begin, end) != end)
             return report(Misuse::double_free, first.value, name);
         release(begin, end);
     }
 
-    /// `frame` lies in the span.
-    inline bool is_free(Physical frame) const { return !taken_.test(span_.index(frame)); }
+    /// `frame` must lie in the allocator's range.
+    inline bool is_free(Physical frame) const { return !taken_.test(range_.index(frame)); }
 
     Stats stats() const {
         Stats stats;
@@ -78,12 +78,12 @@ public:
         for_each_block([&](unsigned order, size_t block) {
             const size_t begin = (block << order) - base();
             const size_t end = begin + (size_t{1} << order);
-            sound = sound && end <= span_.count && taken_.find_set(begin, end) == end &&
-                    !can_merge(order, block);
+            sound = sound && end <= range_.count && taken_.find_set(begin, end) == end &&
+                    !can_coalesce(order, block);
             free += end - begin;
         });
         if (sound && free * page_size == stats().free) return true;
-        report(Misuse::corruption, span_.first.value, name);
+        report(Misuse::corruption, range_.first.value, name);
         return false;
     }
 
@@ -92,9 +92,9 @@ private:
         return is_sensible(size, align) ? take(pages_for(size), align, limit) : Physical{};
     }
 
-    /// Removes the free block that holds the frame `begin`, and puts back what it has outside
+    /// Removes the free block that holds the frame `begin`, and frees again its parts outside
     /// [begin, end). Returns the block's end.
-    size_t cut_out(size_t begin, size_t end) {
+    size_t carve_out(size_t begin, size_t end) {
         unsigned order = 0;
         size_t block = base() + begin;
         for (; !orders_[order].free.members().test(block - orders_[order].first_block); ++order)
@@ -112,7 +112,7 @@ private:
         for (unsigned order = 0; order < order_count; ++order) {
             const Order& level = orders_[order];
             const support::Bits members = level.free.members();
-            const size_t bits = bits_at(order, span_.count);
+            const size_t bits = bits_at(order, range_.count);
             for (size_t bit = members.find_set(0, bits); bit < bits;
                  bit = members.find_set(bit + 1, bits))
                 visit(order, level.first_block + bit);

@@ -1,13 +1,13 @@
-// Passes every call on to an allocator, and remembers the last one that asked for a change, so that
-// a failure can say what was asked and what came back.
-export module mm.conformance:witness;
+// Forwards every call to an allocator, and remembers the last call that could change it. A failure
+// message can then show that call's arguments and result.
+export module mm.conformance:call_logger;
 import mm.any;
 
 export namespace mm::conformance {
 
-class Witness final : public AnyAllocator {
+class CallLogger final : public AnyAllocator {
 public:
-    explicit Witness(AnyAllocator& subject) : AnyAllocator(subject.traits), subject_(subject) {}
+    explicit CallLogger(AnyAllocator& subject) : AnyAllocator(subject.traits), subject_(subject) {}
 
     void reset() override {
         last_ = {};
@@ -21,23 +21,23 @@ public:
     }
 
     uintptr_t allocate(size_t size) override {
-        return gave("allocate({} bytes, alignment {}) gave {}", size, traits.alignment,
-                    subject_.allocate(size));
+        return log_result("allocate({} bytes, alignment {}) gave {}", size, traits.alignment,
+                          subject_.allocate(size));
     }
 
     uintptr_t allocate(size_t size, size_t alignment) override {
-        return gave("allocate({} bytes, alignment {}) gave {}", size, alignment,
-                    subject_.allocate(size, alignment));
+        return log_result("allocate({} bytes, alignment {}) gave {}", size, alignment,
+                          subject_.allocate(size, alignment));
     }
 
     uintptr_t reallocate(uintptr_t block, size_t size) override {
-        return gave("reallocate({}, {} bytes) gave {}", Hex{block}, size,
-                    subject_.reallocate(block, size));
+        return log_result("reallocate({}, {} bytes) gave {}", Hex{block}, size,
+                          subject_.reallocate(block, size));
     }
 
     uintptr_t allocate_zeroed(size_t count, size_t size) override {
-        return gave("allocate_zeroed({} of {} bytes) gave {}", count, size,
-                    subject_.allocate_zeroed(count, size));
+        return log_result("allocate_zeroed({} of {} bytes) gave {}", count, size,
+                          subject_.allocate_zeroed(count, size));
     }
 
     void deallocate(uintptr_t block, size_t size) override {
@@ -66,7 +66,8 @@ private:
         Argument first = "", second = "", result = "";
     };
 
-    uintptr_t gave(std::string_view format, Argument first, Argument second, uintptr_t block) {
+    uintptr_t log_result(std::string_view format, Argument first, Argument second,
+                         uintptr_t block) {
         last_ = {format, first, second, block != 0 ? Argument(Hex{block}) : Argument("null")};
         return block;
     }

@@ -8,7 +8,7 @@ constexpr size_t top = std::numeric_limits<size_t>::max();
 constexpr const char* too_large =
     "a size too large for any region must be refused, and not wrap when it is rounded";
 
-void refuses_nonsense(Trial& trial) {
+void refuses_invalid_requests(Trial& trial) {
     AnyAllocator& allocator = trial.allocator;
     trial.start(arena_size);
     const Stats before = trial.settled();
@@ -37,7 +37,7 @@ void follows_the_model(Trial& trial) {
         exercise(trial, 16 * kib, 3000);
         if (trial.allocator.traits.reclaims)
             trial.expect_stats(trial.settled(), before,
-                               "freed blocks must merge into what there was at first");
+                               "freed blocks must coalesce into what there was at first");
     }
 }
 
@@ -45,7 +45,7 @@ void reports_a_double_free(Trial& trial) {
     AnyAllocator& allocator = trial.allocator;
     if (!allocator.traits.reclaims) return;
     for (const size_t size : {size_t{1}, size_t{200}, 3 * page_size}) {
-        // Each subset of its neighbours is freed first, so that it merges in every way.
+        // Each subset of its neighbours is freed first, so that it coalesces in every way.
         for (unsigned neighbours = 0; neighbours < 4; ++neighbours) {
             trial.start(arena_size);
             std::array<uintptr_t, 4> blocks{};
@@ -77,7 +77,7 @@ void reports_a_misaligned_free(Trial& trial) {
 }
 
 constexpr std::array cases{
-    Case{"refuses nonsense and changes nothing", refuses_nonsense},
+    Case{"refuses invalid requests and changes nothing", refuses_invalid_requests},
     Case{"follows the model through random operations", follows_the_model},
     Case{"reports a double free", reports_a_double_free},
     Case{"reports a misaligned free", reports_a_misaligned_free},

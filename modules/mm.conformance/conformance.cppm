@@ -1,10 +1,10 @@
 // One suite for every strategy. It runs on the host and, as `selftest`, inside the kernel.
 export module mm.conformance;
 export import mm.any;
+export import :call_logger;
 export import :model;
 export import :subjects;
 export import :trial;
-export import :witness;
 
 export namespace mm::conformance {
 

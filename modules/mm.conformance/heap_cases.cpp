@@ -4,7 +4,7 @@ module mm.conformance;
 namespace mm::conformance {
 namespace {
 
-/// Allocates the largest block to be had; 0 if there is none.
+/// Allocates the largest available block. Returns 0 if there is none.
 uintptr_t take_largest(Trial& trial) {
     for (size_t size = trial.settled().largest_free; size != 0; --size)
         if (const uintptr_t block = trial.allocator.allocate(size)) return block;
@@ -105,7 +105,7 @@ void loses_nothing_in_a_small_hole(Trial& trial) {
             trial.expect(block != 0 || size > 64, "a hole of 256 bytes must serve a small request");
             heap.deallocate(block, size);
             trial.expect_stats(trial.settled(), before,
-                               "a freed block must merge with what was split from it");
+                               "a freed block must coalesce with what was split from it");
         }
     }
 }
@@ -134,7 +134,7 @@ void aligns_without_overlap(Trial& trial) {
         for (const size_t least : {1, 33}) align_a_batch(trial, alignment, least);
 }
 
-void merges_in_every_order(Trial& trial) {
+void coalesces_in_every_order(Trial& trial) {
     AnyAllocator& heap = trial.allocator;
     if (!heap.traits.reclaims) return;
     std::array<size_t, 4> order{0, 1, 2, 3};
@@ -147,7 +147,7 @@ void merges_in_every_order(Trial& trial) {
                      "three blocks and then largest_free must fill the region");
         for (const size_t index : order) heap.deallocate(blocks[index], 0);
         trial.expect(before.free == before.largest_free, "a fresh region must be one free block");
-        trial.expect_stats(trial.settled(), before, "free neighbours must merge");
+        trial.expect_stats(trial.settled(), before, "free neighbours must coalesce");
     }
 }
 
@@ -173,7 +173,7 @@ void serves_a_large_block_from_small_ones(Trial& trial) {
     while (count < blocks.size() && (blocks[count] = heap.allocate(24 + count % 200)) != 0) ++count;
     while (count != 0) heap.deallocate(blocks[--count], 0);
     trial.expect_served(heap.allocate(56 * kib),
-                        "free neighbours must merge: all of 64 KiB has been freed");
+                        "free neighbours must coalesce: all of 64 KiB has been freed");
 }
 
 void reports_realloc_of_a_freed_block(Trial& trial) {
@@ -192,7 +192,7 @@ constexpr std::array cases{
     Case{"uses every region", uses_every_region},
     Case{"loses nothing in a small hole", loses_nothing_in_a_small_hole},
     Case{"aligns without overlap", aligns_without_overlap},
-    Case{"merges four blocks in every order", merges_in_every_order},
+    Case{"coalesces four blocks in every order", coalesces_in_every_order},
     Case{"reuses a hole of exactly the size", reuses_an_exact_hole},
     Case{"serves a large block from small freed ones", serves_a_large_block_from_small_ones},
     Case{"reports realloc of a freed block", reports_realloc_of_a_freed_block},

@@ -19,7 +19,7 @@ public:
         Block& block = blocks_[choices.below(blocks_.size())];
         const size_t scale = size_t{16} << choices.below(std::bit_width(largest_ / 16));
         const uint32_t action = choices.below(16);
-        // One kind of realloc creeps on from the size that the block has.
+        // One kind of realloc grows the block slightly from its current size.
         const size_t size =
             action == 4 ? block.size + 1 + choices.below(16) : 1 + choices.below(scale);
         if (block.address == 0)
@@ -59,7 +59,7 @@ private:
 
     void allocate(Block& block, size_t size, size_t alignment) {
         const uintptr_t address = allocator_.allocate(size, alignment);
-        if (address == 0) return expect_shortage(size + alignment);
+        if (address == 0) return expect_out_of_memory(size + alignment);
         trial_.expect(address % alignment == 0,
                       "a block must have the alignment that was asked for");
         admit(block, address, size);
@@ -70,7 +70,7 @@ private:
         const uintptr_t address = allocator_.reallocate(block.address, size);
         if (address == 0) {
             is_intact(block);
-            return expect_shortage(size);
+            return expect_out_of_memory(size);
         }
         const Block old = std::exchange(block, {});
         live_ -= old.size;
@@ -104,8 +104,9 @@ private:
         if (allocator_.traits.is_heap) write_pattern(address, size, block.tag);
     }
 
-    /// A refusal is fair unless there was plenty of room, even for a buddy's rounding.
-    void expect_shortage(size_t size) {
+    /// An allocation may fail unless there was plenty of room, even after a buddy system's
+    /// rounding.
+    void expect_out_of_memory(size_t size) {
         const size_t largest = allocator_.stats().largest_free;
         trial_.expect(largest < 4 * (size + allocator_.traits.alignment) + 512,
                       "a request must succeed when there is room: largest_free is {}", largest);

@@ -7,7 +7,7 @@ namespace {
 void expect_left(Trial& trial, size_t wanted) {
     size_t count = 0;
     while (count <= arena_size / page_size && trial.allocator.allocate(page_size) != 0) ++count;
-    trial.expect(count == wanted, "each free page must be had once: {} came, not {}", count,
+    trial.expect(count == wanted, "each free page must be handed out once: got {}, not {}", count,
                  wanted);
 }
 

@@ -44,7 +44,7 @@ void shrinks_in_place(Trial& trial) {
                      "a block that shrinks must stay where it is, and give up its tail");
 }
 
-void seldom_copies_buffers_that_creep(Trial& trial) {
+void seldom_copies_slowly_growing_buffers(Trial& trial) {
     trial.start(arena_size);
     std::array<uintptr_t, 3> buffers{};
     unsigned moves = 0;
@@ -56,7 +56,7 @@ void seldom_copies_buffers_that_creep(Trial& trial) {
         }
     }
     trial.expect(moves <= 16 * buffers.size(),
-                 "buffers that creep must seldom move: three moved {} times", moves);
+                 "slowly growing buffers must seldom move: three moved {} times", moves);
 }
 
 void stays_compact_under_rising_sizes(Trial& trial) {
@@ -76,7 +76,7 @@ constexpr std::array cases{
     Case{"grows in place over a freed neighbour", grows_over_a_freed_neighbour},
     Case{"grows into the free block before", grows_into_the_block_before},
     Case{"shrinks in place", shrinks_in_place},
-    Case{"seldom copies buffers that creep", seldom_copies_buffers_that_creep},
+    Case{"seldom copies slowly growing buffers", seldom_copies_slowly_growing_buffers},
     Case{"stays compact under rising sizes", stays_compact_under_rising_sizes},
 };
 

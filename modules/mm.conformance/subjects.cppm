@@ -1,4 +1,4 @@
-// Puts allocators of pages behind AnyAllocator. A heap needs only Erased<Heap>.
+// Adapts page allocators to AnyAllocator. A heap needs only Erased<Heap>.
 export module mm.conformance:subjects;
 import mm.any;
 import :trial;

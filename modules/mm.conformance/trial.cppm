@@ -1,11 +1,12 @@
-// One run of one case: the allocator on trial, its memory, and the first thing that went wrong.
+// A trial is one run of one test case. It holds the allocator under test, its memory, and the first
+// failure.
 export module mm.conformance:trial;
 import mm.any;
-import :witness;
+import :call_logger;
 
 export namespace mm::conformance {
 
-/// What every case needs. The arena must be page-aligned.
+/// The memory that every case needs. The arena must be page-aligned.
 constexpr size_t arena_size = 320 * kib;
 
 struct Failure {
@@ -14,7 +15,7 @@ struct Failure {
     support::TextBuffer<240> why; // the rule that was broken, and the last call
 };
 
-/// What must hold, in words, with `{}` for each value that shows how it does not.
+/// The description of an expectation, with `{}` for each value to print if it fails.
 struct Rule {
     Rule(const char* words, const char* in = __builtin_FILE_NAME(), unsigned at = __builtin_LINE())
         : text(words), file(in), line(at) {}
@@ -26,7 +27,8 @@ struct Rule {
 
 class Trial {
 public:
-    /// While it lives, misuse reports come here. One that no case asks for is a failure.
+    /// The trial receives all misuse reports while it exists. A report that the case does not
+    /// collect with take_report() is a failure.
     Trial(AnyAllocator& subject, Region memory, uint32_t random_seed)
         : allocator(subject), base(address_of(memory.data())), size(memory.size()),
           seed(random_seed) {
@@ -45,7 +47,7 @@ public:
         return holds;
     }
 
-    /// For a case whose name says it all.
+    /// This form is for a case whose name is description enough.
     bool expect(bool holds, decltype(std::nullopt) /*rule*/ = std::nullopt,
                 const char* file = __builtin_FILE_NAME(), unsigned line = __builtin_LINE()) {
         return expect(holds, {"the case's condition must hold", file, line});
@@ -82,7 +84,7 @@ public:
         expect(allocator.add_region(base, bytes), "an empty allocator must accept a region");
     }
 
-    /// The statistics with nothing held back in caches.
+    /// Empties the allocator's caches, and returns its statistics.
     Stats settled() {
         allocator.trim();
         return allocator.stats();
@@ -96,7 +98,7 @@ public:
         return failure_;
     }
 
-    Witness allocator;
+    CallLogger allocator;
     const uintptr_t base;
     const size_t size;
     const uint32_t seed;

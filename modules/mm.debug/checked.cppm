@@ -2,11 +2,11 @@
 //
 //     allocate -> live -> deallocate -> in quarantine -> released to the heap
 //
-// The records alone catch a double free, and a free of an interior or foreign pointer, and they
-// give every report the block's size and backtraces. The checks (checks.cppm) build on them.
-// Quarantine delays reuse, so that a stale pointer still leads to its own, freed, block.
+// The records alone catch a double free, and a free of an interior or foreign pointer. They also
+// give every report the block's size and backtraces. The checks in checks.cppm build on them. The
+// quarantine delays reuse, so that a stale pointer still refers to its own freed block.
 //
-// Cost: a record of 22 words for each block, and 16 KiB of table on i386.
+// Cost: a record of 22 words for each block, and a hash table of 16 KiB on i386.
 export module mm.debug:checked;
 import mm;
 import :checks;
@@ -15,12 +15,12 @@ import :record;
 
 export namespace mm::debug {
 
-/// Says who is calling the heap. This one does not know.
+/// A tracer captures the backtrace of the heap's caller. This one captures nothing.
 struct NoTracer {
     static inline void capture(Backtrace& /*into*/) {}
 };
 
-/// The live blocks that one line of code allocated.
+/// The live blocks that one call site allocated.
 struct Site {
     uintptr_t caller = 0;
     size_t blocks = 0;
@@ -55,7 +55,7 @@ public:
         return pointer_to(record->block.address);
     }
 
-    /// A block with damaged red zones is reported, and then freed all the same.
+    /// A block with damaged red zones is reported, and then freed anyway.
     void deallocate(void* block) {
         if (!block) return;
         Record* record = *table_.find(address_of(block));
@@ -76,7 +76,8 @@ public:
         shrink_quarantine(std::max<size_t>(Quarantine, record->end - record->begin));
     }
 
-    /// Exactly what was asked for: the rest is red zone. So realloc always moves a block.
+    /// Returns exactly the size that was requested, because the rest is red zone. So realloc always
+    /// moves a block.
     size_t size_of(const void* block) const {
         const Record* record = table_.find(address_of(block));
         return is_live(record, address_of(block), Misuse::use_after_free) ? record->block.size : 0;
@@ -102,9 +103,10 @@ public:
         return sound && !damaged && mm::check(this->inner());
     }
 
-    /// What it means to touch `address`, if that is near a block but not in a live one.
+    /// Diagnoses an access to `address` as an overflow, an underflow or a use after free. Returns
+    /// nothing if the address is inside a live block, or is not near any block.
     std::optional<Report> explain(uintptr_t address) const {
-        const Record* record = owner_of(address);
+        const Record* record = record_containing(address);
         if (!record) return std::nullopt;
         const BlockHistory& block = record->block;
         const bool inside = address - block.address < block.size;
@@ -128,7 +130,7 @@ public:
             visit);
     }
 
-    /// The same for the blocks whose records are `wanted`.
+    /// Does the same for only those blocks for which `wanted(record)` is true.
     template <class Wanted, class Visit>
     void for_each_site_where(Wanted wanted, Visit visit) const {
         for (uintptr_t floor = 0;;) {
@@ -175,13 +177,13 @@ private:
         return false;
     }
 
-    const Record* owner_of(uintptr_t address) const {
+    const Record* record_containing(uintptr_t address) const {
         constexpr size_t guard = Placement::keeps_freed_memory ? 0 : page_size;
-        const Record* owner = nullptr;
+        const Record* found = nullptr;
         table_.for_each([&](const Record& record) {
-            if (address - record.begin < record.end - record.begin + guard) owner = &record;
+            if (address - record.begin < record.end - record.begin + guard) found = &record;
         });
-        return owner;
+        return found;
     }
 
     bool is_live(const Record* record, uintptr_t address, Misuse if_freed) const {
@@ -193,8 +195,8 @@ private:
     [[gnu::cold]] Report diagnose(const Record* record, uintptr_t address, Misuse if_freed) const {
         if (record && !record->is_sealed()) return {Misuse::corruption, address_of(record), name};
         if (record) return {if_freed, address, name, &record->block};
-        if (const Record* owner = owner_of(address))
-            return {Misuse::invalid_free, address, name, &owner->block};
+        if (const Record* found = record_containing(address))
+            return {Misuse::invalid_free, address, name, &found->block};
         for (size_t age = 1; age <= released_.size(); ++age) {
             const BlockHistory& block = released_[(released_count_ - age) % released_.size()];
             if (block.address == address) return {if_freed, address, name, &block};
@@ -206,7 +208,7 @@ private:
         while (oldest_ && quarantined_ > limit) {
             Record* record = oldest_;
             if (!record->is_sealed()) {
-                // Its link cannot be trusted, so the rest of the queue is given up.
+                // The record's next pointer cannot be trusted, so the rest of the queue leaks.
                 oldest_ = nullptr;
                 quarantined_ = 0;
                 return report(Misuse::corruption, address_of(record), name);
@@ -234,7 +236,7 @@ private:
     size_t live_bytes_ = 0;
     uint32_t serial_ = 0;
     uint32_t mark_ = 0;
-    std::array<BlockHistory, 32> released_{}; // the last few, to name a late double free
+    std::array<BlockHistory, 32> released_{}; // the last few, to diagnose a late double free
     size_t released_count_ = 0;
 };
 

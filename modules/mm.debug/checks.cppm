@@ -7,7 +7,7 @@ import :record;
 namespace mm::debug {
 
 /// The first byte of [begin, end) that is not `byte`, or `end`.
-inline uintptr_t find_other(uintptr_t begin, uintptr_t end, uint8_t byte) {
+inline uintptr_t find_mismatch(uintptr_t begin, uintptr_t end, uint8_t byte) {
     using AliasingWord [[gnu::may_alias]] = size_t;
     const auto differs = [byte](uintptr_t at) { return *pointer_to<uint8_t>(at) != byte; };
     for (; begin != end && begin % sizeof(size_t) != 0; ++begin)
@@ -29,7 +29,7 @@ export struct Damage {
     uintptr_t address;
 };
 
-/// Checks nothing. A check derives from it, and it stands in for one that is off.
+/// The base class of every check. It checks nothing, so it also stands in for a check that is off.
 export struct NoCheck {
     static constexpr size_t margin = 0; // bytes that the check needs on each side of a block
 
@@ -39,7 +39,7 @@ export struct NoCheck {
     static inline std::optional<Damage> inspect(const Record& /*record*/) { return std::nullopt; }
 };
 
-/// A known pattern on both sides of the block, from its very last byte on.
+/// Puts a known pattern on both sides of the block. The rear zone starts right after the last byte.
 export struct RedZones : NoCheck {
     static constexpr size_t margin = 16;
     static constexpr uint8_t pattern = 0xCC;
@@ -51,17 +51,18 @@ export struct RedZones : NoCheck {
 
     static inline std::optional<Damage> inspect(const Record& record) {
         const uintptr_t block = record.block.address;
-        if (const uintptr_t at = find_other(block - margin, block, pattern); at != block)
+        if (const uintptr_t at = find_mismatch(block - margin, block, pattern); at != block)
             return Damage{Misuse::underflow, at};
-        if (const uintptr_t at = find_other(record.block_end(), record.end, pattern);
+        if (const uintptr_t at = find_mismatch(record.block_end(), record.end, pattern);
             at != record.end)
             return Damage{Misuse::overflow, at};
         return std::nullopt;
     }
 };
 
-/// Fills new and freed blocks, so that using either gives telltale values. A write to a freed
-/// block shows for as long as the block is in quarantine. The values are those of Linux's SLUB.
+/// Fills new and freed blocks, so that reading uninitialised or freed memory gives recognisable
+/// values. A write to a freed block is detected while the block is in quarantine. The values are
+/// those of Linux's SLUB.
 export struct Poison : NoCheck {
     static constexpr uint8_t fresh = 0x5A;
     static constexpr uint8_t freed = 0x6B;
@@ -75,7 +76,7 @@ export struct Poison : NoCheck {
 
     static inline std::optional<Damage> inspect(const Record& record) {
         if (!record.is_freed) return std::nullopt;
-        const uintptr_t at = find_other(record.block.address, record.block_end(), freed);
+        const uintptr_t at = find_mismatch(record.block.address, record.block_end(), freed);
         if (at == record.block_end()) return std::nullopt;
         return Damage{Misuse::use_after_free, at};
     }

@@ -4,6 +4,7 @@ export module mm.debug;
 export import mm;
 export import :checked;
 export import :checks;
+export import :compat;
 export import :faults;
 export import :page_record;
 export import :pages;

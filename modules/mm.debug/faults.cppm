@@ -1,5 +1,5 @@
-// Fault injection, after Linux's failslab: makes requests fail on purpose, to test the code that
-// must cope.
+// Fault injection, after Linux's failslab: it makes requests fail on purpose, to test error
+// handling.
 export module mm.debug:faults;
 import mm;
 
@@ -13,13 +13,14 @@ public:
         countdown_ = n;
     }
 
-    /// Fails a share of the requests; the same ones for the same seed.
+    /// Fails a percentage of the requests. The same seed fails the same requests.
     void fail_share(uint32_t percent, uint32_t seed) {
         *this = {};
         percent_ = percent;
         random_.emplace(seed);
     }
 
+    /// Counts one request, and returns whether it should fail.
     inline bool strikes() {
         const bool fails = countdown_ == 1 || (random_ && random_->below(100) < percent_);
         if (countdown_ != 0) --countdown_;
@@ -27,7 +28,7 @@ public:
         return fails;
     }
 
-    /// Since the plan was made.
+    /// The number of failures since the last call of fail_nth() or fail_share().
     uint32_t injected() const { return injected_; }
 
 private:

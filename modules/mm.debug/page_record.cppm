@@ -1,18 +1,19 @@
-// What the checks know of each page. A free page has no room for a record, as a heap's block has
-// beside it, so the records are a table with four bytes for every page. Backtraces do not fit in
-// that, but there are few different ones: each is stored once, as in Linux's stack depot.
+// The debugging record of each page. A heap block has its record beside it, but a page has no room
+// for one, so the records are in a table with four bytes for every page. A backtrace does not fit
+// in four bytes, but there are few distinct ones. Each is stored once and referred to by number, as
+// in Linux's stack depot.
 export module mm.debug:page_record;
 import mm;
 import :checked;
 
 export namespace mm::debug {
 
-/// All zero at first.
+/// A record starts as all zeros.
 struct PageRecord {
     enum class State : uint32_t {
-        unknown, // free, or the memory manager's own
-        live,    // a caller's
-        freed,   // by a caller, and not taken since
+        unknown, // free, or used by the memory manager itself
+        live,    // allocated to a caller
+        freed,   // freed by a caller, and not allocated since
     };
 
     /// Whether this page was taken, and perhaps freed, together with the one before it.
@@ -24,15 +25,15 @@ struct PageRecord {
     uint32_t begins_run : 1;
     uint32_t is_poisoned : 1;
     uint32_t is_before_mark : 1;
-    uint32_t taken_by : 13; // numbers in a Depot
+    uint32_t taken_by : 13; // both are backtrace numbers in a StackDepot
     uint32_t freed_by : 13;
 };
 
 static_assert(sizeof(PageRecord) == 4);
 
-/// A hash table of backtraces, which gives each a number. 0 is the empty backtrace, and stands for
-/// any that comes when the table is full.
-class Depot {
+/// A hash table that gives each distinct backtrace a number. The number 0 means the empty
+/// backtrace, and is also given to any new backtrace once the table is full.
+class StackDepot {
 public:
     static constexpr uint32_t capacity = 512;
 
@@ -80,7 +81,7 @@ private:
         size_t pages = 0;
     };
 
-    /// `==` would call bcmp, which no host has to define.
+    /// `==` would call bcmp, which a host is not required to define.
     static inline bool is_same(const Backtrace& one, const Backtrace& other) {
         for (size_t depth = 0; depth < one.size(); ++depth)
             if (one[depth] != other[depth]) return false;

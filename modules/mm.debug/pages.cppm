@@ -1,20 +1,22 @@
 // The wrapper that keeps a record of every page, over any allocator of pages.
 //
-//     allocate        hand_out        retire                    in time, or at a shortage
+//     allocate        hand_out        retire                    oldest first, or when out of pages
 //     -------> unknown ------> live ----------> freed, and in quarantine -----> freed -> allocate
 //
-// allocate() and deallocate() are the memory manager's own, for a heap or for page tables. A
-// function that serves a caller adds hand_out(), and frees by retire(). With | for a run's start:
+// The memory manager uses allocate() and deallocate() for its own pages, such as those of a heap or
+// of page tables. A function that allocates for a caller also calls hand_out(), and frees with
+// retire(). In this example, | marks the start of a run:
 //
 //     a = 3 pages, b = 1 page     |a a a|b
-//     retire(a + 1, 1 page)       |a - a|b     any part of a run may go
-//     retire(a + 2, 2 pages)                   refused: it runs into b
-//     retire(a + 1, 1 page)                    refused: a double free
+//     retire(a + 1, 1 page)       |a - a|b     any part of a run may be freed
+//     retire(a + 2, 2 pages)                   rejected: it runs into b
+//     retire(a + 1, 1 page)                    rejected: a double free
 //
-// A retired page is poisoned, and the poison is read back when it leaves the quarantine, when
-// anyone takes it again, and in check_poison(). A page that no caller has had is never touched.
+// A retired page is poisoned. The poison is verified when the page leaves the quarantine, when it
+// is allocated again, and in check_poison(). A page that was never allocated to a caller is never
+// touched.
 //
-// Cost: four bytes a page, and 4,096 words of backtraces. It takes no lock.
+// Cost: four bytes for each page, and 4,096 words of backtraces. It takes no lock.
 export module mm.debug:pages;
 import mm;
 import :checked;
@@ -23,14 +25,15 @@ import :page_record;
 
 export namespace mm::debug {
 
-/// What CheckedPages needs from the program around it.
+/// What CheckedPages needs from the program around it. for_each_span() visits each PageRange whose
+/// pages have records. reach() maps a page, like Linux's kmap(), and leave() unmaps it.
 template <class H, class Inner>
-concept PageHost = requires(const Inner inner, Physical page, void (*visit)(PageSpan<Physical>)) {
+concept PageHost = requires(const Inner inner, Physical page, void (*visit)(PageRange<Physical>)) {
     { H::poisons } -> std::convertible_to<bool>;
     { H::quarantine_size } -> std::convertible_to<size_t>;      // in bytes; may be 0
     { H::record_of(inner, page) } -> std::same_as<PageRecord*>; // null if no such page starts there
-    H::for_each_span(inner, visit);                             // of pages that have records
-    { H::reach(page) } -> std::same_as<void*>;                  // null if it cannot for now
+    H::for_each_span(inner, visit);
+    { H::reach(page) } -> std::same_as<void*>; // null if it cannot be mapped now
     H::leave(H::reach(page));
 };
 
@@ -59,11 +62,11 @@ public:
             if (record_of(first + at)->state == State::freed)
                 return report_on(first + at, Misuse::double_free, (first + at).value);
         }
-        forget(first, size);
+        clear_records(first, size);
         this->inner().deallocate(first, size);
     }
 
-    /// For a run that has just been allocated, and goes to `caller`.
+    /// Records that a newly allocated run now belongs to `caller`.
     void hand_out(Physical first, size_t size, const Backtrace& caller, Contents contents) {
         const uint32_t taken_by = depot_.number_of(caller);
         const Physical end = first + align_up(size, page_size);
@@ -79,7 +82,7 @@ public:
             next->begins_run = true;
     }
 
-    /// Frees a run for `caller`; or, after a report, none of it.
+    /// Frees a run for `caller`. If that is a misuse, it reports it and frees none of the run.
     void retire(Physical first, size_t size, const Backtrace& caller) {
         if (!first || size == 0 || !may_retire(first, size, caller[0])) return;
         if (record_of(first)->state == State::unknown) return deallocate(first, size);
@@ -87,22 +90,22 @@ public:
         for (size_t at = 0; at < size; at += page_size) retire_page(first + at, freed_by);
     }
 
-    /// The quarantine counts as free, but as no part of the largest run unless trim() comes first.
+    /// Quarantined pages count as free, but they add to `largest_free` only after trim().
     Stats stats() const {
         Stats stats = this->inner().stats();
-        const size_t waiting = Reclaiming<Inner> ? waiting_ * page_size : 0;
-        stats.used -= waiting;
-        stats.free += waiting;
+        const size_t quarantined = Reclaiming<Inner> ? quarantined_ * page_size : 0;
+        stats.used -= quarantined;
+        stats.free += quarantined;
         return stats;
     }
 
     /// Empties the quarantine.
     void trim() {
-        while (waiting_ != 0) release_oldest();
+        while (quarantined_ != 0) release_oldest();
     }
 
-    /// It reads every page that has been freed, and so is no part of check(), which is called
-    /// often.
+    /// Verifies the poison in every freed page. That is slow, so it is not part of check(), which
+    /// is called often.
     bool check_poison() const {
         if (!has_poisoned_) return true;
         bool is_sound = true;
@@ -136,7 +139,7 @@ protected:
     template <class Attempt>
     Physical take(size_t size, Attempt attempt) {
         Physical first = attempt();
-        if (!first && waiting_ != 0) {
+        if (!first && quarantined_ != 0) {
             trim();
             first = attempt();
         }
@@ -144,14 +147,14 @@ protected:
         for (size_t at = 0; at < size; at += page_size) {
             if (record_of(first + at)->is_poisoned) holds_poison(first + at);
         }
-        forget(first, size);
+        clear_records(first, size);
         return first;
     }
 
 private:
-    static constexpr size_t most_waiting = H::quarantine_size / page_size;
+    static constexpr size_t quarantine_capacity = H::quarantine_size / page_size;
 
-    void forget(Physical first, size_t size) {
+    void clear_records(Physical first, size_t size) {
         for (size_t at = 0; at < size && record_of(first + at); at += page_size)
             *record_of(first + at) = {};
     }
@@ -189,22 +192,22 @@ private:
         record.is_poisoned = fill_page(page, Poison::freed);
         if (record.is_poisoned) has_poisoned_ = true;
 
-        if (most_waiting == 0) return this->inner().deallocate(page, page_size);
-        if (waiting_ == most_waiting) release_oldest();
-        quarantine_[(oldest_ + waiting_) % quarantine_.size()] = page;
-        ++waiting_;
+        if (quarantine_capacity == 0) return this->inner().deallocate(page, page_size);
+        if (quarantined_ == quarantine_capacity) release_oldest();
+        quarantine_[(oldest_ + quarantined_) % quarantine_.size()] = page;
+        ++quarantined_;
     }
 
     void release_oldest() {
         const Physical page = quarantine_[oldest_];
         oldest_ = (oldest_ + 1) % quarantine_.size();
-        --waiting_;
+        --quarantined_;
         PageRecord& record = *record_of(page);
         if (record.is_poisoned) record.is_poisoned = holds_poison(page); // so it is reported once
         this->inner().deallocate(page, page_size);
     }
 
-    /// False if it has not.
+    /// Returns false if the page was not filled, because poisoning is off or it cannot be mapped.
     static bool fill_page(Physical page, uint8_t byte) {
         void* contents = H::poisons ? H::reach(page) : nullptr;
         if (!contents) return false;
@@ -213,18 +216,19 @@ private:
         return true;
     }
 
-    /// Reports the first byte that has been written.
+    /// Returns whether the poison is intact. If not, it reports the first byte that was
+    /// overwritten.
     bool holds_poison(Physical page) const {
         void* contents = H::reach(page);
         if (!contents) return true;
         const uintptr_t begin = address_of(contents);
-        const size_t offset = find_other(begin, begin + page_size, Poison::freed) - begin;
+        const size_t offset = find_mismatch(begin, begin + page_size, Poison::freed) - begin;
         H::leave(contents);
         if (offset != page_size) report_on(page, Misuse::use_after_free, page.value + offset);
         return offset == page_size;
     }
 
-    /// With the history of the run that `page` lies in, if it has one.
+    /// Reports a misuse, with the history of the run that `page` lies in if it has one.
     [[gnu::cold]] void report_on(Physical page, Misuse kind, uintptr_t address,
                                  uintptr_t caller = 0) const {
         Report details{.kind = kind, .address = address, .allocator = name, .caller = caller};
@@ -244,21 +248,21 @@ private:
 
     template <class Visit>
     void for_each_record(Visit visit) const {
-        H::for_each_span(this->inner(), [&](PageSpan<Physical> span) {
-            for (size_t index = 0; index < span.count; ++index)
-                visit(span.address(index), *record_of(span.address(index)));
+        H::for_each_span(this->inner(), [&](PageRange<Physical> range) {
+            for (size_t index = 0; index < range.count; ++index)
+                visit(range.address(index), *record_of(range.address(index)));
         });
     }
 
-    Depot depot_;
-    std::array<Physical, std::max<size_t>(most_waiting, 1)> quarantine_{}; // a ring
+    StackDepot depot_;
+    std::array<Physical, std::max<size_t>(quarantine_capacity, 1)> quarantine_{}; // a ring buffer
     size_t oldest_ = 0;
-    size_t waiting_ = 0;
+    size_t quarantined_ = 0;
     bool has_poisoned_ = false;
 };
 
-/// What a heap's checks call, so that they cover some CheckedPages too. The caller holds their
-/// lock.
+/// Hooks through which the heap's debugging functions also cover a CheckedPages. The caller holds
+/// the lock of those pages.
 struct PageHooks {
     using Visitor = void (*)(void* context, const void* caller, size_t blocks, size_t bytes);
 

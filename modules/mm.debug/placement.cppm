@@ -6,7 +6,9 @@ import :record;
 
 export namespace mm::debug {
 
-/// All in one block of the heap:  | gap, if aligned | record | margin | block | margin |
+/// Puts everything in one block of the heap:
+///
+///     | alignment gap | record | margin | block | margin |
 struct InHeap {
     static constexpr bool keeps_freed_memory = true;
 
@@ -31,10 +33,13 @@ struct InHeap {
     }
 };
 
-/// Pages of its own:  | unused | margin | block | unmapped page |
+/// Gives each block its own pages, followed by a guard page:
 ///
-/// The block ends as near the unmapped page as its alignment allows, and is itself unmapped when it
-/// is freed. The record is in the heap, where it outlives that. `Pages` is a vmalloc::Areas.
+///     | unused | margin | block | unmapped guard page |
+///
+/// The block ends as near the guard page as its alignment allows, and is itself unmapped when it is
+/// freed. Its record is in the heap, so the record stays readable after that. `Pages` is a
+/// vmalloc::Areas.
 template <auto& Pages>
 struct BeforeGuardPage {
     static constexpr bool keeps_freed_memory = false;

@@ -6,7 +6,8 @@ import :pages;
 
 export namespace mm::debug {
 
-/// A pool keeps the records as its notes, and its pages can be written where they are.
+/// The PageHost for a pool. The records are the pool's per-page data, and its pages are always
+/// mapped.
 template <bool Poisons, size_t QuarantineSize>
 struct InPool {
     static constexpr bool poisons = Poisons;
@@ -22,11 +23,11 @@ struct InPool {
     static void leave(void* /*contents*/) {}
 };
 
-/// The notes of `Pool` have the size of a PageRecord.
+/// `Pool` must have the size of a PageRecord as its per-page data size.
 template <class Pool, bool Poisons, size_t QuarantineSize>
 class CheckedPool : public CheckedPages<Pool, InPool<Poisons, QuarantineSize>> {
 public:
-    /// Pages in quarantine could stand in the way of the pool's books.
+    /// Empties the quarantine first, because the pool may need those pages for its metadata.
     bool add_region(Region region) {
         this->trim();
         return this->inner().add_region(region);
@@ -39,12 +40,12 @@ public:
         return static_cast<bool>(this->take(size, attempt));
     }
 
-    // To the pool, a page in quarantine still has an owner.
+    // The pool still counts a reference to a quarantined page, but callers must see none.
 
     unsigned owners(Physical page) const { return is_freed(page) ? 0 : this->inner().owners(page); }
     unsigned share(Physical page) { return is_freed(page) ? 0 : this->inner().share(page); }
 
-    // The heap has checks of its own, so the pages that it borrows stay unknown.
+    // The heap has its own checks, so the pages that it borrows stay in the state `unknown`.
 
     Region lend(size_t size) {
         const auto attempt = [&] { return Physical{address_of(this->inner().lend(size).data())}; };

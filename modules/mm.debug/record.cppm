@@ -5,8 +5,9 @@ import mm;
 export namespace mm::debug {
 
 struct Record {
-    /// One seal at each end, so that a write running in from either side breaks one first.
-    uintptr_t front_seal;
+    /// There is a canary at each end, so that an overrun from either side damages one first. seal()
+    /// sets both, and is_sealed() verifies them.
+    uintptr_t front_canary;
     Record* next_in_bucket;
     Record* next_in_queue; // of the quarantine if freed, of a Scan if live
     BlockHistory block;
@@ -15,23 +16,24 @@ struct Record {
     uint32_t serial;
     bool is_freed;
     bool is_reached; // by the last Scan
-    uintptr_t back_seal;
+    uintptr_t back_canary;
 
     inline uintptr_t block_end() const { return block.address + block.size; }
-    inline void seal() { front_seal = back_seal = ~address_of(this); }
+    inline void seal() { front_canary = back_canary = ~address_of(this); }
     inline bool is_sealed() const {
-        return front_seal == ~address_of(this) && back_seal == front_seal;
+        return front_canary == ~address_of(this) && back_canary == front_canary;
     }
 };
 
-/// A hash table of records. Looking a pointer up never reads through it, so any value is safe.
+/// A hash table of records. A lookup never dereferences the block's pointer, so any value is safe.
 class RecordTable {
 public:
     inline void insert(Record& record) {
         record.next_in_bucket = std::exchange(buckets_[bucket_of(record.block.address)], &record);
     }
 
-    /// The link that leads to the block's record, to a record that is damaged, or to null.
+    /// Returns the link in the hash chain that points to the block's record, to a damaged record,
+    /// or to null.
     inline Record** find(uintptr_t block) {
         Record** link = &buckets_[bucket_of(block)];
         while (*link && (*link)->is_sealed() && (*link)->block.address != block)
@@ -43,7 +45,8 @@ public:
         return *const_cast<RecordTable*>(this)->find(block);
     }
 
-    /// Visits every sound record. Returns a damaged one, if it meets any.
+    /// Visits every intact record that it can reach. Returns a damaged record if it meets one, or
+    /// null.
     template <class Visit>
     const Record* for_each(Visit visit) const {
         const Record* damaged = nullptr;

@@ -1,4 +1,4 @@
-// Finds the blocks to which nothing points, as Linux's kmemleak does. It is the marking half of a
+// Finds the blocks to which nothing points, as Linux's kmemleak does. It is the mark phase of a
 // conservative garbage collector: any aligned word that holds an address within a block counts as a
 // pointer to it, and a block that has been reached is searched in its turn.
 export module mm.debug:scan;

@@ -1,9 +1,10 @@
-// The address sanitizer's map of which bytes may be touched: one shadow byte for eight of memory.
+// The address sanitizer's shadow memory, which records the bytes that may be accessed. One shadow
+// byte describes eight bytes of memory:
 //
-//     0: all eight may     1 to 7: only the first so many     0xFF: none
+//     0: all eight are valid     N, from 1 to 7: the first N are valid     0xFF: none is valid
 //
-// A shadow page is mapped only while it holds a byte that is not 0, so memory with nothing
-// forbidden in it costs nothing. With no frame to be had, a range just goes unwatched.
+// A shadow page is mapped only while it holds a byte that is not 0, so memory with no forbidden
+// bytes costs nothing. If no frame is available for a shadow page, its range is not checked.
 export module mm.debug:shadow;
 import mm;
 
@@ -18,12 +19,12 @@ public:
 
     /// `end` is a multiple of 8. Bytes before `begin` in its granule stay allowed.
     void forbid(uintptr_t begin, uintptr_t end) {
-        if (begin % granule != 0 && begin < end) paint(begin, begin + granule, begin % granule);
-        paint(align_up(begin, granule), end, none);
+        if (begin % granule != 0 && begin < end) fill(begin, begin + granule, begin % granule);
+        fill(align_up(begin, granule), end, none);
     }
 
     /// Both are multiples of 8.
-    void allow(uintptr_t begin, uintptr_t end) { paint(begin, end, 0); }
+    void allow(uintptr_t begin, uintptr_t end) { fill(begin, end, 0); }
 
     /// The first byte of an access that is forbidden, or 0. It and byte_at() are inlined into the
     /// sanitizer's hook, which must not call a copy that was compiled with checks.
@@ -50,17 +51,17 @@ private:
         return reinterpret_cast<uint8_t*>(Backing::shadow + index);
     }
 
-    void paint(uintptr_t begin, uintptr_t end, uint8_t value) {
+    void fill(uintptr_t begin, uintptr_t end, uint8_t value) {
         if (begin - Backing::watched >= Size) return;
         const size_t last = std::min(end - Backing::watched, Size) / granule;
         for (size_t index = (begin - Backing::watched) / granule; index < last;) {
             const size_t stop = std::min(last, (index | (page_size - 1)) + 1);
-            paint_within_page(index, stop, value);
+            fill_within_page(index, stop, value);
             index = stop;
         }
     }
 
-    void paint_within_page(size_t first, size_t last, uint8_t value) {
+    void fill_within_page(size_t first, size_t last, uint8_t value) {
         uint16_t& marked = marked_[first / page_size];
         const uintptr_t page = Backing::shadow + align_down(first, page_size);
         if (marked == 0 && (value == 0 || !Backing::map(page))) return;

@@ -1,5 +1,5 @@
-// A realloc that keeps an alignment. A heap's own moves a block to a place that has only the
-// heap's.
+// A realloc that preserves an alignment. When a heap's own realloc moves a block, the new block has
+// only the heap's default alignment.
 export module mm.kmalloc:aligned;
 import config;
 import mm;
@@ -7,11 +7,12 @@ import :heap;
 
 export namespace mm::configured {
 
-/// Checks, faults and recording must see every call, so with them a block always moves.
+/// Checks, fault injection and recording must see every call, so with any of them this fails and
+/// the block moves.
 template <class Heap = Strategy>
 bool resize_in_place(void* block, size_t size) {
-    constexpr bool is_watched = config::debug_heap || config::debug_faults || config::record;
-    if constexpr (Resizable<Heap> && !is_watched)
+    constexpr bool is_instrumented = config::debug_heap || config::debug_faults || config::record;
+    if constexpr (Resizable<Heap> && !is_instrumented)
         return with_heap([=](Stack& stack) { return layer<Heap>(stack).resize(block, size); });
     return false;
 }
@@ -25,7 +26,7 @@ bool resize_in_place(void* block, size_t size) {
     size_t old_size = size;
     if constexpr (Sized<Stack>) {
         old_size = call_heap([=](auto& heap) { return mm::size_of(heap, block); });
-        if (old_size == 0) return nullptr; // it has been reported
+        if (old_size == 0) return nullptr; // size_of() has reported the misuse
         const bool may_stay = align_down(address_of(block), align) == address_of(block);
         if (may_stay && resize_in_place(block, size)) return block;
     }

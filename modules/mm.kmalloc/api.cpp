@@ -37,7 +37,7 @@ void* kcalloc(size_t count, size_t size) {
     size_t total = 0;
     if (__builtin_mul_overflow(count, size, &total)) return nullptr;
     void* block = call_heap([=](auto& heap) { return heap.allocate(total, Stack::alignment); });
-    if (block) __builtin_memset(block, 0, total); // with the lock given up
+    if (block) __builtin_memset(block, 0, total); // outside the lock
     return block;
 }
 

@@ -7,7 +7,7 @@ import :host;
 
 export namespace mm::configured {
 
-/// Remembers the call that is now in the heap.
+/// Remembers who made the current call into the heap.
 struct Tracer {
     uintptr_t frame = 0;
     uintptr_t caller = 0;

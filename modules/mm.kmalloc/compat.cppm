@@ -1,6 +1,5 @@
-// The names in `memory` that importing mm.kmalloc has always given to kernel code. They are here
-// for that code alone: new code imports memory, and uses mm::Kmalloc and mm::configured.
-export module mm.kmalloc:released;
+// Names from earlier releases. New code does not use them.
+export module mm.kmalloc:compat;
 export import memory;
 import :checks;
 import :heap;
@@ -15,7 +14,7 @@ using mm::configured::WithChecks, mm::configured::WithFaults, mm::configured::Wi
 
 using Source = Layout::Source;
 
-// Such code takes a Lock itself before it touches these.
+// Code that uses these takes a Lock itself.
 constexpr Source& source = Layout::source.unguarded();
 #if ALLOTROPE_FRAMES_BUMP
 constexpr Pool& pool = guarded::pool.unguarded();

@@ -59,7 +59,8 @@ template <class Held = Lock, class Action>
     return action(stack);
 }
 
-/// For one call of the heap: others may get in during its pauses, if the heap can bear that.
+/// The lock for a single call of the heap. If the heap is reentrant, other callers may enter at its
+/// preemption points.
 using CallLock = std::conditional_t<Reentrant<Stack>, Host::PatientLock, Lock>;
 
 template <class Inner>
@@ -73,7 +74,8 @@ struct Processors : Host::Processors {
     using Lock = CallLock;
 };
 
-/// A strategy may have its own way to serve several processors. The others get caches.
+/// A strategy may have its own way to serve several processors. Any other strategy gets the per-CPU
+/// caches of mm.percpu.
 template <class Inner, class Chosen = Strategy>
 struct FrontFor {
     using Type = percpu::Heap<Inner, Processors, heap, Host::Processors::limits>;
@@ -95,7 +97,8 @@ struct Front<Inner> : FrontFor<Inner>::Type {
 
 constinit Front<Stack> front;
 
-/// Runs `action(heap)` on the per-CPU caches if there are any, and else on the stack.
+/// Runs `action(heap)` on the per-CPU caches if there are any, and otherwise on the stack of
+/// wrappers.
 template <class Action, auto& Caches = front>
 [[gnu::always_inline]] inline auto call_heap(Action action) {
     if constexpr (Caches.has_caches)
@@ -104,21 +107,21 @@ template <class Action, auto& Caches = front>
         return with_heap<CallLock>(action);
 }
 
-/// Puts every cached block where the stack can see that it is free.
+/// Returns every block in the per-CPU caches to the heap, so that the heap counts it as free.
 template <auto& Caches = front>
 void drain_caches([[maybe_unused]] const CallLock& held) {
     if constexpr (Caches.has_caches) Caches.drain(held);
 }
 
-// These two are in api.cpp, so that no other file compiles the heap for their sake.
+// These two are defined in api.cpp, so that calling them does not instantiate the heap again.
 
-/// Takes bounded time, where the strategy's own does.
+/// Takes bounded time if the strategy's stats() does.
 Stats stats();
 
-/// The heap alone: kmalloc_check also reads the freed pages, which may be most of the RAM.
+/// Checks only the heap. kmalloc_check also reads the freed pages, which may be most of the RAM.
 bool check_heap();
 
-/// What it means to touch `address`, if the checks know a block there.
+/// Diagnoses a bad access to `address`, if the host or the debug heap knows what is there.
 std::optional<Report> explain(uintptr_t address) {
     if (const auto report = Host::explain(address)) return report;
 #if ALLOTROPE_DEBUG_HEAP

@@ -2,7 +2,7 @@
 //
 //     kmalloc -> per-CPU caches -> lock -> recording -> fault injection -> checks -> heap -> pages
 //
-// Everything that depends on where the heap runs comes from a host; mm::Host says what.
+// Everything that depends on where the heap runs comes from a host, as mm::Host describes.
 export module mm.kmalloc;
 export import mm;
 export import :aligned;
@@ -11,5 +11,5 @@ export import :checks;
 export import :heap;
 export import :host;
 #if ALLOTROPE_KERNEL
-export import :released;
+export import :compat;
 #endif

@@ -16,7 +16,8 @@ struct Fencing<Inner, Source> {
     using Type = Fenced<Inner, Source>;
 };
 
-/// The least check: a heap that frees, over pages that come and go, must not read a wild header.
+/// The one check that is always on. If a heap frees memory and its pages can be unmapped, it must
+/// not read the header of a wild pointer.
 export template <class Inner>
 using WithChecks = Fencing<Inner, Host::Source>::Type;
 

@@ -1,73 +1,73 @@
-// A pool's spans, which never overlap, linked in three ways:
+// The index of a pool's segments, which never overlap. It links them in three ways:
 //
-//     a list in the order of their addresses     to go through them
-//     a balanced tree                            to find the one that has a page
-//     a stack of those that may have a page      to pass the empty ones by
+//     a list sorted by address                       to iterate over them
+//     a balanced tree                                to find the segment that holds a page
+//     a stack of those that may have a free page     to skip exhausted segments when allocating
 //
-// Only adding a region changes the list, and the other two are then made anew.
-export module mm.pages:directory;
+// Only adding a region changes the list. The tree and the stack are then rebuilt.
+export module mm.pages:index;
 import mm;
 
 namespace mm::pages {
 
-template <class Span>
-class Directory {
+template <class Segment>
+class SegmentIndex {
 public:
-    /// Null unless a page of some span starts there.
-    Span* find(Physical at) const {
-        Span* span = root_;
-        while (span && !span->has_page(at)) [[unlikely]]
-            span = at < span->pages.first ? span->lower : span->higher;
-        return span;
+    /// Returns the segment in which a page starts at `at`, or null.
+    Segment* find(Physical at) const {
+        Segment* segment = root_;
+        while (segment && !segment->has_page(at)) [[unlikely]]
+            segment = at < segment->pages.first ? segment->lower : segment->higher;
+        return segment;
     }
 
-    Span* stocked() const { return stocked_; }
+    Segment* available() const { return available_; }
 
-    /// For a span that gets a page back.
-    void restock(Span& span) {
-        if (span.is_stocked) [[likely]]
+    /// Call this when a page of the segment is freed.
+    void push_available(Segment& segment) {
+        if (segment.is_available) [[likely]]
             return;
-        span.is_stocked = true;
-        span.next_stocked = std::exchange(stocked_, &span);
+        segment.is_available = true;
+        segment.next_available = std::exchange(available_, &segment);
     }
 
-    /// For when stocked() has turned out to be empty.
-    void drop_stocked() {
-        stocked_->is_stocked = false;
-        stocked_ = stocked_->next_stocked;
+    /// Call this when available() turns out to have no free page.
+    void pop_available() {
+        available_->is_available = false;
+        available_ = available_->next_available;
     }
 
-    /// After a change to the list. The highest span is used first, which spares the low ones for
-    /// requests with a ceiling.
-    void index() {
+    /// Call this after a change to the list. The highest segment is used first, which saves the low
+    /// ones for requests with a ceiling.
+    void rebuild() {
         size_t count = 0;
-        stocked_ = nullptr;
-        for (Span* span = first; span; span = span->next, ++count) {
-            span->is_stocked = false;
-            restock(*span);
+        available_ = nullptr;
+        for (Segment* segment = first; segment; segment = segment->next, ++count) {
+            segment->is_available = false;
+            push_available(*segment);
         }
-        rover = stocked_;
-        Span* rest = first;
+        rover = available_;
+        Segment* rest = first;
         root_ = tree_of(rest, count);
     }
 
-    Span* first = nullptr;
-    Span* rover = nullptr; // where the search for a run starts
+    Segment* first = nullptr;
+    Segment* rover = nullptr; // where the search for a run starts
 
 private:
-    /// Takes `count` spans from the front of `list`.
-    static Span* tree_of(Span*& list,
-                         size_t count) { // NOLINT(misc-no-recursion): as deep as the tree
+    /// Builds a balanced tree from the first `count` segments of `list`, and advances `list`.
+    static Segment* tree_of(Segment*& list,
+                            size_t count) { // NOLINT(misc-no-recursion): as deep as the tree
         if (count == 0) return nullptr;
-        Span* lower = tree_of(list, count / 2);
-        Span* middle = std::exchange(list, list->next);
+        Segment* lower = tree_of(list, count / 2);
+        Segment* middle = std::exchange(list, list->next);
         middle->lower = lower;
         middle->higher = tree_of(list, count - count / 2 - 1);
         return middle;
     }
 
-    Span* root_ = nullptr;
-    Span* stocked_ = nullptr;
+    Segment* root_ = nullptr;
+    Segment* available_ = nullptr;
 };
 
 } // namespace mm::pages

@@ -1,7 +1,8 @@
-// Makes any frame allocator mm::Reserving, by noting in a bitmap of its own what is free.
+// Makes any frame allocator mm::Reserving, by mirroring which frames are free in a separate bitmap.
 //
-// Cost: a bit a frame. reserve() takes every free frame below the end of the run, and gives the
-// others back, so an allocator that is often asked should have a reserve() of its own.
+// Cost: one bit for each frame. reserve() allocates every free frame below the end of the requested
+// run, and then frees those that were not requested. That is slow, so an allocator that gets many
+// such calls should implement reserve() itself.
 export module mm.pages:mirrored;
 import mm;
 
@@ -19,9 +20,9 @@ public:
         return support::words_for(count) + Inner::words_needed(count);
     }
 
-    /// `storage` is zero.
+    /// `storage` must be zeroed.
     Mirrored(Physical first, size_t count, support::Word* storage)
-        : span_{first, count}, free_(storage),
+        : range_{first, count}, free_(storage),
           inner_(first, count, storage + support::words_for(count)) {}
 
     void add_region(Physical first, size_t size) {
@@ -38,46 +39,46 @@ public:
     }
 
     bool reserve(Physical first, size_t size) {
-        const size_t begin = span_.index(first);
+        const size_t begin = range_.index(first);
         const size_t end = begin + pages_for(size);
-        if (!span_.holds(first, end - begin) || free_.find_clear(begin, end) != end) return false;
+        if (!range_.holds(first, end - begin) || free_.find_clear(begin, end) != end) return false;
         if (!reclaims && free_.find_set(0, begin) != begin) return false;
         while (inner_.allocate_below(page_size, page_size, first + size)) {
         }
         for (size_t at = free_.find_set(0, begin); at < begin; at = free_.find_set(at + 1, begin))
-            inner_.deallocate(span_.address(at), page_size);
+            inner_.deallocate(range_.address(at), page_size);
         mark(first, size, false);
         return true;
     }
 
-    /// The run lies in the span.
+    /// The run must lie in the allocator's range.
     void deallocate(Physical first, size_t size = page_size) {
-        const size_t end = span_.index(first) + pages_for(size);
-        if (free_.find_set(span_.index(first), end) != end)
+        const size_t end = range_.index(first) + pages_for(size);
+        if (free_.find_set(range_.index(first), end) != end)
             return report(Misuse::double_free, first.value, name);
         inner_.deallocate(first, size);
         mark(first, size, reclaims);
     }
 
-    bool is_free(Physical frame) const { return free_.test(span_.index(frame)); }
+    bool is_free(Physical frame) const { return free_.test(range_.index(frame)); }
     Stats stats() const { return inner_.stats(); }
 
     template <class Visit>
     void walk_free(Visit visit) const {
-        for (size_t begin = free_.find_set(0, span_.count); begin < span_.count;) {
-            const size_t end = free_.find_clear(begin, span_.count);
-            visit(span_.address(begin).value, (end - begin) * page_size);
-            begin = free_.find_set(end, span_.count);
+        for (size_t begin = free_.find_set(0, range_.count); begin < range_.count;) {
+            const size_t end = free_.find_clear(begin, range_.count);
+            visit(range_.address(begin).value, (end - begin) * page_size);
+            begin = free_.find_set(end, range_.count);
         }
     }
 
 private:
     Physical mark(Physical first, size_t size, bool is_free) {
-        if (first) free_.fill(span_.index(first), span_.index(first) + pages_for(size), is_free);
+        if (first) free_.fill(range_.index(first), range_.index(first) + pages_for(size), is_free);
         return first;
     }
 
-    PageSpan<Physical> span_;
+    PageRange<Physical> range_;
     support::Bits free_;
     Inner inner_;
 };

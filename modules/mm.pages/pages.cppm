@@ -1,30 +1,33 @@
-// A page allocator for any number of regions, anywhere in the address space, built of frame
-// allocators that each need to know their range at the start.
+// A page allocator for any number of regions, anywhere in the address space. A frame allocator must
+// know its range when it is built, so the pool divides memory into segments, each with its own
+// frame allocator:
 //
-//     span:  | books | region | region | . | region | . . |       span:  | books | region |
+//     | metadata | region | region | hole | region | hole |        | metadata | region |
+//     '-------------------- segment ----------------------'        '----- segment -----'
 //
-// Regions that touch or lie near each other share a span, so most machines have one or two.
+// Regions that touch or lie near each other share a segment, so most machines have one or two.
 //
-//     mirrored.cppm    what a frame allocator may lack
-//     span.cppm        a span's books
-//     directory.cppm   finding a span
-//     joining.cppm     taking a region
+//     mirrored.cppm    adds reserve() to a frame allocator that lacks it
+//     segment.cppm     a segment and its metadata
+//     index.cppm       finding a segment
+//     joining.cppm     adding a region
 //
-// Cost: the frame allocator's, and for a free a step for each doubling of the spans. A run lies in
-// one span, and one that cannot be had is asked of them all.
+// Cost: that of the frame allocator, and for a free also a search that is logarithmic in the number
+// of segments. A run always lies in one segment, and a request fails only after trying every
+// segment.
 export module mm.pages;
 export import mm;
-export import :directory;
+export import :index;
 export import :joining;
 export import :mirrored;
-export import :span;
+export import :segment;
 
 export namespace mm::pages {
 
-/// The books have a note of `NoteSize` bytes for each page, for a cache or a check in front of the
-/// pool. With `WithOwners`, deallocate() takes one owner from each page, and frees it with the
-/// last.
-template <FrameAllocator Frames, size_t NoteSize = 0, bool WithOwners = false>
+/// The metadata includes `PageDataSize` bytes for each page, for the use of a cache or a debugging
+/// wrapper in front of the pool. With `WithRefcounts`, each page has a reference count:
+/// deallocate() drops one reference from each page, and frees the page with the last.
+template <FrameAllocator Frames, size_t PageDataSize = 0, bool WithRefcounts = false>
 class Pool {
 public:
     using Address = Physical;
@@ -32,129 +35,132 @@ public:
     static constexpr size_t alignment = page_size;
     static constexpr bool reclaims = Reclaiming<Frames>;
 
-    /// False for a region that has no whole page, or overlaps another. The books may move, into any
-    /// free pages.
+    /// Returns false for a region that has no whole page, or overlaps another. This call may move
+    /// the metadata into any free pages.
     bool add_region(Region region) {
         region = aligned_part(region, page_size);
-        return !region.empty() && spans_.add(range_of(region));
+        return !region.empty() && segments_.add(range_of(region));
     }
 
     [[gnu::always_inline]] Physical allocate(size_t size, size_t align) {
-        if (size != page_size || align != page_size) return allocate_below(size, align, anywhere);
-        if (Span* span = spans_.stocked()) [[likely]]
-            if (const Physical page = span->take_one()) [[likely]]
+        if (size != page_size || align != page_size) return allocate_below(size, align, no_ceiling);
+        if (Segment* segment = segments_.available()) [[likely]]
+            if (const Physical page = segment->take_one()) [[likely]]
                 return page;
-        return allocate_elsewhere();
+        return allocate_slow_path();
     }
 
     /// The run ends at or below `ceiling`.
     [[gnu::noinline]] Physical allocate_below(size_t size, size_t align, Physical ceiling) {
-        for (Span* span = spans_.rover; span;) {
-            if (const Physical first = span->take(size, align, ceiling)) {
-                if (ceiling == anywhere) spans_.rover = span;
+        for (Segment* segment = segments_.rover; segment;) {
+            if (const Physical first = segment->take(size, align, ceiling)) {
+                if (ceiling == no_ceiling) segments_.rover = segment;
                 return first;
             }
-            span = span->next ? span->next : spans_.first;
-            if (span == spans_.rover) break;
+            segment = segment->next ? segment->next : segments_.first;
+            if (segment == segments_.rover) break;
         }
         return {};
     }
 
-    /// Takes these very pages, or none.
+    /// Allocates exactly these pages. Returns false, and takes none, unless all are free.
     bool reserve(Physical first, size_t size) {
-        Span* span = spans_.find(first);
-        return span && size != 0 && span->frames.reserve(first, size);
+        Segment* segment = segments_.find(first);
+        return segment && size != 0 && segment->frames.reserve(first, size);
     }
 
     [[gnu::always_inline]] void deallocate(Physical first, size_t size = page_size) {
         if (size != page_size) return deallocate_run(first, pages_for(size));
-        Span* span = spans_.stocked();
-        if (span && span->has_page(first) && span->free_one(first)) [[likely]]
+        Segment* segment = segments_.available();
+        if (segment && segment->has_page(first) && segment->free_one(first)) [[likely]]
             return;
-        deallocate_elsewhere(first);
+        deallocate_slow_path(first);
     }
 
-    /// 0 for a page that is no caller's.
+    /// Returns the page's reference count, which is 0 if the page is not allocated to a caller.
     unsigned owners(Physical page) const
-        requires WithOwners
+        requires WithRefcounts
     {
-        const Span* span = spans_.find(page);
-        return span ? span->owners_of(span->index_of(page)) : 0;
+        const Segment* segment = segments_.find(page);
+        return segment ? segment->refcount(segment->index_of(page)) : 0;
     }
 
-    /// Adds an owner, and returns how many there are; 0 if the page has none, or the most.
+    /// Adds a reference, like Linux's get_page(), and returns the new count. It returns 0 and
+    /// changes nothing if the count is 0 or already at its maximum.
     unsigned share(Physical page)
-        requires WithOwners
+        requires WithRefcounts
     {
-        Span* span = spans_.find(page);
-        return span ? span->share(span->index_of(page)) : 0;
+        Segment* segment = segments_.find(page);
+        return segment ? segment->get(segment->index_of(page)) : 0;
     }
 
     Stats stats() const {
         Stats total;
-        for (const Span* span = spans_.first; span; span = span->next) {
-            const Stats stats = span->frames.stats();
-            total.used += span->given_size - span->books.size() - stats.free;
+        for (const Segment* segment = segments_.first; segment; segment = segment->next) {
+            const Stats stats = segment->frames.stats();
+            total.used += segment->present_size - segment->metadata.size() - stats.free;
             total.free += stats.free;
             total.largest_free = std::max(total.largest_free, stats.largest_free);
         }
         return total;
     }
 
-    /// Calls `visit(pages)` with each range of pages that have notes.
+    /// Calls `visit(pages)` with each segment's PageRange. All those pages have per-page data.
     template <class Visit>
     void for_each_span(Visit visit) const {
-        for (const Span* span = spans_.first; span; span = span->next) visit(span->pages);
+        for (const Segment* segment = segments_.first; segment; segment = segment->next)
+            visit(segment->pages);
     }
 
     // These two need no lock, but must not run during add_region().
 
-    /// The page's note, or null if no span has the page. It is zero at first, and again once the
-    /// page has held books.
+    /// Returns the page's `PageDataSize` bytes of data, or null if no segment has the page. They
+    /// are zero at first, and again after the page has held metadata.
     std::byte* byte_of(Physical page) const
-        requires(NoteSize != 0)
+        requires(PageDataSize != 0)
     {
-        const Span* span = spans_.find(page);
-        return span ? span->note(span->index_of(page)) : nullptr;
+        const Segment* segment = segments_.find(page);
+        return segment ? segment->page_data(segment->index_of(page)) : nullptr;
     }
 
-    /// Some span has the page.
+    /// The page must lie in some segment.
     bool would_reuse(Physical page, Physical latest) const
-        requires Choosy<Frames> && Reserving<Frames>
+        requires AdvisesReuse<Frames> && Reserving<Frames>
     {
-        return spans_.find(page)->frames.would_reuse(page, latest);
+        return segments_.find(page)->frames.would_reuse(page, latest);
     }
 
-    // The rest is for a heap that grows from this pool. deallocate() refuses its pages.
+    // The next three are for a heap that grows from this pool. deallocate() rejects lent pages.
 
     Region lend(size_t size) {
-        const Physical first = allocate_below(size, page_size, anywhere);
+        const Physical first = allocate_below(size, page_size, no_ceiling);
         if (!first) return {};
         const Range pages{first, first + align_up(size, page_size)};
-        const Span& span = *spans_.find(first);
-        span.mark(span.open, pages, false);
+        const Segment& segment = *segments_.find(first);
+        segment.mark(segment.ordinary, pages, false);
         return region_of(pages);
     }
 
-    /// The first run of lent pages among some pages.
+    /// Returns the first run of lent pages within `pages`.
     Region lent_part(Region pages) const {
-        for (const Span* span = spans_.first; span; span = span->next) {
-            const Range run = span->first_run(range_of(pages), span->given, &span->open);
+        for (const Segment* segment = segments_.first; segment; segment = segment->next) {
+            const Range run =
+                segment->first_run(range_of(pages), segment->present, &segment->ordinary);
             if (!run.empty()) return region_of(run);
         }
         return {};
     }
 
-    /// Takes what lend() or lent_part() returned.
+    /// Frees pages that lend() or lent_part() returned.
     void take_back(Region pages) {
         const Range run = range_of(pages);
-        const Span& span = *spans_.find(run.begin);
-        span.mark(span.open, run, true);
+        const Segment& segment = *segments_.find(run.begin);
+        segment.mark(segment.ordinary, run, true);
         deallocate_run(run.begin, pages.size() / page_size);
     }
 
 private:
-    using Span = pages::Span<MadeReserving<Frames>, NoteSize, WithOwners>;
+    using Segment = pages::Segment<MadeReserving<Frames>, PageDataSize, WithRefcounts>;
 
     static Range range_of(Region region) {
         const Physical first{address_of(region.data())};
@@ -163,41 +169,44 @@ private:
 
     static Region region_of(Range range) { return {pointer_to(range.begin.value), range.size()}; }
 
-    [[gnu::noinline]] Physical allocate_elsewhere() {
-        for (; spans_.stocked(); spans_.drop_stocked())
-            if (const Physical page = spans_.stocked()->take(page_size)) return page;
+    [[gnu::noinline]] Physical allocate_slow_path() {
+        for (; segments_.available(); segments_.pop_available())
+            if (const Physical page = segments_.available()->take(page_size)) return page;
         return {};
     }
 
-    [[gnu::noinline]] void deallocate_elsewhere(Physical page) {
-        Span* span = spans_.find(page);
-        if (span && span->free_one(page)) return spans_.restock(*span);
+    [[gnu::noinline]] void deallocate_slow_path(Physical page) {
+        Segment* segment = segments_.find(page);
+        if (segment && segment->free_one(page)) return segments_.push_available(*segment);
         deallocate_run(page, 1);
     }
 
     [[gnu::noinline]] void deallocate_run(Physical first, size_t count) {
         if (!first) return;
-        Span* span = spans_.find(first);
-        if (!span || !span->pages.holds(first, count))
+        Segment* segment = segments_.find(first);
+        if (!segment || !segment->pages.holds(first, count))
             return report(Misuse::invalid_free, first.value, name);
-        spans_.restock(*span);
-        const size_t begin = span->index_of(first);
-        const bool is_open = span->open.find_clear(begin, begin + count) == begin + count;
-        if (WithOwners && !(is_open && reclaims)) return drop_owners(*span, begin, begin + count);
-        if (!is_open) return report(Misuse::invalid_free, first.value, name);
-        span->frames.deallocate(first, count * page_size);
+        segments_.push_available(*segment);
+        const size_t begin = segment->index_of(first);
+        const bool is_ordinary =
+            segment->ordinary.find_clear(begin, begin + count) == begin + count;
+        if (WithRefcounts && !(is_ordinary && reclaims))
+            return put_pages(*segment, begin, begin + count);
+        if (!is_ordinary) return report(Misuse::invalid_free, first.value, name);
+        segment->frames.deallocate(first, count * page_size);
     }
 
-    /// From each page, or from none.
-    static void drop_owners(Span& span, size_t begin, size_t end) {
+    /// Drops one reference from each page. If any page has none, it reports that and drops none.
+    static void put_pages(Segment& segment, size_t begin, size_t end) {
         for (size_t index = begin; index < end; ++index)
-            if (span.owners_of(index) == 0)
-                return report(span.open.test(index) ? Misuse::double_free : Misuse::invalid_free,
-                              span.pages.address(begin).value, name);
-        for (size_t index = begin; index < end; ++index) span.drop_owner(index);
+            if (segment.refcount(index) == 0)
+                return report(segment.ordinary.test(index) ? Misuse::double_free
+                                                           : Misuse::invalid_free,
+                              segment.pages.address(begin).value, name);
+        for (size_t index = begin; index < end; ++index) segment.put(index);
     }
 
-    Joining<Span> spans_;
+    Joining<Segment> segments_;
 };
 
 } // namespace mm::pages

@@ -1,15 +1,15 @@
-// A range of addresses with one frame allocator, and the books that a pool keeps about it. They lie
-// in one piece:
+// A segment is a range of addresses with its own frame allocator. All its metadata is contiguous:
 //
-//     | Span | notes | counts of owners | given | open | the frame allocator's words |
+//     | Segment | per-page data | refcounts | present | ordinary | the frame allocator's storage |
 //
-// The two bits let a free find out in one step whether it is the frame allocator's alone:
+// `present` and `ordinary` are bitmaps with one bit for each page. A free tests only `ordinary` to
+// learn whether it can pass the page straight to the frame allocator:
 //
-//     given  open
-//       0      0     a hole
-//       1      0     the books, lent to a heap, or shared; to the frame allocator, just taken
-//       1      1     free, or taken by one owner
-export module mm.pages:span;
+//     present  ordinary
+//        0        0       a hole: no region has supplied this page
+//        1        0       metadata, lent to a heap, or shared; the frame allocator sees it as taken
+//        1        1       free, or allocated with a reference count of 1
+export module mm.pages:segment;
 import mm;
 import mm.owners;
 
@@ -17,7 +17,7 @@ namespace mm::pages {
 
 using support::Bits, support::Word, support::words_for;
 
-constexpr Physical anywhere{~uintptr_t{0}}; // as a ceiling
+constexpr Physical no_ceiling{~uintptr_t{0}};
 
 /// Addresses [begin, end), both multiples of the page size.
 struct Range {
@@ -28,99 +28,104 @@ struct Range {
     constexpr bool empty() const { return end <= begin; }
 };
 
-/// Where books go.
-struct Room {
+/// Where a segment's metadata is stored.
+struct MetadataSlot {
     uintptr_t address = 0;
-    Range pages; // empty if that is not in the span
+    Range pages; // the pages that hold it; empty if it is stored outside the segment
 
     constexpr explicit operator bool() const { return address != 0; }
 };
 
-template <Reserving Frames, size_t NoteSize, bool WithOwners>
-class Span {
+template <Reserving Frames, size_t PageDataSize, bool WithRefcounts>
+class Segment {
 public:
     static constexpr bool reclaims = Reclaiming<Frames>;
 
-    static constexpr size_t books_size(Range range) {
+    static constexpr size_t metadata_size(Range range) {
         const size_t count = range.size() / page_size;
         const size_t words = 2 * words_for(count) + Frames::words_needed(count);
-        return align_up(bits_offset(count) + words * sizeof(Word), alignof(Span));
+        return align_up(bits_offset(count) + words * sizeof(Word), alignof(Segment));
     }
 
-    /// It has been given nothing yet.
-    [[gnu::cold]] static Span* create(Range range, Room room) {
-        __builtin_memset(pointer_to(room.address), 0, books_size(range));
-        return std::construct_at(pointer_to<Span>(room.address), range, room);
+    /// The new segment has no present pages.
+    [[gnu::cold]] static Segment* create(Range range, MetadataSlot slot) {
+        __builtin_memset(pointer_to(slot.address), 0, metadata_size(range));
+        return std::construct_at(pointer_to<Segment>(slot.address), range, slot);
     }
 
-    Span(Range range, Room room)
+    Segment(Range range, MetadataSlot slot)
         : pages{range.begin, range.size() / page_size},
-          given(pointer_to<Word>(room.address + bits_offset(pages.count))),
-          open(&given.word(words_for(pages.count))),
-          frames(pages.first, pages.count, &open.word(words_for(pages.count))), books(room.pages) {}
+          present(pointer_to<Word>(slot.address + bits_offset(pages.count))),
+          ordinary(&present.word(words_for(pages.count))),
+          frames(pages.first, pages.count, &ordinary.word(words_for(pages.count))),
+          metadata(slot.pages) {}
 
     Range range() const { return {pages.first, pages.address(pages.count)}; }
 
-    /// The rotation makes an address inside a page look far away, so one comparison finds both.
+    /// The rotation turns a misaligned address into a huge index. One comparison then rejects both
+    /// misaligned addresses and those outside the segment.
     size_t index_of(Physical at) const {
         return std::rotr(at - pages.first, std::countr_zero(page_size));
     }
     bool has_page(Physical at) const { return index_of(at) < pages.count; }
-    bool was_given(Physical page) const { return has_page(page) && given.test(pages.index(page)); }
+    bool is_present(Physical page) const {
+        return has_page(page) && present.test(pages.index(page));
+    }
 
     [[gnu::noinline]] Physical take(size_t size, size_t align = page_size,
-                                    Physical ceiling = anywhere) {
+                                    Physical ceiling = no_ceiling) {
         return frames.allocate_below(size, align, ceiling);
     }
 
-    // The usual case of a single page. Either may decline.
+    // The fast path for a single page. Either function may decline, as mm::HasFrameFastPath says.
 
     Physical take_one() {
-        if constexpr (QuickWithOne<Frames>) return frames.take_one();
+        if constexpr (HasFrameFastPath<Frames>) return frames.take_one();
         return {};
     }
 
     [[gnu::always_inline]] bool free_one([[maybe_unused]] Physical page) {
-        if constexpr (QuickWithOne<Frames>)
-            return open.test(index_of(page)) && frames.free_one(page);
+        if constexpr (HasFrameFastPath<Frames>)
+            return ordinary.test(index_of(page)) && frames.free_one(page);
         return false;
     }
 
-    std::byte* note(size_t index) const {
-        return pointer_to(address_of(this + 1) + index * NoteSize);
+    std::byte* page_data(size_t index) const {
+        return pointer_to(address_of(this + 1) + index * PageDataSize);
     }
 
-    // These three need `WithOwners`.
+    // These three need `WithRefcounts`.
 
-    /// 0 for a page that is no caller's.
-    unsigned owners_of(size_t index) const {
-        const Owners owners(counts());
+    /// Returns 0 for a page that is not allocated to a caller.
+    unsigned refcount(size_t index) const {
+        const Owners owners(refcounts());
         if (owners.is_shared(index)) return owners.count(index);
-        return open.test(index) && !frames.is_free(pages.address(index)) ? 1 : 0;
+        return ordinary.test(index) && !frames.is_free(pages.address(index)) ? 1 : 0;
     }
 
-    unsigned share(size_t index) {
-        if (owners_of(index) == 0) return 0;
-        open.clear(index);
-        return Owners(counts()).share(index);
+    unsigned get(size_t index) {
+        if (refcount(index) == 0) return 0;
+        ordinary.clear(index);
+        return Owners(refcounts()).share(index);
     }
 
-    /// The page has an owner.
-    void drop_owner(size_t index) {
-        Owners owners(counts());
+    /// Drops a reference, and frees the page if it was the last. The page must have a reference.
+    void put(size_t index) {
+        Owners owners(refcounts());
         if (!owners.drop(index)) {
-            if (!owners.is_shared(index)) open.set(index);
+            if (!owners.is_shared(index)) ordinary.set(index);
             return;
         }
         frames.deallocate(pages.address(index), page_size);
-        if (!reclaims) open.clear(index); // or it would seem to have an owner still
+        if (!reclaims) ordinary.clear(index); // otherwise it would still seem referenced
     }
 
     [[gnu::noinline]] void mark(Bits bits, Range part, bool value) const {
         if (!part.empty()) bits.fill(pages.index(part.begin), pages.index(part.end), value);
     }
 
-    /// The first run of pages in `part` whose bit is set in `bits`, and clear in `unless`, if any.
+    /// Returns the first run of pages in `part` whose bits are set in `bits` and, if `unless` is
+    /// given, clear in `unless`.
     [[gnu::noinline]] Range first_run(Range part, Bits bits, const Bits* unless = nullptr) const {
         const auto word = [&](size_t at) {
             return bits.word(at) & ~(unless ? unless->word(at) : 0);
@@ -131,7 +136,7 @@ public:
         return {pages.address(begin), pages.address(end)};
     }
 
-    /// Calls `visit(run)` for each such run of the whole span.
+    /// Calls `visit(run)` for each such run of the whole segment.
     template <class Visit>
     void for_each_run(Bits bits, const Bits* unless, Visit visit) const {
         Range run{pages.first, pages.first};
@@ -139,76 +144,80 @@ public:
     }
 
     /// Fills a hole with free pages.
-    [[gnu::cold]] void give(Range part) {
-        mark(given, part, true);
-        mark(open, part, true);
+    [[gnu::cold]] void add_pages(Range part) {
+        mark(present, part, true);
+        mark(ordinary, part, true);
         add_free(part);
-        given_size += part.size();
+        present_size += part.size();
     }
 
-    /// Takes over from spans that lie in this one. Their books become free pages, and ours are
-    /// among their taken ones.
-    [[gnu::cold]] void inherit(std::span<Span* const> olds) {
-        for (const Span* old : olds) {
-            given_size += old->given_size;
-            old->for_each_run(old->given, nullptr, [&](Range run) { mark(given, run, true); });
-            mark(open, old->books, true);
-            old->frames.walk_free(
-                [&](uintptr_t first, size_t size) { mark(open, {{first}, {first + size}}, true); });
+    /// Takes over the state of segments that lie inside this one. The pages that held their
+    /// metadata become free. This segment's metadata is in pages already taken from them, or in the
+    /// spare buffer.
+    [[gnu::cold]] void inherit(std::span<Segment* const> old_segments) {
+        for (const Segment* old : old_segments) {
+            present_size += old->present_size;
+            old->for_each_run(old->present, nullptr, [&](Range run) { mark(present, run, true); });
+            mark(ordinary, old->metadata, true);
+            old->frames.walk_free([&](uintptr_t first, size_t size) {
+                mark(ordinary, {{first}, {first + size}}, true);
+            });
         }
-        // For now `open` has just the free pages. A frame allocator takes back only what it gave
-        // out.
+        // At this point `ordinary` marks only the free pages. A frame allocator takes back only
+        // frames that it handed out, so the pages in use are first added and then reserved.
         if constexpr (reclaims) {
-            for_each_run(given, &open, [&](Range taken) {
+            for_each_run(present, &ordinary, [&](Range taken) {
                 add_free(taken);
                 frames.reserve(taken.begin, taken.size());
             });
         }
-        for_each_run(open, nullptr, [&](Range free) { add_free(free); });
-        for (const Span* old : olds) copy_records(*old);
-        mark(open, books, false);
-        if (NoteSize != 0 && !books.empty())
-            std::fill_n(note(pages.index(books.begin)), books.size() / page_size * NoteSize,
-                        std::byte{0});
+        for_each_run(ordinary, nullptr, [&](Range free) { add_free(free); });
+        for (const Segment* old : old_segments) copy_page_state(*old);
+        mark(ordinary, metadata, false);
+        if (PageDataSize != 0 && !metadata.empty())
+            std::fill_n(page_data(pages.index(metadata.begin)),
+                        metadata.size() / page_size * PageDataSize, std::byte{0});
     }
 
-    PageSpan<Physical> pages;
-    Bits given;
-    Bits open;
+    PageRange<Physical> pages;
+    Bits present;
+    Bits ordinary;
     Frames frames;
-    Range books;
-    size_t given_size = 0;
+    Range metadata;
+    size_t present_size = 0;
 
-    // For directory.cppm.
-    Span* next = nullptr;
-    Span* lower = nullptr;
-    Span* higher = nullptr;
-    Span* next_stocked = nullptr;
-    bool is_stocked = false;
+    // The links that index.cppm uses.
+    Segment* next = nullptr;
+    Segment* lower = nullptr;
+    Segment* higher = nullptr;
+    Segment* next_available = nullptr;
+    bool is_available = false;
 
 private:
-    static constexpr size_t counts_offset(size_t count) {
-        return sizeof(Span) + align_up(count * NoteSize, sizeof(Word));
+    static constexpr size_t refcounts_offset(size_t count) {
+        return sizeof(Segment) + align_up(count * PageDataSize, sizeof(Word));
     }
 
     static constexpr size_t bits_offset(size_t count) {
-        const size_t counts = WithOwners ? count * sizeof(Owners::Count) : 0;
-        return counts_offset(count) + align_up(counts, sizeof(Word));
+        const size_t size = WithRefcounts ? count * sizeof(Owners::Count) : 0;
+        return refcounts_offset(count) + align_up(size, sizeof(Word));
     }
 
-    Owners::Count* counts() const {
-        return pointer_to<Owners::Count>(address_of(this) + counts_offset(pages.count));
+    Owners::Count* refcounts() const {
+        return pointer_to<Owners::Count>(address_of(this) + refcounts_offset(pages.count));
     }
 
     [[gnu::cold, gnu::noinline]] void add_free(Range run) {
         frames.add_region(run.begin, run.size());
     }
 
-    void copy_records(const Span& old) {
+    void copy_page_state(const Segment& old) {
         const size_t at = pages.index(old.pages.first);
-        old.for_each_run(old.open, nullptr, [&](Range run) { mark(open, run, true); });
-        if constexpr (NoteSize != 0) std::copy_n(old.note(0), old.pages.count * NoteSize, note(at));
-        if constexpr (WithOwners) std::copy_n(old.counts(), old.pages.count, counts() + at);
+        old.for_each_run(old.ordinary, nullptr, [&](Range run) { mark(ordinary, run, true); });
+        if constexpr (PageDataSize != 0)
+            std::copy_n(old.page_data(0), old.pages.count * PageDataSize, page_data(at));
+        if constexpr (WithRefcounts)
+            std::copy_n(old.refcounts(), old.pages.count, refcounts() + at);
     }
 };
 

@@ -1,1 +1,1 @@
-allotrope_sources(public FILES mm.cppm)
+allotrope_sources(public FILES mm.cppm compat.cppm)

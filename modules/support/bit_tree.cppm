@@ -1,5 +1,6 @@
-// A set of small numbers that finds a member's neighbours in a few steps. Level 0 has a bit for
-// each number; every level above has a bit for each word below it, set if that word is not 0.
+// A hierarchical bitmap: a set of small numbers that finds the next or the previous member in a few
+// steps. Level 0 has one bit for each number. Every higher level has one bit for each word of the
+// level below, which is set if that word is not 0.
 export module support:bit_tree;
 import :bits;
 import :library;
@@ -44,7 +45,7 @@ public:
     /// The set must not be empty.
     inline size_t lowest() const { return lowest_under(height_, 0); }
 
-    /// The lowest member from `bit` on; with none, the number of bits.
+    /// Returns the lowest member at or after `bit`, or the number of bits if there is none.
     inline size_t next(size_t bit) const {
         for (size_t level = 0, last = size_ - 1; level < height_ && bit <= last; ++level) {
             const size_t index = bit / word_bits;
@@ -56,7 +57,7 @@ public:
         return size_;
     }
 
-    /// One more than the highest member below `end`; with none, 0.
+    /// Returns one more than the highest member below `end`, or 0 if there is none.
     inline size_t end_before(size_t end) const {
         size_t level = 0;
         Word rest = 0;

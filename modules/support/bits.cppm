@@ -18,18 +18,19 @@ constexpr T align_down(T value, size_t alignment) {
     return value & ~static_cast<T>(alignment - 1);
 }
 
-/// For the usual ways to write it, GCC may call libgcc, and Clang counts all the bits.
+/// This form is unusual because, for the usual ones, GCC may call libgcc and Clang counts all the
+/// bits.
 constexpr bool is_power_of_two(size_t value) { return (value ^ (value - 1)) > value - 1; }
 
-/// std::popcount may call libgcc.
+/// Counts the set bits. It replaces std::popcount, which may call libgcc.
 constexpr unsigned count_bits(uint32_t value) {
     value -= value >> 1 & 0x55555555;
     value = (value & 0x33333333) + (value >> 2 & 0x33333333);
     return ((value + (value >> 4)) & 0x0F0F0F0F) * 0x01010101 >> 24;
 }
 
-/// Whether `count * size` is below the largest size_t. The compiler's own test would call a long
-/// multiplication on ARMv6-M.
+/// Whether `count * size` is below the largest size_t. The compiler's overflow builtin would call a
+/// 64-bit multiplication routine on ARMv6-M.
 constexpr bool product_fits(size_t count, size_t size) {
     const bool are_small = (count | size) >> std::numeric_limits<size_t>::digits / 2 == 0;
     return are_small || size == 0 || count <= (std::numeric_limits<size_t>::max() - 1) / size;
@@ -71,7 +72,7 @@ constexpr uint64_t divide_slowly(uint64_t dividend, uint32_t divisor) {
     return dividend;
 }
 
-/// `/` on 64 bits would need a compiler runtime library on a 32-bit processor.
+/// 64-bit division. The `/` operator would need a compiler runtime library on a 32-bit processor.
 constexpr uint64_t divide(uint64_t dividend, uint32_t divisor) {
     return dividend >> 32 == 0 ? static_cast<uint32_t>(dividend) / divisor
                                : divide_slowly(dividend, divisor);

@@ -1,5 +1,7 @@
-// A number for each of some groups, in a tree whose every node is the largest of its two children.
-// That finds the first group with a large enough number in a few steps.
+// A maximum tree (a segment tree). Each leaf holds a number for one group, and each inner node
+// holds the larger of its two children. The first group with a large enough number is therefore
+// found in logarithmic time. Allocators store in it an upper bound on each group's longest free
+// run.
 export module support:bounds;
 import :bits;
 import :library;
@@ -15,7 +17,7 @@ public:
     constexpr Bounds(size_t groups, Word* storage)
         : nodes_(storage), leaves_(std::bit_ceil(groups)) {}
 
-    /// The first group from `group` on whose number is at least `least`.
+    /// Returns the first group at or after `group` whose number is at least `least`, or `none`.
     inline size_t first_from(size_t group, size_t least) const {
         if (group >= leaves_) return none;
         size_t node = group == 0 ? 1 : leaves_ + group;

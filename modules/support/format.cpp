@@ -5,7 +5,7 @@ namespace {
 
 using Digits = std::array<char, 24>;
 
-std::string_view spell(const Argument& argument, Digits& digits) {
+std::string_view to_text(const Argument& argument, Digits& digits) {
     if (argument.kind == Argument::Kind::text) return argument.text;
     const bool hex = argument.kind == Argument::Kind::hex;
     const uint32_t base = hex ? 16 : 10;
@@ -34,12 +34,12 @@ void print_list(Writer out, std::string_view format, std::initializer_list<Argum
         out(take_until(format, '{'));
         bool left = false;
         size_t width = 0;
-        for (const char letter : take_until(format, '}')) {
-            if (letter == '<') left = true;
-            if (letter >= '0' && letter <= '9') width = width * 10 + (letter - '0');
+        for (const char character : take_until(format, '}')) {
+            if (character == '<') left = true;
+            if (character >= '0' && character <= '9') width = width * 10 + (character - '0');
         }
         Digits digits;
-        const std::string_view text = spell(argument, digits);
+        const std::string_view text = to_text(argument, digits);
         if (left) out(text);
         for (; width > text.size(); --width) out({" ", 1}); // with no length it would call strlen
         if (!left) out(text);

@@ -56,7 +56,8 @@ struct Argument {
     };
 };
 
-/// It is not constexpr: calling it from a constant expression is the compile error.
+/// This function is deliberately not constexpr. Calling it from Format's constructor causes a
+/// compile error that shows its name.
 inline void placeholders_and_arguments_differ_in_number() {}
 
 template <size_t Arguments>
@@ -86,16 +87,16 @@ public:
     }
 
     constexpr void append(std::string_view text) {
-        for (const char letter : text)
-            if (size_ < Capacity) letters_[size_++] = letter;
-        letters_[size_] = '\0';
+        for (const char character : text)
+            if (size_ < Capacity) characters_[size_++] = character;
+        characters_[size_] = '\0';
     }
 
-    constexpr std::string_view view() const { return {letters_.data(), size_}; }
-    constexpr const char* c_str() const { return letters_.data(); }
+    constexpr std::string_view view() const { return {characters_.data(), size_}; }
+    constexpr const char* c_str() const { return characters_.data(); }
 
 private:
-    std::array<char, Capacity + 1> letters_{};
+    std::array<char, Capacity + 1> characters_{};
     size_t size_ = 0;
 };
 

@@ -4,9 +4,11 @@ import :library;
 
 export namespace support {
 
-constexpr bool is_space(char letter) { return letter == ' ' || (letter >= '\t' && letter <= '\r'); }
+constexpr bool is_space(char character) {
+    return character == ' ' || (character >= '\t' && character <= '\r');
+}
 
-/// Removes and returns the first `count` letters, or all if there are fewer.
+/// Removes and returns the first `count` characters, or all if there are fewer.
 constexpr std::string_view take(std::string_view& text, size_t count) {
     const std::string_view taken{text.data(), std::min(count, text.size())};
     text.remove_prefix(taken.size());
@@ -36,7 +38,7 @@ constexpr std::string_view trim(std::string_view text) {
     return text;
 }
 
-/// Removes and returns the next run of letters that are not spaces; empty at the end.
+/// Removes and returns the next run of characters that are not spaces; empty at the end.
 constexpr std::string_view take_word(std::string_view& text) {
     while (!text.empty() && is_space(text.front())) text.remove_prefix(1);
     size_t length = 0;
@@ -44,14 +46,15 @@ constexpr std::string_view take_word(std::string_view& text) {
     return take(text, length);
 }
 
-/// The whole text as a number in base 10 or 16; nothing if it is not one or exceeds 32 bits.
+/// Parses the whole text as a number in base 10 or 16. Returns nothing if the text is not a number,
+/// or if the value exceeds 32 bits.
 constexpr std::optional<uint32_t> parse_digits(std::string_view text, uint32_t base = 10) {
     if (text.empty()) return std::nullopt;
     uint64_t value = 0;
-    for (const char letter : text) {
-        const char lower = static_cast<char>(letter | 0x20);
+    for (const char character : text) {
+        const char lower = static_cast<char>(character | 0x20);
         uint32_t digit = base;
-        if (letter >= '0' && letter <= '9') digit = letter - '0';
+        if (character >= '0' && character <= '9') digit = character - '0';
         if (lower >= 'a' && lower <= 'f') digit = lower - 'a' + 10;
         value = value * base + digit;
         if (digit >= base || value >> 32 != 0) return std::nullopt;

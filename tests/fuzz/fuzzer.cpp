@@ -61,7 +61,7 @@ void follow_the_model(Input input) {
     if (mm::Reclaiming<Strategy> && !gains_regions) trial.expect(trial.settled() == before);
     const auto failure = trial.verdict();
     if (failure)
-        std::fprintf(stderr, "the model objects at %s:%u: %s\n", failure->file, failure->line,
+        std::fprintf(stderr, "the model check failed at %s:%u: %s\n", failure->file, failure->line,
                      failure->why.c_str());
     require(!failure);
 }
@@ -131,8 +131,9 @@ void parse_a_command_line(Input input) {
 
     // Any script must survive being quoted as GRUB quotes it.
     std::string quoted = "\"run=x";
-    for (const char letter : input)
-        quoted.append(letter == '"' || letter == '\\' || letter == '\'' ? 1 : 0, '\\') += letter;
+    for (const char character : input)
+        quoted.append(character == '"' || character == '\\' || character == '\'' ? 1 : 0, '\\') +=
+            character;
     quoted += '"';
     require(boot::parse_options(quoted).run == "x" + std::string(input));
 }

@@ -1,4 +1,5 @@
-// The conformance suite has teeth: each allocator here has one fault, and must fail its case.
+// Tests the conformance suite itself: each allocator here has one bug, and must fail the matching
+// case.
 #include <doctest/doctest.h>
 #include <memory>
 #include <regex.h>
@@ -62,8 +63,8 @@ struct HandsOutBlocksTwice : Sound {
     void* last = nullptr;
 };
 
-/// A live byte stays between each two blocks, so they never merge.
-struct LosesMerges : Sound {
+/// A live byte stays between each two blocks, so they never coalesce.
+struct NeverCoalesces : Sound {
     void* allocate(size_t size, size_t align) {
         void* block = Sound::allocate(size, align);
         if (block && size == 800) Sound::allocate(1, 1);
@@ -84,8 +85,8 @@ bool fails(const char* name) {
     return fixtures::suite_failures(*subject).find(name) != std::string::npos;
 }
 
-/// Whether some failure's line matches the pattern.
-/// By POSIX's rules, because <regex> takes longer to compile than all the rest of this file.
+/// Whether some failure's line matches the pattern. It uses POSIX regular expressions, because
+/// <regex> takes longer to compile than all the rest of this file.
 bool matches(const std::string& text, const char* pattern) {
     regex_t compiled;
     REQUIRE(regcomp(&compiled, pattern, REG_EXTENDED | REG_NEWLINE | REG_NOSUB) == 0);
@@ -108,13 +109,13 @@ TEST_CASE("a failure says which rule was broken, what was asked and what came ba
     CHECK(says<WrapsWhenRounding>(
         R"(not wrap .*allocate\((18446744073709551615|4294967295) bytes.* gave 0x)"));
     CHECK(says<HandsOutBlocksTwice>(R"(must not overlap: .* bytes at 0x.*last call: allocate)"));
-    CHECK(says<LosesMerges>(
-        R"(free neighbours must merge: .* are [0-9]+, [0-9]+, [0-9]+, not .*deallocate\(0x)"));
+    CHECK(says<NeverCoalesces>(
+        R"(free neighbours must coalesce: .* are [0-9]+, [0-9]+, [0-9]+, not .*deallocate\(0x)"));
 }
 
 TEST_CASE("each broken allocator fails the case for its fault") {
     CHECK(fails<IgnoresAlignment>("aligns without overlap"));
-    CHECK(fails<WrapsWhenRounding>("refuses nonsense"));
+    CHECK(fails<WrapsWhenRounding>("refuses invalid requests"));
     CHECK(fails<LeaksLargeBlocks>("follows the model"));
     CHECK(fails<HidesDoubleFrees>("reports a double free"));
     CHECK(fails<ForgetsToCopy>("follows the model"));

@@ -19,9 +19,9 @@ struct Pages {
     static constexpr size_t count = 512;
     fixtures::Arena arena{count * mm::page_size};
     uintptr_t base = mm::address_of(arena.region.data());
-    std::array<support::Word, Frames::words_needed(count)> bits{}, ledger{};
+    std::array<support::Word, Frames::words_needed(count)> bits{}, lent_bits{};
     Frames frames{{base}, count, bits.data()};
-    Source source{frames, base, ledger};
+    Source source{frames, base, lent_bits};
 };
 
 } // namespace
@@ -145,7 +145,7 @@ TEST_CASE("frame allocators keep below a ceiling and never hand out frame 0") {
     });
 }
 
-TEST_CASE("zones spare low memory while there is any other") {
+TEST_CASE("zones use low memory only when high memory has run out") {
     using Zones = mm::Zones<Frames, 4 * mm::page_size>;
     std::vector<support::Word> storage(Zones::words_needed(6));
     Zones zones(6, storage.data());

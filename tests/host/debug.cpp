@@ -89,7 +89,8 @@ TEST_CASE_FIXTURE(With<FullyChecked<mm::tlsf::Heap<>>>,
     CHECK(reports.take().ends_with("size=40 offset=39\n"));
 }
 
-TEST_CASE_FIXTURE(With<FullyChecked<mm::slab::Heap<>>>, "bad pointers are named, and never read") {
+TEST_CASE_FIXTURE(With<FullyChecked<mm::slab::Heap<>>>,
+                  "bad pointers are reported, and never read") {
     char* block = allocate(40);
     heap->deallocate(block + 8);
     CHECK(reports.take().ends_with("size=40 offset=8\n"));
@@ -135,7 +136,7 @@ TEST_CASE_FIXTURE(With<FullyChecked<mm::tlsf::Heap<>>>,
 }
 
 TEST_CASE_FIXTURE(With<Faulty<mm::tlsf::Heap<>>>,
-                  "faults strike the Nth request, or the same share for the same seed") {
+                  "fault injection fails the Nth request, or the same requests for the same seed") {
     const auto pattern = [&](int count) {
         std::string text;
         while (count-- != 0) text += allocate(8) ? '.' : 'x';

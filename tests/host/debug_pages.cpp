@@ -19,9 +19,9 @@ using mm::debug::Contents;
 
 constexpr size_t page_count = 64;
 constexpr size_t quarantined = 4;
-constexpr uintptr_t taker = 0x100;
-constexpr uintptr_t freer = 0x200;
-constexpr uintptr_t culprit = 0x300;
+constexpr uintptr_t allocating_caller = 0x100;
+constexpr uintptr_t freeing_caller = 0x200;
+constexpr uintptr_t faulty_caller = 0x300;
 
 /// A report, with a copy of its history.
 struct Seen {
@@ -49,7 +49,7 @@ struct Rig {
         REQUIRE(pages->add_region(arena.region.first(page_count * page_size)));
     }
 
-    Physical take(size_t count, uintptr_t caller = taker) {
+    Physical take(size_t count, uintptr_t caller = allocating_caller) {
         const Physical first = pages->allocate(count * page_size, page_size);
         if (first) pages->hand_out(first, count * page_size, {caller}, Contents::fill);
         return first;
@@ -58,11 +58,11 @@ struct Rig {
     Physical reserve(size_t index, size_t count) {
         const Physical first{mm::address_of(&arena.region[index * page_size])};
         REQUIRE(pages->reserve(first, count * page_size));
-        pages->hand_out(first, count * page_size, {taker}, Contents::keep);
+        pages->hand_out(first, count * page_size, {allocating_caller}, Contents::keep);
         return first;
     }
 
-    void free(Physical first, size_t count, uintptr_t caller = freer) {
+    void free(Physical first, size_t count, uintptr_t caller = freeing_caller) {
         pages->retire(first, count * page_size, {caller});
     }
 
@@ -104,31 +104,32 @@ TEST_CASE_TEMPLATE("each bug with pages is reported, and with its callers", Fram
     const Physical run = rig.reserve(0, 2);
     const Physical neighbour = rig.reserve(2, 1);
 
-    rig.free(run, 3, culprit);
+    rig.free(run, 3, faulty_caller);
     const Seen too_long = the_report(Misuse::invalid_free, neighbour);
-    CHECK(too_long.caller == culprit);
+    CHECK(too_long.caller == faulty_caller);
     CHECK(too_long.run.address == run.value);
     CHECK(too_long.run.size == 2 * page_size);
     CHECK(rig.pages->stats().used == 3 * page_size);
 
     rig.free(run, 2);
     CHECK(seen.empty());
-    rig.free(run + page_size, 1, culprit);
+    rig.free(run + page_size, 1, faulty_caller);
     const Seen stale = the_report(Misuse::double_free, run + page_size);
-    CHECK(stale.run.allocated_by[0] == taker);
-    CHECK(stale.run.freed_by[0] == freer);
-    CHECK(stale.caller == culprit);
+    CHECK(stale.run.allocated_by[0] == allocating_caller);
+    CHECK(stale.run.freed_by[0] == freeing_caller);
+    CHECK(stale.caller == faulty_caller);
 
     CHECK(rig.pages->check_poison());
     byte_at(run + 2 * page_size - 1) = 0;
     CHECK_FALSE(rig.pages->check_poison());
-    CHECK(the_report(Misuse::use_after_free, run + 2 * page_size - 1).run.freed_by[0] == freer);
+    CHECK(the_report(Misuse::use_after_free, run + 2 * page_size - 1).run.freed_by[0] ==
+          freeing_caller);
     rig.pages->trim();
     the_report(Misuse::use_after_free, run + 2 * page_size - 1);
     CHECK(rig.pages->check_poison());
 }
 
-TEST_CASE_TEMPLATE("right use of pages is never reported, and loses none", Frames, FREEING) {
+TEST_CASE_TEMPLATE("correct use of pages is never reported, and loses none", Frames, FREEING) {
     Rig<Frames> rig;
     support::Random random;
     std::vector<std::pair<Physical, size_t>> held;
@@ -151,7 +152,7 @@ TEST_CASE_TEMPLATE("right use of pages is never reported, and loses none", Frame
             live -= end - begin;
         }
         REQUIRE(rig.pages->stats().used == live * page_size);
-        REQUIRE(rig.sites()[taker] == std::pair(held.size(), live));
+        REQUIRE(rig.sites()[allocating_caller] == std::pair(held.size(), live));
     }
     CHECK(rig.pages->check_poison());
     CHECK(seen.empty());
@@ -191,7 +192,7 @@ TEST_CASE_FIXTURE(Plain, "a written free page is reported to whoever takes it ne
     CHECK(pages->check_poison());
 }
 
-TEST_CASE("the quarantine keeps a stale free from hitting the page's next owner") {
+TEST_CASE("the quarantine keeps a stale free from hitting the page's next user") {
     Rig<mm::buddy::Frames> rig;
     const Physical stale = rig.take(1);
     rig.free(stale, 1);
@@ -213,14 +214,14 @@ TEST_CASE_FIXTURE(Plain, "a free may not run from a new run into what is left of
     CHECK(seen.empty());
 }
 
-TEST_CASE_FIXTURE(Plain, "what is no caller's page cannot be freed") {
+TEST_CASE_FIXTURE(Plain, "a page that is not allocated to a caller cannot be freed") {
     const Physical last = reserve(page_count - 1, 1);
     free(last, 1000000);
     the_report(Misuse::invalid_free, last + page_size);
     free(last + 8, 1);
     CHECK(the_report(Misuse::invalid_free, last + 8).run.address == last.value);
-    free({page_size}, 1, culprit);
-    CHECK(the_report(Misuse::invalid_free, {page_size}).caller == culprit);
+    free({page_size}, 1, faulty_caller);
+    CHECK(the_report(Misuse::invalid_free, {page_size}).caller == faulty_caller);
     free(last - page_size, 1);
     the_report(Misuse::double_free, last - page_size);
     free(last - page_size, 2);
@@ -229,12 +230,12 @@ TEST_CASE_FIXTURE(Plain, "what is no caller's page cannot be freed") {
     const mm::Region lent = pages->lend(page_size);
     free({mm::address_of(lent.data())}, 1);
     the_report(Misuse::invalid_free, {mm::address_of(lent.data())});
-    CHECK(sites() == Sites{{taker, {1, 1}}});
+    CHECK(sites() == Sites{{allocating_caller, {1, 1}}});
     pages->take_back(lent);
     CHECK(pages->stats().used == page_size);
 }
 
-TEST_CASE_FIXTURE(Plain, "a shared page is poisoned when its last owner frees it") {
+TEST_CASE_FIXTURE(Plain, "a shared page is poisoned when its last reference is dropped") {
     const Physical run = take(2);
     CHECK(pages->share(run) == 2);
     free(run, 2);
@@ -253,16 +254,16 @@ TEST_CASE_FIXTURE(Plain, "the memory manager may free a caller's page, but not a
     free(run + page_size, 1);
     CHECK(sites().empty());
     pages->deallocate(run + page_size);
-    CHECK(the_report(Misuse::double_free, run + page_size).run.freed_by[0] == freer);
+    CHECK(the_report(Misuse::double_free, run + page_size).run.freed_by[0] == freeing_caller);
 }
 
-TEST_CASE_FIXTURE(Plain, "records outlast the joining of regions, whose books are no damage") {
+TEST_CASE_FIXTURE(Plain, "records survive joining regions, and metadata is not seen as damage") {
     const Physical live = take(2);
     free(take(page_count - 2), page_count - 2);
     for (size_t part = 1; part < 16; ++part)
         CHECK(pages->add_region(
             arena.region.subspan(part * page_count * page_size, page_count * page_size)));
-    CHECK(sites() == Sites{{taker, {1, 2}}});
+    CHECK(sites() == Sites{{allocating_caller, {1, 2}}});
     CHECK(pages->check_poison());
     free(live, 2);
     while (take(1)) {
@@ -273,15 +274,15 @@ TEST_CASE_FIXTURE(Plain, "records outlast the joining of regions, whose books ar
 TEST_CASE_FIXTURE(Plain, "live pages are listed by innermost caller, since a mark or ever") {
     take(3);
     pages->mark();
-    take(2, culprit);
+    take(2, faulty_caller);
     const Physical page = pages->allocate(page_size, page_size);
-    pages->hand_out(page, page_size, {culprit, taker}, Contents::keep);
-    CHECK(sites(true) == Sites{{culprit, {2, 3}}});
-    CHECK(sites() == Sites{{taker, {1, 3}}, {culprit, {2, 3}}});
+    pages->hand_out(page, page_size, {faulty_caller, allocating_caller}, Contents::keep);
+    CHECK(sites(true) == Sites{{faulty_caller, {2, 3}}});
+    CHECK(sites() == Sites{{allocating_caller, {1, 3}}, {faulty_caller, {2, 3}}});
 }
 
-TEST_CASE_FIXTURE(Plain, "a caller for whom the depot has no room is listed as null") {
-    for (uintptr_t caller = 1; caller < mm::debug::Depot::capacity; ++caller)
+TEST_CASE_FIXTURE(Plain, "a caller that does not fit in the stack depot is listed as null") {
+    for (uintptr_t caller = 1; caller < mm::debug::StackDepot::capacity; ++caller)
         free(take(1, caller), 1, caller);
     take(1, 7);
     take(2, 7777);

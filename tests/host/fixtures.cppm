@@ -1,4 +1,4 @@
-// What the host tests share: memory, a catcher of misuse reports, and a stand-in for the MMU.
+// What the host tests share: memory, a collector of misuse reports, and a stand-in for the MMU.
 module;
 #include <map>
 #include <memory>
@@ -113,12 +113,12 @@ private:
     uintptr_t next_ = 0;
 };
 
-/// A machine with an empty kernel directory.
+/// A machine with an empty root table for the kernel.
 struct Paged {
     Paged() {
-        const mm::Physical directory = machine.take_frame();
-        machine.zero(directory);
-        tables.adopt(directory);
+        const mm::Physical root = machine.take_frame();
+        machine.zero(root);
+        tables.adopt(root);
     }
 
     FakeMachine machine;

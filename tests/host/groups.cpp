@@ -1,4 +1,4 @@
-// The conformance suite's arena is smaller than one group, so what lies between groups is here.
+// The conformance suite's arena is smaller than one group, so these tests cover several groups.
 #include <algorithm>
 #include <doctest/doctest.h>
 #include <vector>
@@ -10,7 +10,7 @@ using mm::groups::group_frames, mm::groups::group_size, mm::page_size, mm::Physi
 
 struct Memory {
     Memory(Physical first, size_t count)
-        : span{first, count}, words(mm::groups::Frames::words_needed(count)),
+        : range{first, count}, words(mm::groups::Frames::words_needed(count)),
           frames(first, count, words.data()), is_free(count, 1) {
         frames.add_region(first, count * page_size);
     }
@@ -20,20 +20,20 @@ struct Memory {
         size_t length = 0;
         for (size_t frame = limit; frame-- != 0;) {
             length = is_free[frame] != 0 ? length + 1 : 0;
-            if (length >= count && span.address(frame).value % align == 0) return true;
+            if (length >= count && range.address(frame).value % align == 0) return true;
         }
         return false;
     }
 
     /// False unless each frame changes.
     bool mark(Physical first, size_t count, char free) {
-        const auto run = std::span(is_free).subspan(span.index(first), count);
+        const auto run = std::span(is_free).subspan(range.index(first), count);
         const bool changes = std::ranges::count(run, free) == 0;
         std::ranges::fill(run, free);
         return changes;
     }
 
-    mm::PageSpan<Physical> span;
+    mm::PageRange<Physical> range;
     std::vector<support::Word> words;
     mm::groups::Frames frames;
     std::vector<char> is_free;
@@ -67,44 +67,44 @@ TEST_CASE("groups serve a request exactly if some run has its count, alignment a
             const size_t count =
                 random.below(8) == 0 ? group_frames : 1 + random.below(1U << random.below(12));
             const size_t align = page_size << (random.below(2) * random.below(12));
-            const size_t limit = memory.span.count - random.below(2) * random.below(3000);
+            const size_t limit = memory.range.count - random.below(2) * random.below(3000);
             const Physical run =
-                memory.frames.allocate_below(count * page_size, align, memory.span.address(limit));
+                memory.frames.allocate_below(count * page_size, align, memory.range.address(limit));
             REQUIRE(static_cast<bool>(run) == memory.has_run(count, align, limit));
             refused += run ? 0 : 1;
             if (!run) continue;
-            REQUIRE((run.value % align == 0 && memory.span.index(run) + count <= limit));
+            REQUIRE((run.value % align == 0 && memory.range.index(run) + count <= limit));
             REQUIRE(memory.mark(run, count, 0));
             REQUIRE(memory.frames.check());
             held.push_back({run, count});
         }
         CHECK(refused > 100);
         for (const Run& run : held) memory.frames.deallocate(run.first, run.count * page_size);
-        CHECK(memory.frames.stats().largest_free == memory.span.count * page_size);
+        CHECK(memory.frames.stats().largest_free == memory.range.count * page_size);
     }
 }
 
-TEST_CASE("groups find a run that single frees have made, also across a border") {
+TEST_CASE("groups find a run that single frees have made, also across a group boundary") {
     Memory memory({group_size}, 2 * group_frames);
     mm::groups::Frames& frames = memory.frames;
-    const Physical border{2 * group_size};
+    const Physical boundary{2 * group_size};
     frames.deallocate(frames.allocate(page_size, page_size));
     REQUIRE(frames.allocate(2 * group_size, group_size));
-    frames.deallocate(border - page_size);
-    frames.deallocate(border + 9 * page_size);
+    frames.deallocate(boundary - page_size);
+    frames.deallocate(boundary + 9 * page_size);
     CHECK(!frames.allocate(2 * page_size, page_size));
-    frames.deallocate(border);
-    CHECK(frames.allocate(2 * page_size, page_size) == border - page_size);
+    frames.deallocate(boundary);
+    CHECK(frames.allocate(2 * page_size, page_size) == boundary - page_size);
 }
 
-TEST_CASE("after a churn of single frames, the free ones are in whole groups") {
+TEST_CASE("after a churn of single frames, the free ones are in entirely free groups") {
     constexpr size_t groups = 16;
     Memory memory({group_size}, groups * group_frames);
     mm::groups::Frames& frames = memory.frames;
     support::Random random;
     std::vector<Physical> held;
     while (const Physical frame = frames.allocate(page_size, page_size)) held.push_back(frame);
-    while (held.size() > memory.span.count / 2) {
+    while (held.size() > memory.range.count / 2) {
         std::swap(held[random.below(held.size())], held.back());
         frames.deallocate(held.back());
         held.pop_back();
@@ -115,13 +115,13 @@ TEST_CASE("after a churn of single frames, the free ones are in whole groups") {
         frames.deallocate(frame);
         frame = frames.allocate(page_size, page_size);
     }
-    size_t whole = 0;
-    while (frames.allocate(group_size, group_size)) ++whole;
-    CHECK(whole == groups / 2);
+    size_t free_groups = 0;
+    while (frames.allocate(group_size, group_size)) ++free_groups;
+    CHECK(free_groups == groups / 2);
     CHECK(frames.check());
 }
 
-TEST_CASE("groups that were never given a span serve nothing") {
+TEST_CASE("groups that were never given a range serve nothing") {
     mm::groups::Frames frames;
     CHECK(!frames.allocate(page_size, page_size));
     CHECK(frames.stats() == mm::Stats{});

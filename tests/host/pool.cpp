@@ -41,7 +41,7 @@ struct Subject : mm::pages::Pool<Frames, 1, true> {
     size_t free_pages() const { return this->stats().free / page_size; }
 
     fixtures::Arena arena;
-    mm::PageSpan<Physical> pages;
+    mm::PageRange<Physical> pages;
 };
 
 std::vector<size_t> shuffled(size_t count, support::Random& random) {
@@ -79,7 +79,7 @@ TEST_CASE("regions that touch become one run, in any order") {
     });
 }
 
-TEST_CASE("pages keep their contents, notes and owners while regions come") {
+TEST_CASE("pages keep their contents, per-page data and refcounts while regions are added") {
     for_each_allocator([]<class Frames> {
         INFO(std::string(Frames::name));
         constexpr size_t regions = 60;
@@ -141,7 +141,7 @@ TEST_CASE("a pool of regions that lie far apart finds each page, and keeps to a 
     }
 }
 
-TEST_CASE("reserving takes the very pages, or none") {
+TEST_CASE("reserving takes exactly the requested pages, or none") {
     for_each_allocator([]<class Frames> {
         INFO(std::string(Frames::name));
         Subject<Frames> pool(300);
@@ -163,7 +163,7 @@ TEST_CASE("reserving takes the very pages, or none") {
     });
 }
 
-TEST_CASE("a run is freed page by page as its owners go, and a bad free takes no owner") {
+TEST_CASE("a run is freed page by page as its references go, and a bad free drops no reference") {
     const fixtures::Reports reports;
     Subject<mm::groups::Frames> pool(64);
     REQUIRE(pool.add(0, 64));

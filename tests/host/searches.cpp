@@ -1,4 +1,4 @@
-// The structures that spare the allocators a walk, against plain scans.
+// Tests the search structures that save the allocators a linear walk, by comparing them with one.
 #include <algorithm>
 #include <doctest/doctest.h>
 #include <map>

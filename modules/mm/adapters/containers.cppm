@@ -8,8 +8,8 @@ export import mm;
 
 export namespace mm {
 
-/// Containers cannot take null for an answer: this throws std::bad_alloc, or traps in a build with
-/// no exceptions.
+/// Containers do not expect null, so on failure this throws std::bad_alloc, or traps in a build
+/// without exceptions.
 template <Heap H>
 void* allocate_or_throw(H& heap, size_t count, size_t size, size_t alignment) {
     size_t total = 0;

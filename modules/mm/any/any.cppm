@@ -20,7 +20,7 @@ public:
 
     constexpr explicit AnyAllocator(const Traits& facts) : traits(facts) {}
 
-    /// Forgets everything and starts again with nothing free.
+    /// Discards all regions and blocks, so that the allocator has no memory.
     virtual void reset() = 0;
     virtual bool add_region(uintptr_t begin, size_t size) = 0;
 
@@ -31,7 +31,7 @@ public:
     virtual bool check() const = 0;
     virtual void trim() = 0;
 
-    /// For heaps only; others give 0.
+    /// These three are for heaps only. Other allocators return 0.
     virtual uintptr_t reallocate(uintptr_t block, size_t size) = 0;
     virtual uintptr_t allocate_zeroed(size_t count, size_t size) = 0;
     virtual size_t size_of(uintptr_t block) const = 0;
@@ -96,7 +96,7 @@ protected:
     ~Forwarding() = default;
 };
 
-/// For a heap that takes regions, or for any allocator that is never reset.
+/// The type-erased form of a heap that takes regions, or of any allocator that is never reset.
 template <Allocator A>
 class Erased final : public Forwarding<A> {
 public:

@@ -1,5 +1,5 @@
-// Block contents that can be checked later. They differ from tag to tag and along the block, so
-// that overlapping blocks and a shifted copy both show.
+// Fills a block with a pattern that can be verified later. The pattern varies with the tag and with
+// the offset in the block, so it reveals both overlapping blocks and a copy at the wrong offset.
 export module mm.any:pattern;
 import mm;
 

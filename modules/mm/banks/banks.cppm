@@ -1,12 +1,14 @@
-// Frames above 4 GiB, on a machine whose words cannot address them.
+// Allocates frames above 4 GiB on a 32-bit machine, where their addresses do not fit in a word.
+// That memory is divided into banks of 2 GiB:
 //
-//     RAM            4 GiB        6 GiB        8 GiB
-//                      |   bank 0   |   bank 1   |  ...
-//     as each sees it  1 GiB ... 3 GiB
+//     physical address     4 GiB        6 GiB        8 GiB
+//                            |   bank 0   |   bank 1   |  ...
+//     address in the bank  1 GiB  ...   3 GiB
 //
-// Each bank is an ordinary frame allocator. It never touches its frames, so it may be told that
-// they lie where a word can name them. Two words say which banks are worth asking, so no call tries
-// them all.
+// Each bank is an ordinary frame allocator. A frame allocator never touches its frames, so each
+// bank can be told that they lie from 1 to 3 GiB, which fits in a word. Two bit masks record which
+// banks may have a free frame and which may have a free run, so a call skips the banks that are
+// known to have none.
 export module mm.banks;
 import mm.vocabulary;
 
@@ -21,29 +23,29 @@ public:
 
     static constexpr uint64_t start_of(size_t bank) { return base + uint64_t{bank} * bank_size; }
 
-    /// The room for a bank that has the first `size` bytes of its range.
+    /// The storage needed for a bank that manages the first `size` bytes of its range.
     static constexpr size_t words_needed(size_t size) {
-        return own_words + Frames::words_needed(size / page_size);
+        return object_words + Frames::words_needed(size / page_size);
     }
 
-    /// It has nothing free until add_region().
-    void open(size_t bank, size_t size, support::Word* room) {
-        banks_[bank] = std::construct_at(pointer_to<Frames>(address_of(room)), window,
-                                         size / page_size, room + own_words);
+    /// Creates a bank's allocator in `storage`. No frame is free until add_region() is called.
+    void open(size_t bank, size_t size, support::Word* storage) {
+        banks_[bank] = std::construct_at(pointer_to<Frames>(address_of(storage)), window,
+                                         size / page_size, storage + object_words);
     }
 
-    /// The range lies in one bank, which is open.
+    /// The range must lie in one bank, and that bank must be open.
     void add_region(uint64_t first, size_t size) {
         banks_[bank_of(first)]->add_region(in_window(first), size);
         note_free(bank_of(first));
     }
 
-    /// `count` frames, aligned to their size; 0 if there are none. All calls for over one frame ask
-    /// for the same count.
+    /// Returns `count` contiguous frames, aligned to their total size, or 0 if there are none. All
+    /// calls for more than one frame must ask for the same count, because they share one mask.
     uint64_t allocate(size_t count) {
-        support::Word& hopeful = count == 1 ? may_have_one_ : may_have_run_;
-        for (; hopeful != 0; hopeful &= hopeful - 1) {
-            const size_t bank = support::lowest_bit(hopeful);
+        support::Word& candidates = count == 1 ? may_have_one_ : may_have_run_;
+        for (; candidates != 0; candidates &= candidates - 1) {
+            const size_t bank = support::lowest_bit(candidates);
             if (const Physical first = banks_[bank]->allocate(count * page_size, count * page_size))
                 return start_of(bank) + (first - window);
         }
@@ -82,7 +84,7 @@ public:
 
 private:
     static constexpr Physical window{bank_size / 2};
-    static constexpr size_t own_words = align_up(sizeof(Frames), 8) / sizeof(support::Word);
+    static constexpr size_t object_words = align_up(sizeof(Frames), 8) / sizeof(support::Word);
 
     static size_t bank_of(uint64_t address) { return (address - base) / bank_size; }
     static Physical in_window(uint64_t address) { return window + address % bank_size; }

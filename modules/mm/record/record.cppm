@@ -11,19 +11,20 @@ class Recorder {
 public:
     void allocated(const void* block, size_t size) {
         if (!block || overflowed_) return;
-        // The counts in the header cannot be known yet, and no reader may trust them anyway.
+        // The header's counts are not known yet, so they are 0. Readers must not rely on them.
         if (used_ == 0) Sink::write(header);
-        if (vacant_ == none && used_ == Capacity) {
+        if (first_free_ == none && used_ == Capacity) {
             overflowed_ = true;
             return Sink::write(overflow);
         }
-        const Link id = vacant_ != none ? std::exchange(vacant_, entry(vacant_).next) : ++used_;
+        const Link id =
+            first_free_ != none ? std::exchange(first_free_, entry(first_free_).next) : ++used_;
         link(id, block);
         emit("a {} {}\n", id - 1, size);
     }
 
-    /// Runs `move()`, which returns where the block now is. Meanwhile its address may be reused.
-    /// A block that is not known, because it is older than the recording, counts as new.
+    /// Runs `move()`, which returns the block's new address. The old address may be reused during
+    /// that call. A block that was allocated before the recording began is recorded as a new one.
     template <class Move>
     void* reallocating(const void* from, size_t size, Move move) {
         const Link id = unlink(from);
@@ -44,7 +45,7 @@ public:
     void freed(const void* block) {
         const Link id = unlink(block);
         if (id == none) return;
-        entry(id).next = std::exchange(vacant_, id);
+        entry(id).next = std::exchange(first_free_, id);
         emit("f {}\n", id - 1);
     }
 
@@ -56,7 +57,7 @@ private:
 
     struct Entry {
         const void* block;
-        Link next; // in its bucket, or among the vacant entries
+        Link next; // in its hash bucket, or in the list of free entries
     };
 
     Entry& entry(Link id) { return entries_[id - 1]; }
@@ -86,12 +87,12 @@ private:
     std::array<Entry, Capacity> entries_{};
     std::array<Link, Capacity / 2> buckets_{};
     Link used_ = 0;
-    Link vacant_ = none;
+    Link first_free_ = none;
     bool overflowed_ = false;
 };
 
-/// Records what succeeds, while `Sink::is_open()`. The format has no alignments, so they are lost.
-/// The recorder is separate so that its tables can be in .bss.
+/// Records the calls that succeed, while `Sink::is_open()`. The trace format has no alignments, so
+/// they are lost. The recorder `Log` is a separate object so that its tables can be in .bss.
 template <Heap Inner, class Sink, auto& Log>
 class Recording : public Wrapper<Inner> {
 public:
@@ -110,7 +111,7 @@ public:
     }
 
     void deallocate(void* block) {
-        // A heap that pauses may hand the address out again before it returns.
+        // A reentrant heap may hand the address out again at a preemption point, before it returns.
         if (reentrant && Sink::is_open()) Log.freed(block);
         this->inner().deallocate(block);
         if (!reentrant && Sink::is_open()) Log.freed(block);

@@ -1,5 +1,5 @@
-// What an allocator may be able to do besides. Each ability is a concept, for a strategy to assert.
-// The function after it works on any allocator, and uses the ability where it finds it.
+// The optional abilities of an allocator. Each ability is a concept, which a strategy can assert.
+// The function after a concept accepts any allocator, and uses the ability if the allocator has it.
 export module mm.vocabulary:abilities;
 import support;
 import :address;
@@ -7,7 +7,7 @@ import :concepts;
 
 export namespace mm {
 
-/// Makes freed memory available again. An allocator opts out with `reclaims = false`.
+/// An allocator that reuses freed memory. One that does not declares `reclaims = false`.
 template <class A>
 concept Reclaiming = Allocator<A> && !requires { requires !A::reclaims; };
 
@@ -20,41 +20,44 @@ void deallocate(A& allocator, typename A::Address block, size_t size) {
         allocator.deallocate(block);
 }
 
-/// Can tell a live block's usable size with no lock held, while others use the heap. It reports
-/// nothing: for null, a freed block or a damaged header it says 0, or some other unlikely size.
+/// A heap that can read a live block's usable size with no lock held, while other CPUs use the
+/// heap. peek_size() never reports misuse: for null, a freed block or a damaged header it returns
+/// 0, or some other implausible size.
 template <class A>
 concept Peekable = Sized<A> && requires(const A heap, const void* block) {
     { heap.peek_size(block) } -> std::same_as<size_t>;
 };
 
-/// The usable size of a live block; 0 for null, and from a heap that keeps no sizes.
+/// Returns the usable size of a live block. The result is 0 for null, and for a heap that does not
+/// store sizes.
 template <Heap H>
 size_t size_of(const H& heap, const void* block) {
     if constexpr (Sized<H>) return block ? heap.size_of(block) : 0;
     return 0;
 }
 
-/// How far before a block the heap reads; 0 if it does not say.
+/// Returns how many bytes before a block the heap reads, or 0 if the heap does not declare that.
 template <class H>
 constexpr size_t header_size_of() {
     if constexpr (requires { H::header_size; }) return H::header_size;
     return 0;
 }
 
-/// Can show each piece of its free memory, in any order.
+/// An allocator that can list its free ranges, in any order.
 template <class A>
 concept Walkable = Allocator<A> && requires(const A allocator, void (*visit)(uintptr_t, size_t)) {
     allocator.walk_free(visit);
 };
 
-/// Calls `visit(address, size)` for each free piece; not at all if the allocator cannot tell.
+/// Calls `visit(address, size)` for each free range. It does nothing if the allocator is not
+/// Walkable.
 template <Allocator A, class Visit>
 void walk_free(const A& allocator, [[maybe_unused]] Visit visit) {
     if constexpr (Walkable<A>) allocator.walk_free(visit);
 }
 
-/// A frame allocator that can tell which frames are free, and take the very ones that it is asked
-/// for: all of them, or none. is_free() is asked only of a frame in its span.
+/// A frame allocator that can allocate frames at a given address. reserve() takes all the frames
+/// that it is asked for, or none. is_free() is called only for a frame in the allocator's range.
 template <class A>
 concept Reserving =
     FrameAllocator<A> && Walkable<A> && requires(A frames, const A view, Physical at, size_t size) {
@@ -62,23 +65,25 @@ concept Reserving =
         { view.is_free(at) } -> std::same_as<bool>;
     };
 
-/// Has the usual case of a single frame as two calls that check nothing twice. Either may decline,
-/// with null or false, and allocate() or deallocate() then does the work. free_one() is given only
-/// a frame in its span, and never frame 0.
+/// A frame allocator with a fast path for single frames, which skips the checks that its caller has
+/// already made. take_one() may decline by returning null, and free_one() by returning false. The
+/// caller then uses allocate() or deallocate(). free_one() is called only for a frame in the
+/// allocator's range, and never for frame 0.
 template <class A>
-concept QuickWithOne = FrameAllocator<A> && requires(A frames, Physical frame) {
+concept HasFrameFastPath = FrameAllocator<A> && requires(A frames, Physical frame) {
     { frames.take_one() } -> std::same_as<Physical>;
     { frames.free_one(frame) } -> std::same_as<bool>;
 };
 
-/// Can say, with no lock held, whether a cache in front of it should hand a freed frame out again.
-/// The frame is one of its own. `latest` is the last that the cache took from it, or null.
+/// A frame allocator that can advise a cache in front of it, with no lock held, whether to reuse a
+/// freed frame. `frame` belongs to this allocator. `latest` is the last frame that the cache took
+/// from it, or null.
 template <class A>
-concept Choosy = Allocator<A> && requires(const A frames, Physical frame, Physical latest) {
+concept AdvisesReuse = Allocator<A> && requires(const A frames, Physical frame, Physical latest) {
     { frames.would_reuse(frame, latest) } -> std::same_as<bool>;
 };
 
-/// The free bytes alone, which some allocators count more quickly.
+/// Returns the number of free bytes. Some allocators can count that faster than all of stats().
 template <Allocator A>
 size_t free_bytes(const A& allocator) {
     if constexpr (requires { allocator.free_bytes(); })
@@ -87,21 +92,23 @@ size_t free_bytes(const A& allocator) {
         return allocator.stats().free;
 }
 
-/// Can verify its own invariants. It reports the first fault that it finds and returns false.
+/// An allocator that can verify its own invariants. check() reports the first violation that it
+/// finds and returns false.
 template <class A>
 concept Checkable = Allocator<A> && requires(const A allocator) {
     { allocator.check() } -> std::same_as<bool>;
 };
 
-/// True also for an allocator that has nothing to check.
+/// Returns true also for an allocator that has no check().
 template <Allocator A>
 bool check(const A& allocator) {
     if constexpr (Checkable<A>) return allocator.check();
     return true;
 }
 
-/// Holds on to freed memory, and trim() makes it let go. It may also have flush(): a quick part of
-/// trim() that makes stats() cheaper or plainer, and is called before it.
+/// An allocator that caches freed memory until trim() releases it. It may also have flush(), a
+/// quick part of trim() that is called before stats() to make the statistics cheaper to compute or
+/// easier to read.
 template <class A>
 concept Caching = Allocator<A> && requires(A allocator) { allocator.trim(); };
 

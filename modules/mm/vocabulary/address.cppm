@@ -8,7 +8,8 @@ using support::align_down, support::align_up, support::kib, support::mib;
 
 constexpr size_t page_size = 4096;
 
-/// An address that cannot be dereferenced, or mixed up with one of another space. 0 is null.
+/// A typed address. It cannot be dereferenced, and the compiler rejects a physical address where a
+/// virtual one is expected. The value 0 is null.
 template <class Space>
 struct AddressIn {
     uintptr_t value = 0;
@@ -39,13 +40,13 @@ T* pointer_to(uintptr_t address) {
     return reinterpret_cast<T*>(address); // NOLINT(performance-no-int-to-ptr)
 }
 
-/// Rounds up, and is right for every size.
+/// Returns the number of pages that hold `bytes`. It cannot overflow, whatever the size.
 constexpr size_t pages_for(size_t bytes) {
     return bytes / page_size + (bytes % page_size != 0 ? 1 : 0);
 }
 
-/// The part of `region` that begins and ends on a multiple of `alignment`. It leaves out
-/// address 0, and stops short of the top of the address space so that its end cannot wrap.
+/// Returns the part of `region` that begins and ends on a multiple of `alignment`. The result
+/// excludes address 0, and stops short of the top of the address space so that its end cannot wrap.
 inline Region aligned_part(Region region, size_t alignment) {
     const uintptr_t begin = address_of(region.data());
     const size_t size = std::min<size_t>(region.size(), ~begin);

@@ -6,42 +6,43 @@ import :source;
 
 export namespace mm {
 
-/// A type with static members alone. There are three: the kernel, the library, and a Linux process.
+/// A host is a type with only static members. There are three hosts: the kernel, the library, and a
+/// Linux process.
 template <class H>
 concept Host =
     requires(const H::Lock lock, uintptr_t address, Backtrace& backtrace, std::string_view text) {
-        // Its lifetime is the heap's critical section.
+        // The heap's lock. The lifetime of a Lock object is the critical section.
         typename H::Lock;
 
-        // The same lock, for a caller that does not mind if mm::pause() gives it up for a moment.
+        // The preemptible form of that lock: mm::preemption_point() may release it for a moment.
         requires std::convertible_to<typename H::PatientLock*, typename H::Lock*>;
 
-        // For per-CPU caches, if they are configured: an mm::percpu::Host, with its `limits`.
+        // If per-CPU caches are configured, this is an mm::percpu::Host that also has `limits`.
         typename H::Processors;
 
-        // Where pages come from; NoSource for a heap that is given regions.
+        // Where the heap gets pages. It is NoSource for a heap that is given regions.
         requires HeapSource<typename H::Source>;
         { H::source.open(lock) } -> std::same_as<typename H::Source&>;
 
-        // The heap, in any wrapper that gets it more regions.
+        // The heap itself, or a wrapper around it that gets it more regions.
         typename H::template Supplied<H>;
 
         // Runs before each kmalloc_add_region, which is the first call that a library sees.
         H::prepare();
 
-        // Adds the callers of the function whose frame is at `address`, if it can.
+        // Adds the callers of the function whose stack frame is at `address`, if the host can.
         H::capture_backtrace(address, backtrace);
 
-        // Where a recording goes.
+        // Where a recorded trace is written.
         { H::TraceSink::is_open() } -> std::same_as<bool>;
         H::TraceSink::write(text);
 
-        // The host's share in the debug heap, which may be void: a check and a placement of
-        // mm.debug.
+        // What the host adds to the debug heap: a check and a block placement, as mm.debug defines
+        // them. Either may be void.
         typename H::Watching;
         typename H::Placement;
 
-        // Its own share of kmalloc_trim(), and what it knows of a bad address.
+        // The host's part of kmalloc_trim(), and its diagnosis of a bad address.
         H::trim();
         { H::explain(address) } -> std::same_as<std::optional<Report>>;
     };

@@ -8,7 +8,7 @@ constinit MisuseHandler current_handler = nullptr;
 constexpr std::array<std::string_view, 6> kind_names{
     "double-free", "invalid-free", "corruption", "overflow", "underflow", "use-after-free"};
 
-/// print() would be a quarter of the smallest library's code.
+/// This avoids print(), which would be a quarter of the smallest library's code.
 void write_number(support::Writer out, uintptr_t value, unsigned base, int least_digits) {
     if (value >= base || least_digits > 1) write_number(out, value / base, base, least_digits - 1);
     out({&"0123456789ABCDEF"[value % base], 1});

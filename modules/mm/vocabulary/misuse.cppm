@@ -1,4 +1,4 @@
-// How an allocator says that its caller has a bug.
+// How an allocator reports a bug in its caller, such as a double free.
 export module mm.vocabulary:misuse;
 import support;
 
@@ -13,7 +13,7 @@ enum class Misuse : uint8_t {
     use_after_free,
 };
 
-/// Return addresses, innermost first; unused places are 0.
+/// Return addresses, innermost first; unused entries are 0.
 using Backtrace = std::array<uintptr_t, 6>;
 
 /// What a checking wrapper remembers of a block.
@@ -33,23 +33,24 @@ struct Report {
     const BlockHistory* block = nullptr;
     Access access = Access::read;
     size_t access_size = 0; // 0 unless the misuse was caught at the access itself
-    size_t size = 0;        // with no history: what the block's header says, if it has a sound one
+    size_t size = 0;        // if `block` is null: the size in the block's header, if that is valid
     uintptr_t caller = 0;   // of the faulty call, if a checking wrapper knows it
 };
 
-/// If the handler returns, the allocator abandons the operation and carries on.
+/// If the handler returns, the allocator abandons the faulty operation and stays usable.
 using MisuseHandler = void (*)(const Report&);
 
-/// Returns the handler that it replaces. With none set, a report executes a trap instruction.
+/// Returns the previous handler. If no handler is set, a report executes a trap instruction.
 MisuseHandler set_misuse_handler(MisuseHandler handler);
 
 [[gnu::cold]] void report(const Report& details);
 [[gnu::cold]] void report(Misuse kind, uintptr_t address, const std::string_view& allocator);
 
-/// Writes `misuse=KIND address=0x... allocator=NAME`, and `size=` if the header told it.
+/// Writes `misuse=KIND address=0x... allocator=NAME`, and `size=` if the block's header gave a
+/// size.
 void describe_briefly(support::Writer out, const Report& details);
 
-/// The same, then what is known of block and access.
+/// Writes the same, followed by what is known about the block and the access.
 void describe(support::Writer out, const Report& details);
 
 } // namespace mm

@@ -3,16 +3,16 @@ module mm.vocabulary;
 namespace mm {
 namespace {
 
-constinit PauseHandler pause_handler = nullptr;
+constinit PreemptionHandler preemption_handler = nullptr;
 
 } // namespace
 
-PauseHandler set_pause_handler(PauseHandler handler) {
-    return std::exchange(pause_handler, handler);
+PreemptionHandler set_preemption_handler(PreemptionHandler handler) {
+    return std::exchange(preemption_handler, handler);
 }
 
-void pause() {
-    if (pause_handler) pause_handler();
+void preemption_point() {
+    if (preemption_handler) preemption_handler();
 }
 
 } // namespace mm

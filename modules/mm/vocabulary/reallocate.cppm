@@ -4,13 +4,13 @@ import support;
 import :abilities;
 import :address;
 import :concepts;
-import :pause;
+import :preemption;
 
 export namespace mm {
 
-/// Can try to change a live block's size without moving it. It may have two more tries, which
-/// return where the block now is, or null: `slide(block, size)` grows it into the free block before
-/// it, and `remap(block, size)` grows it by mapping pages.
+/// A heap that can try to resize a live block in place. It may offer two more ways to grow a block,
+/// which return the block's new address, or null. `slide(block, size)` extends the block into the
+/// free block before it, and `remap(block, size)` grows it by mapping pages.
 template <class A>
 concept Resizable = Sized<A> && requires(A heap, void* block, size_t size) {
     { heap.resize(block, size) } -> std::same_as<bool>;
@@ -26,43 +26,46 @@ void* move_block(H& heap, void* block, size_t old_size, size_t size) {
     return moved;
 }
 
-/// Gives a live block room for `size` bytes, or for `ample` if it has to move. It tries the
-/// cheapest way first. Null if there is none.
+/// Resizes a live block to `size` bytes in place, or else moves it to a block of `padded` bytes. It
+/// tries the cheapest way first, and returns null if every way fails.
 template <Resizable H>
-void* find_room(H& heap, void* block, size_t old_size, size_t size, size_t ample) {
+void* find_room(H& heap, void* block, size_t old_size, size_t size, size_t padded) {
     if (heap.resize(block, size)) return block;
-    if constexpr (requires { block = heap.remap(block, ample); }) {
-        if (void* moved = heap.remap(block, ample)) return moved;
+    if constexpr (requires { block = heap.remap(block, padded); }) {
+        if (void* moved = heap.remap(block, padded)) return moved;
     }
-    if constexpr (requires { block = heap.slide(block, ample); }) {
-        if (void* moved = heap.slide(block, ample)) return moved;
+    if constexpr (requires { block = heap.slide(block, padded); }) {
+        if (void* moved = heap.slide(block, padded)) return moved;
     }
-    return move_block(heap, block, old_size, ample);
+    return move_block(heap, block, old_size, padded);
 }
 
+/// find_room() with no slack added.
 template <Resizable H>
 void* find_bare_room(H& heap, void* block, size_t old_size, size_t size) {
     return find_room(heap, block, old_size, size, size);
 }
 
-/// A block that moves to gain only a little is likely to creep on, so it gets some slack. The calls
-/// that follow find that they have room already.
+/// Resizes a live block. One that must move to grow only slightly is likely to keep growing in
+/// small steps, so it gets some slack. The next few calls then find that the block is already large
+/// enough.
 template <Resizable H>
 void* change_size(H& heap, void* block, size_t old_size, size_t size) {
-    // With an eighth, a buffer moves six times as it doubles, however small its steps are.
-    constexpr size_t share = 8;
-    // More would keep whole pages from the system when a large block shrinks by a little.
-    constexpr size_t most_slack = 64 * kib;
+    // With an eighth of slack, a buffer moves six times as it doubles, however small its steps.
+    constexpr size_t slack_divisor = 8;
+    // More slack would withhold whole pages from the system when a large block shrinks slightly.
+    constexpr size_t max_slack = 64 * kib;
 
-    const size_t slack = std::min(old_size / share, most_slack);
+    const size_t slack = std::min(old_size / slack_divisor, max_slack);
     if (size <= old_size && old_size - size <= slack) return block;
-    const bool creeps = size - old_size < slack;
-    const size_t ample = creeps ? old_size + slack : size;
-    if (void* moved = find_room(heap, block, old_size, size, ample)) [[likely]]
+    const bool grows_slightly = size - old_size < slack;
+    const size_t padded = grows_slightly ? old_size + slack : size;
+    if (void* moved = find_room(heap, block, old_size, size, padded)) [[likely]]
         return moved;
-    // A heap empties its cache before it fails, so the block may have new free neighbours.
-    const bool may_fit_yet = creeps || Caching<H>;
-    return may_fit_yet ? find_bare_room(heap, block, old_size, size) : nullptr;
+    // The request may fit without the slack. Also, a heap empties its cache before it fails, so the
+    // block may have new free neighbours.
+    const bool is_worth_retrying = grows_slightly || Caching<H>;
+    return is_worth_retrying ? find_bare_room(heap, block, old_size, size) : nullptr;
 }
 
 /// C's realloc: a null block allocates, a size of 0 frees, and failure leaves the block alone.
@@ -87,7 +90,7 @@ void* reallocate(H& heap, void* block, size_t size) {
     }
 }
 
-/// C's calloc: null if the product wraps.
+/// C's calloc: returns null if `count * size` overflows.
 template <Heap H>
 void* allocate_zeroed(H& heap, size_t count, size_t size) {
     size_t total = 0;

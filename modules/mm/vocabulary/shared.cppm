@@ -1,17 +1,18 @@
-// Loads and stores of a word that another processor may use at the same moment.
+// Atomic loads and stores, for a word that another processor may access at the same time.
 export module mm.vocabulary:shared;
 import support;
 
 export namespace mm {
 
 enum class Order : uint8_t {
-    relaxed = __ATOMIC_RELAXED, // whole, and nothing more
+    relaxed = __ATOMIC_RELAXED, // atomic, with no ordering
     acquire = __ATOMIC_ACQUIRE, // for a load: no later access moves before it
     release = __ATOMIC_RELEASE, // for a store: no earlier access moves after it
 };
 
-// Where a processor has no atomic exchange, such as ARMv6-M, Clang would call a library even for
-// these. An aligned word is read and written whole there too.
+// On a processor with no atomic exchange, such as ARMv6-M, Clang would call a library even for an
+// atomic load or store. An aligned word is read and written atomically there too, so a volatile
+// access is enough.
 
 template <Order O = Order::relaxed, class T>
 inline T load_shared(const T& word) {

@@ -14,8 +14,8 @@ export namespace mm {
 template <class T, class Lock>
 class Guarded {
 public:
-    /// Data under one lock may point to each other: where T's constructor takes a reference or a
-    /// pointer to such data, pass the Guarded.
+    /// Objects under the same lock may point to each other. Where T's constructor takes a reference
+    /// or a pointer to another such object, pass the Guarded that holds it.
     template <class... Arguments>
     constexpr explicit Guarded(Arguments&&... arguments) : data_(unwrap(arguments)...) {}
     constexpr Guarded() = default;
@@ -35,8 +35,8 @@ public:
         return Visit{&data_};
     }
 
-    /// For a constant that names the data where no lock object can be passed. Each use is a rule
-    /// that the compiler cannot check.
+    /// Returns the data without the lock, to initialise a constant for code that cannot be passed a
+    /// lock object. The compiler cannot check that such code holds the lock.
     consteval T& unguarded() { return data_; }
 
 private:

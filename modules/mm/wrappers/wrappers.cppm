@@ -6,7 +6,8 @@ import mm.vocabulary;
 
 export namespace mm {
 
-/// Passes everything through. A wrapper derives from it and replaces what it is about.
+/// Forwards every call to the inner allocator. A wrapper derives from this class and replaces the
+/// calls that it changes.
 template <Allocator Inner>
 class Wrapper {
 public:
@@ -28,7 +29,7 @@ public:
         return inner_.allocate(size, align);
     }
 
-    /// Inlining saves 7% of TLSF's dearest call.
+    /// Inlining saves 7% of TLSF's most expensive call.
     [[gnu::always_inline]] void deallocate(Address block) { inner_.deallocate(block); }
 
     Stats stats() const { return inner_.stats(); }
@@ -59,7 +60,7 @@ private:
     Inner inner_{};
 };
 
-/// The layer of a given type in a stack of wrappers.
+/// Returns the layer of a given type in a stack of wrappers.
 template <class Layer, class Stack>
 constexpr Layer& layer(Stack& stack) {
     if constexpr (std::same_as<Layer, Stack>)
@@ -124,8 +125,9 @@ public:
     }
 };
 
-/// Keeps a heap from reading the header of a pointer that is not in its pages, which would be a
-/// page fault instead of a report. `Inner::header_size` says how far before a block it reads.
+/// Checks that a pointer is in the heap's pages before the heap reads its header. Otherwise a wild
+/// pointer would cause a page fault instead of a misuse report. `Inner::header_size` says how many
+/// bytes before a block the heap reads.
 template <Heap Inner, PageSource Source>
 class Fenced : public Wrapper<Inner> {
 public:
@@ -136,42 +138,45 @@ public:
 
     /// Inlining saves 7%.
     [[gnu::always_inline]] void deallocate(void* block) {
-        if (!is_plainly_inside(block)) [[unlikely]]
-            return deallocate_with_care(block);
+        if (!is_within_one_lent_page(block)) [[unlikely]]
+            return deallocate_slow_path(block);
         support::assume(block != nullptr);
         this->inner().deallocate(block);
     }
     void* reallocate(void* block, size_t size) {
-        return admits(block) ? mm::reallocate(this->inner(), block, size) : nullptr;
+        return validate(block) ? mm::reallocate(this->inner(), block, size) : nullptr;
     }
     size_t size_of(const void* block) const {
-        return admits(block) ? mm::size_of(this->inner(), block) : 0;
+        return validate(block) ? mm::size_of(this->inner(), block) : 0;
     }
 
-    /// The ledger may change meanwhile, but not its bit for a page that holds a live block.
+    /// This needs no lock. The source's bitmap of lent pages may change concurrently, but the bit
+    /// of a page that holds a live block does not.
     size_t peek_size(const void* block) const
         requires Peekable<Inner>
     {
-        if (!is_plainly_inside(block)) return 0;
+        if (!is_within_one_lent_page(block)) return 0;
         support::assume(block != nullptr);
         return this->inner().peek_size(block);
     }
 
 private:
-    bool is_plainly_inside(const void* block) const {
+    /// The fast path: the block starts in the same page as its header, and that page is lent.
+    bool is_within_one_lent_page(const void* block) const {
         return address_of(block) % page_size >= Inner::header_size &&
                source_->has_lent(address_of(block));
     }
 
-    void deallocate_with_care(void* block) {
-        if (block && admits(block)) this->inner().deallocate(block);
+    void deallocate_slow_path(void* block) {
+        if (block && validate(block)) this->inner().deallocate(block);
     }
 
-    bool admits(const void* block) const {
+    /// Reports misuse and returns false unless both the block and its header are in lent pages.
+    bool validate(const void* block) const {
         const uintptr_t address = address_of(block);
         if (source_->has_lent(address) && source_->has_lent(address - Inner::header_size))
             return true;
-        // Pages go back only when they are free, so a block that was there has been freed.
+        // The heap returns only free pages, so a block that was in a returned page has been freed.
         const Region extent = source_->extent();
         const bool was_ours =
             address - Inner::header_size - address_of(extent.data()) < extent.size();

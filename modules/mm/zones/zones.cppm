@@ -1,5 +1,6 @@
-// Two frame allocators as one. Page tables and old DMA engines need low memory, so ordinary
-// requests are served from above the boundary for as long as that lasts.
+// Combines two frame allocators: one for the zone below a boundary, and one for the zone above it.
+// Page tables and old DMA engines need low memory, so ordinary requests use the high zone until it
+// runs out.
 export module mm.zones;
 import mm.vocabulary;
 
@@ -12,7 +13,7 @@ public:
     static constexpr std::string_view name = Frames::name;
     static constexpr size_t alignment = page_size;
 
-    /// For the first `count` frames of the machine.
+    /// The storage needed for the first `count` frames of the machine.
     static constexpr size_t words_needed(size_t count) {
         return Frames::words_needed(low_part(count)) +
                Frames::words_needed(count - low_part(count));
@@ -40,7 +41,7 @@ public:
         return high ? high : low_.allocate_below(size, align, ceiling);
     }
 
-    /// Inlining saves 11% of a call that gives pages back.
+    /// Inlining saves 11% of a call that frees pages.
     [[gnu::always_inline]] void deallocate(Physical first, size_t size = page_size) {
         if (first >= boundary) return high_.deallocate(first, size);
         const size_t low = std::min(size, boundary - first);
@@ -49,7 +50,7 @@ public:
     }
 
     bool would_reuse(Physical frame, Physical latest) const
-        requires Choosy<Frames>
+        requires AdvisesReuse<Frames>
     {
         return (frame >= boundary ? high_ : low_).would_reuse(frame, latest);
     }
