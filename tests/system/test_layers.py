@@ -17,7 +17,7 @@ MACHINE = {"arch", "boot", "panic", "console"}
 # From the bottom up. A folder imports from its own layer and from those before it.
 LAYERS = [
     r"support|config",
-    r"mm\.vocabulary",
+    r"mm\.(list|vocabulary)",
     r"mm\.(regions|growth|wrappers|zones)",
     r"mm",
     r"mm\.(?!kmalloc).*",
@@ -94,7 +94,7 @@ def files_needed_by(file):
     """A file that only gathers a module's parts stands for those parts."""
     for name in re.findall(r"^(?:export )?import ([\w.:]+);", file.read_text(), re.MULTILINE):
         needed = interface_of(name_of(file) + name if name[0] == ":" else name)
-        if name != "support":
+        if name not in ("support", ":compat"):
             yield from [needed] if "namespace" in needed.read_text() else files_needed_by(needed)
 
 
@@ -105,7 +105,8 @@ def test_no_file_of_the_reading_order_needs_a_later_one():
         assert set(files_needed_by(file)) <= set(order[:index]), file
     homes = set(map(home_of, order))
     parts = {part for part in (ROOT / "modules").rglob("*.cppm") if home_of(part) in homes}
-    assert {part for part in parts if "namespace" in part.read_text()} == set(order)
+    compat = {part for part in parts if part.name == "compat.cppm"}
+    assert {part for part in parts if "namespace" in part.read_text()} - compat == set(order)
     assert ROOT / "modules/mm.slab/algorithm.cppm" in order
 
 
@@ -121,7 +122,7 @@ def test_only_the_listed_files_reach_guarded_data_without_a_lock_object():
         "library/api/loans.cpp",
         "library/api/pages.cpp",
         "modules/memory/host.cppm",
-        "modules/mm.kmalloc/released.cppm",
+        "modules/mm.kmalloc/compat.cppm",
         "modules/mm.percpu/frames.cppm",
         "modules/mm.percpu/heap.cppm",
         "modules/mm.spans/processors.cppm",
