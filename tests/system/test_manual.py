@@ -30,7 +30,7 @@ def test_the_manual_has_every_target_and_preset(make, tmp_path):
     targets = re.findall(r"^  (\S+)", make(tmp_path, "help"), re.MULTILINE)
     assert "menuconfig" in targets
     assert set(targets) <= first_words_in_tables("docs/reference.md")
-    assert set(presets()) <= first_words_in_tables("README.md")
+    assert set(presets()) <= first_words_in_tables("docs/presets.md")
 
 
 def test_make_help_puts_every_target_under_a_heading_and_fits_the_screen(make, tmp_path):

@@ -1,4 +1,4 @@
-"""The README's table of presets: each claim is tried on the kernel, and on the library."""
+"""The manual's table of presets: each claim is tried on the kernel, and on the library."""
 
 import re
 
@@ -15,8 +15,8 @@ HEAPS = {
     "bump": "bump pointer",
     "freelist": "first fit",
     "tlsf": "TLSF",
-    "slab": "size classes over TLSF",
-    "spans": "sizes kept by page",
+    "slab": "quick fit over TLSF",
+    "spans": "slabs as in SLUB",
 }
 CACHES, CHECKED, SANITIZERS = "per-CPU caches", "checked", "sanitizers"
 EVERY_STRATEGY, SMALL_STATE = "every strategy linked", "under 512 bytes of state"
@@ -46,8 +46,8 @@ void kernel_main(void) {
 
 def table():
     """For each preset, the claims under each heading. "as `NAME`" repeats that row's cell."""
-    section = (ROOT / "README.md").read_text().partition("## Presets\n")[2].partition("\n## ")[0]
-    lines = [line for line in section.splitlines() if line.startswith("| ")]
+    page = (ROOT / "docs/presets.md").read_text()
+    lines = [line for line in page.splitlines() if line.startswith("| ")]
     headings, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
     claims = {}
     for name, *cells, _purpose in rows:
@@ -99,7 +99,7 @@ def true_of_the_kernel(image, boot):
             "buddy frames": options["FRAMES_BUDDY"].tri_value and "mm::buddy" in text,
             "groups of frames": options["FRAMES_GROUPS"].tri_value and "mm::groups" in text,
             "PAE": "\nmaps " in listing and "page_size=2097152" in boot(image, "maps").text,
-            "on every processor": "\ncpus " in listing
+            "on every CPU": "\ncpus " in listing
             and boot(image, "cpus", options=qemu.processors("2")).values("cpus") == ["2"],
             "no shell": not has_shell,
         }
