@@ -25,8 +25,9 @@ void* kmalloc(size_t size);
 void* kcalloc(size_t count, size_t size);
 
 /* A null block allocates, and a size of 0 frees the block and returns null. On failure it returns
- * null and the block is untouched. A block that shrinks stays in place, except with the debug heap,
- * which always moves it. A block that moves keeps only the default alignment. */
+ * null and the block is untouched. A block that shrinks stays in place, with two exceptions: the
+ * debug heap always moves it, and the heap spans may move a small one to a smaller size class. A
+ * block that moves keeps only the default alignment. */
 void* krealloc(void* block, size_t size);
 
 /* Returns null unless the alignment is a power of two. */
