@@ -3,7 +3,7 @@
 export module mm.freelist;
 export import mm;
 export import :algorithm;
-export import :interface;
+export import :basic_heap;
 export import :resizing;
 export import :regions;
 export import :compat;

@@ -5,7 +5,7 @@ export module mm.slab:resizing;
 import mm;
 import mm.tlsf;
 import :algorithm;
-import :interface;
+import :basic_heap;
 
 namespace mm::slab {
 

@@ -5,7 +5,7 @@ export module mm.slab;
 export import mm;
 export import :algorithm;
 export import :policy;
-export import :interface;
+export import :basic_heap;
 export import :resizing;
 export import :inspect;
 export import :object_cache;

@@ -7,7 +7,7 @@
 export module mm.tlsf:resizing;
 import mm.vocabulary;
 import :algorithm;
-import :interface;
+import :basic_heap;
 
 export namespace mm::tlsf {
 

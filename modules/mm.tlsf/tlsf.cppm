@@ -4,7 +4,7 @@ export module mm.tlsf;
 export import mm;
 export import :algorithm;
 export import :newest;
-export import :interface;
+export import :basic_heap;
 export import :resizing;
 export import :regions;
 export import :core;

@@ -1,6 +1,6 @@
 // Wraps the algorithm in the interface of mm::Allocator. This layer refuses invalid requests,
 // handles large alignments, and reports a pointer that is not a live block.
-export module mm.tlsf:interface;
+export module mm.tlsf:basic_heap;
 import mm.vocabulary;
 import :algorithm;
 

@@ -1,6 +1,6 @@
 // Wraps the algorithm in the interface of mm::Allocator. This layer refuses invalid requests,
 // reports a pointer that is not a live block, and adds statistics and a consistency check.
-export module mm.freelist:interface;
+export module mm.freelist:basic_heap;
 import mm.vocabulary;
 import :algorithm;
 

@@ -1,7 +1,7 @@
 // Wraps the algorithm in the interface of mm::Allocator. Whatever has no size class takes a slow
 // path to the general heap: large blocks, large alignments, and pointers that are not live blocks,
 // which are reported.
-export module mm.slab:interface;
+export module mm.slab:basic_heap;
 import mm;
 import mm.tlsf;
 import :algorithm;
