@@ -1,3 +1,2 @@
 allotrope_strategy(HEAP HEAP_ARGUMENT "std::max(least_alignment, 2 * sizeof(size_t))"
-                   FILES algorithm.cppm basic_heap.cppm resizing.cppm regions.cppm compat.cppm
-                         freelist.cppm)
+                   FILES algorithm.cppm basic_heap.cppm heap.cppm compat.cppm freelist.cppm)

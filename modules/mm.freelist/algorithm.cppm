@@ -1,6 +1,10 @@
 // First fit over a free list: a singly linked list of the free blocks, kept in address order.
 //
-// Every block is a header followed by a payload, which is the part that the caller uses.
+// Every block is a header followed by a payload, which is the part that the caller uses. Blocks lie
+// back to back, so each header begins where the previous block's payload ends.
+//
+//     | size | magic | next | is_free | payload ...          |
+//                                     ^ allocate() returns this address
 //
 // allocate() walks the list, takes the first block that is large enough, and splits off what it
 // does not need as a new free block. deallocate() walks the list to the block's place. Because the
@@ -50,7 +54,8 @@ inline Header* make_free_block(uintptr_t begin, uintptr_t end, Header* next) {
     return std::construct_at(pointer_to<Header>(begin), header);
 }
 
-/// The textbook algorithm. It trusts its arguments, which Interface validates.
+/// The textbook algorithm. It trusts its arguments, which BasicHeap validates. The list starts
+/// empty. BasicHeap adds memory by making it one large free block and passing that to insert().
 ///
 /// A `link` is the address of the pointer that leads to a free block: `head_`, or the previous free
 /// block's `next`. Assigning to `*link` removes or replaces that block, with no special case for
@@ -85,7 +90,7 @@ protected:
     /// Returns how many bytes to skip at the front of a free block to align the payload. The
     /// skipped bytes stay on the free list, so the gap is either 0 or large enough to be a block.
     static size_t gap_to_align(const Header* block, size_t align) {
-        const size_t gap = (0 - block->payload()) & (align - 1);
+        const size_t gap = (0 - block->payload()) & (align - 1); // to the next multiple of `align`
         if (gap == 0 || gap >= smallest_block) return gap;
         return gap + align_up(smallest_block - gap, align);
     }
@@ -95,6 +100,7 @@ protected:
     void* take(Header** link, size_t gap, size_t size) {
         Header* block = *link;
         if (gap != 0) {
+            // The gap keeps the old header and its place on the list. Allocate from what follows.
             link = &block->next;
             block = split(block, gap - sizeof(Header));
         }
@@ -107,7 +113,8 @@ protected:
     }
 
     /// Shortens `block` to `size` and returns the remainder as a new free block. If the remainder
-    /// is too small to be a block, `block` keeps it and the result is null.
+    /// is too small to be a block, `block` keeps it and the result is null. The remainder inherits
+    /// `block->next`, and the caller must link it into the list.
     static Header* split(Header* block, size_t size) {
         if (block->size - size < smallest_block) return nullptr;
         Header* rest = make_free_block(block->payload() + size, block->end(), block->next);
@@ -118,7 +125,7 @@ protected:
     /// Inserts a block in address order and coalesces it with its free neighbours. Returns the link
     /// to the coalesced block, or null after reporting corruption.
     Header** insert(Header* block) {
-        Header** before = nullptr;
+        Header** before = nullptr; // the link to the last free block below `block`
         Header** link = &head_;
         for (; *link && *link < block; link = &(*link)->next) {
             if (!check_magic(*link)) return nullptr;
@@ -166,8 +173,11 @@ protected:
     }
 
     Header* head_ = nullptr;
-    size_t used_ = 0;
-    size_t last_freed_size_ = 0; // of the coalesced block from the last insert()
+    size_t used_ = 0; // the total size of the live payloads
+
+    /// The size of the coalesced block from the last insert(). It tells BasicHeap whether to look
+    /// for free pages.
+    size_t last_freed_size_ = 0;
 };
 
 } // namespace mm::freelist
