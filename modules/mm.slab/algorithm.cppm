@@ -31,7 +31,7 @@ using tlsf::Block;
 
 /// A quick list for each size class, and a budget for how much more the lists may hold. The index
 /// of a size class is its block size divided by the alignment.
-export template <size_t Alignment, size_t LargestPayload>
+template <size_t Alignment, size_t LargestPayload>
 class QuickLists {
 public:
     static constexpr size_t largest_payload = LargestPayload;
@@ -101,7 +101,7 @@ protected:
 };
 
 /// `General` is the heap behind the quick lists. `Policy` holds every tuned number, and the rules
-/// that limit how much is cached.
+/// that limit how much is cached. This class trusts its arguments, which BasicHeap validates.
 export template <class General, class Policy>
 class QuickFit {
 protected:

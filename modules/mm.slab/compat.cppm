@@ -3,10 +3,27 @@ export module mm.slab:compat;
 import mm;
 import mm.tlsf;
 import :algorithm;
-import :inspect;
 import :policy;
+import :basic_heap;
 
 namespace mm::slab {
+
+export template <class General, class Policy>
+using Interface = BasicHeap<General, Policy>;
+
+export template <class General, class Policy>
+using Resizing = BasicHeap<General, Policy>;
+
+export template <class General, class Policy>
+using Inspected = BasicHeap<General, Policy>;
+
+/// Returns `Otherwise(size, align)` if the request is valid but the heap has no room for it.
+template <class General, class Policy>
+template <auto Otherwise>
+void* BasicHeap<General, Policy>::allocate(size_t size, size_t align) {
+    void* block = allocate(size, align);
+    return block || !is_sensible(size, align) ? block : Otherwise(size, align);
+}
 
 export template <size_t Alignment, size_t LargestPayload>
 using Stacks = QuickLists<Alignment, LargestPayload>;

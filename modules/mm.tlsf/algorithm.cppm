@@ -31,7 +31,11 @@
 // never free.
 // Cost: one word for each block, and a block is at least four words; 3.3 KiB of list heads on i386.
 // Do not choose it if the mean cost matters more than the worst case: mm.slab is far faster.
+//
+// In the heaps, "inlining saves N%" means that a call takes that many fewer instructions because of
+// the always_inline attribute. docs/measurements.md has the method.
 export module mm.tlsf:algorithm;
+import mm.list;
 import mm.vocabulary;
 
 export namespace mm::tlsf {
@@ -105,7 +109,7 @@ public:
         store_shared(tag(), is_free ? old | previous_free_flag : old & ~previous_free_flag);
     }
 
-    // A free block is on a doubly linked list, like Linux's hlist, so removal needs no search.
+    // A free block is on a doubly linked list (see mm.list), so removal needs no search.
     Block* next;
     Block** pprev; // the pointer that points here: a list's head, or another block's `next`
 };
@@ -114,27 +118,25 @@ public:
 /// f * second_level_count + s, so a list with a higher number holds larger blocks.
 template <Shape S>
 class TwoLevelIndex {
+    using List = internal::List<Block>;
+
 public:
+    /// The result of a search that finds no list.
+    static constexpr size_t none = ~size_t{0};
+
     void insert(Block* block, size_t size) {
         const size_t list = mapping(size);
-        Block* first = heads_[list];
-        heads_[list] = block;
-        block->next = first;
-        block->pprev = &heads_[list];
-        if (first)
-            first->pprev = &block->next;
-        else
-            mark_nonempty(list);
+        const bool was_empty = lists_[list].is_empty();
+        lists_[list].push_front(block);
+        if (was_empty) mark_nonempty(list);
     }
 
+    /// The list becomes empty if the block is both its last and its first.
     void remove(const Block* block) {
-        Block* next = block->next;
-        Block** pprev = block->pprev;
-        *pprev = next;
-        if (next)
-            next->pprev = pprev;
-        else if (const size_t list = list_headed_by(pprev); list < heads_.size())
-            mark_empty(list);
+        const bool is_last = !block->next;
+        const size_t list = list_headed_by(block);
+        List::remove(block);
+        if (is_last && list < lists_.size()) mark_empty(list);
     }
 
     /// Removes and returns a block of at least `size` bytes, or returns null.
@@ -142,14 +144,6 @@ public:
         const size_t list = search(size);
         return list == none ? nullptr : pop(list);
     }
-
-protected:
-    static constexpr size_t none = ~size_t{0};
-    static constexpr size_t second_level_count = size_t{1} << S.column_bits;
-    static constexpr unsigned alignment_shift = std::countr_zero(S.alignment);
-    static constexpr size_t first_level_count = S.size_bits - S.column_bits - alignment_shift + 1;
-    static constexpr size_t largest_sorted = ~size_t{0} >>
-                                             (std::numeric_limits<size_t>::digits - S.size_bits);
 
     /// The mapping function: returns the number of the list for a block size. The position of the
     /// size's highest bit gives the first level, and the bits below it give the second level.
@@ -169,8 +163,9 @@ protected:
     /// rather than best fit: it picks the nearest such list, but never searches within one.
     size_t search(size_t size) const {
         // The size's own list may also hold blocks that are too small, so only its head is tried.
+        // The tag can stand in for the block's size, because its flags are less than the alignment.
         const size_t list = mapping(size);
-        if (const Block* first = heads_[list]; first && first->tag() >= size) return list;
+        if (const Block* head = first(list); head && head->tag() >= size) return list;
 
         // Any block on a later list is large enough. Try this first level, then the higher ones.
         size_t first_level = list / second_level_count;
@@ -185,31 +180,43 @@ protected:
         return first_level * second_level_count + support::lowest_bit(second_bits);
     }
 
+    /// The list must not be empty.
     Block* pop(size_t list) {
-        Block* block = heads_[list];
-        support::assume(block != nullptr);
-        heads_[list] = block->next;
-        if (block->next)
-            block->next->pprev = &heads_[list];
-        else
-            mark_empty(list);
+        support::assume(!lists_[list].is_empty());
+        const bool is_last = !first(list)->next;
+        Block* block = lists_[list].pop_front();
+        if (is_last) mark_empty(list);
         return block;
     }
 
-    size_t first_level_bitmap_ = 0;
-    std::array<uint32_t, first_level_count> second_level_bitmaps_{};
-    std::array<Block*, first_level_count * second_level_count> heads_{};
+    Block* first(size_t list) const { return lists_[list].first(); }
+    bool is_empty() const { return first_level_bitmap_ == 0; }
+
+    /// Returns the list that holds the largest blocks. The index must not be empty.
+    size_t last_nonempty() const {
+        const size_t first_level = support::highest_bit(first_level_bitmap_);
+        return first_level * second_level_count +
+               support::highest_bit(second_level_bitmaps_[first_level]);
+    }
+
+    bool is_consistent(size_t count) const; // defined in inspect.cppm
 
 private:
+    static constexpr size_t second_level_count = size_t{1} << S.column_bits;
+    static constexpr unsigned alignment_shift = std::countr_zero(S.alignment);
+    static constexpr size_t first_level_count = S.size_bits - S.column_bits - alignment_shift + 1;
+    static constexpr size_t largest_sorted = ~size_t{0} >>
+                                             (std::numeric_limits<size_t>::digits - S.size_bits);
+
     template <class Bits>
     static constexpr Bits bits_above(Bits bits, size_t position) {
         return bits & (~Bits{1} << position);
     }
 
-    /// Returns the list whose head `pprev` points to. If it points into a block instead, the result
-    /// is at least the number of lists.
-    size_t list_headed_by(Block* const* pprev) const {
-        return (address_of(pprev) - address_of(heads_.data())) / sizeof(pprev);
+    /// Returns the list that a block is the first of. The `pprev` of any later block points outside
+    /// `lists_`, so for such a block the result is at least the number of lists.
+    size_t list_headed_by(const Block* block) const {
+        return (address_of(block->pprev) - address_of(lists_.data())) / sizeof(List);
     }
 
     void mark_nonempty(size_t list) {
@@ -224,6 +231,10 @@ private:
         if (second_level_bitmaps_[first_level] == 0)
             first_level_bitmap_ -= size_t{1} << first_level;
     }
+
+    size_t first_level_bitmap_ = 0;
+    std::array<uint32_t, first_level_count> second_level_bitmaps_{};
+    std::array<List, first_level_count * second_level_count> lists_{};
 };
 
 /// A count of blocks and of their bytes, for the statistics.
@@ -243,7 +254,9 @@ struct Tally {
 };
 
 /// Allocation with splitting, and freeing with coalescing. This class trusts its arguments, which
-/// Interface validates.
+/// BasicHeap validates. The index starts empty. BasicHeap adds memory by making it one large live
+/// block and passing that to release(). `Index` is a TwoLevelIndex, or a class with the same
+/// insert(), remove() and take(), such as the FreeLists of newest.cppm.
 template <Shape S, class Index = TwoLevelIndex<S>>
 class Algorithm {
 public:
@@ -313,7 +326,7 @@ protected:
     }
 
     Index index_;
-    Tally all_;
+    Tally all_;   // every block
     Tally taken_; // the blocks that are not free
 };
 

@@ -24,8 +24,7 @@ concept FallsBack = Heap<A> && requires(A heap, size_t size) {
 
 constexpr void* give_up(size_t /*size*/, size_t /*alignment*/) { return nullptr; }
 
-/// Adds the form of allocate() that FallsBack asks for. The heaps of mm.tlsf and mm.slab derive
-/// from it, because earlier releases offered that form.
+/// Adds the form of allocate() that FallsBack asks for.
 template <Heap Inner>
 class WithFallback : public Inner {
 public:

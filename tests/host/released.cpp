@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 import fixtures;
+import mm.freelist;
 import mm.slab;
 import mm.tlsf;
 
@@ -51,6 +52,32 @@ TEST_CASE_TEMPLATE("a full heap returns its fallback's result", Heap, mm::tlsf::
     CHECK(heap.template allocate<>(100, 8) == nullptr);
     heap.add_region(arena.region);
     CHECK(heap.size_of(heap.template allocate<fall_back>(100, 8)) >= 100);
+}
+
+TEST_CASE_TEMPLATE("a heap that is assembled from the released layers works", Heap,
+                   mm::freelist::WithRegions<16, mm::Regions<16>>,
+                   mm::tlsf::Inspected<mm::tlsf::Core<mm::tlsf::Shape{}>>,
+                   mm::slab::Inspected<mm::tlsf::Heap<>, mm::slab::Policy<false>>) {
+    const fixtures::Arena arena;
+    Heap heap;
+    REQUIRE(heap.add_region(arena.region));
+    void* block = mm::reallocate(heap, heap.allocate(100, 8), 5000);
+    CHECK(heap.size_of(block) >= 5000);
+    heap.deallocate(block);
+    CHECK(heap.stats().used == 0);
+    CHECK(heap.check());
+}
+
+TEST_CASE_FIXTURE(WithCachedBlocks, "a live block grows into the cached block after it") {
+    Block* live = Block::of(heap.allocate(40, alignment));
+    Block* cached = Block::of(heap.allocate(1000, alignment));
+    cached->tag() += Block::cached_flag;
+    const Block* end = cached->following();
+    const Block* rest = mm::tlsf::Heap<>::shift_boundary(live, 256);
+    CHECK(live->size() == 256);
+    CHECK(live->following() == rest);
+    CHECK(rest->following() == end);
+    CHECK(rest->has(Block::cached_flag));
 }
 
 TEST_CASE_FIXTURE(WithCachedBlocks, "a block is withdrawn if it lies near the head of its list") {

@@ -58,7 +58,7 @@ def test_a_kernels_flags_reach_our_sources_however_it_sets_them(tmp_path):
     )
     assert result.returncode == 0, result.stderr
     commands = json.loads((tmp_path / "out/compile_commands.json").read_text())
-    words = next(each["command"].split() for each in commands if "core.cppm.o" in each["output"])
+    words = next(each["command"].split() for each in commands if "tlsf.cppm.o" in each["output"])
     assert {"-mno-red-zone", "-mno-sse", "-mcmodel=kernel", "-mno-mmx", "-mno-avx"} <= set(words)
     assert "-Weverything" not in words
 
