@@ -1,1 +1,1 @@
-allotrope_strategy(FRAMES FILES algorithm.cppm runs.cppm groups.cppm)
+allotrope_strategy(FRAMES FILES algorithm.cppm frames.cppm compat.cppm groups.cppm)

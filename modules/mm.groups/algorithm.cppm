@@ -20,7 +20,7 @@
 // frames.
 //
 // Cost: 44 KiB for each GiB. A single frame from a partial group takes constant time. Finding a
-// free group takes one more step each time RAM grows 32-fold. runs.cppm finds other contiguous
+// free group takes one more step each time RAM grows 32-fold. frames.cppm finds other contiguous
 // runs.
 //
 // Do not choose it if you never need large pages and memory is seldom nearly full: the bitmap is
@@ -136,6 +136,10 @@ protected:
 private:
     /// The range may begin and end inside a group, and a group with no frames pads each side.
     static constexpr size_t groups_for(size_t count) { return count / group_frames + 4; }
+
+    // The partial list links 32-bit group numbers, where mm.list would link pointers. On a 64-bit
+    // machine, pointers would make the metadata 10% larger, and would need more alignment than the
+    // caller's array of Words has.
 
     inline void link(size_t before, size_t after) {
         groups_[before].next = after;
