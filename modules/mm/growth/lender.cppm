@@ -57,9 +57,9 @@ private:
     void mark(Region run, bool lent) {
         const size_t first = (address_of(run.data()) - base_) / page_size;
         const size_t count = run.size() / page_size;
-        pause_if_many(count);
+        preemption_point_if_many(count);
         lent_.fill(first, first + count, lent);
-        pause_if_many(count);
+        preemption_point_if_many(count);
     }
 
     Pages* pages_;
