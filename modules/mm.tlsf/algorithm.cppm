@@ -32,7 +32,7 @@
 // Cost: one word for each block, and a block is at least four words; 3.3 KiB of list heads on i386.
 // Do not choose it if the mean cost matters more than the worst case: mm.slab is far faster.
 //
-// In the heaps, "inlining saves N%" means that a call takes that many fewer instructions because of
+// In the heaps, "inlining saves N%" means that a call takes up to N% fewer instructions because of
 // the always_inline attribute. docs/measurements.md has the method.
 export module mm.tlsf:algorithm;
 import mm.list;

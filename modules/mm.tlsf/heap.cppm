@@ -72,10 +72,12 @@ public:
         this->trim_excess(size);
     }
 
-    /// This has no preemption point. The caller calls trim_excess() afterwards. Inlining saves 7%.
+    /// Frees a block and applies the rule above. This has no preemption point, so the caller calls
+    /// trim_excess() afterwards. Inlining saves 7%.
     [[gnu::always_inline]] void release(Block* block) {
         block = Inner::release(block);
         if constexpr (TakesBack<Source>) {
+            // A region begins on a page boundary, and its first block one alignment after that.
             const bool may_begin_a_region = address_of(block) % page_size == S.alignment;
             if (may_begin_a_region) [[unlikely]]
                 give_back_if_small_region(block);
@@ -84,6 +86,7 @@ public:
 
 private:
     void give_back_if_small_region(Block* block) {
+        // Only the sentinel at the end of a region has a size of 0.
         if (block->size() >= growth::least_spare || block->following()->size() != 0) return;
         const auto& region = this->region_of(block);
         if (address_of(block) != region.begin + S.alignment) return;
