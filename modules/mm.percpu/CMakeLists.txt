@@ -1,3 +1,3 @@
 allotrope_sources(public WHEN PERCPU
-                  FILES percpu.cppm classes.cppm depot.cppm frames.cppm heap.cppm lengths.cppm
-                        limits.cppm processors.cppm shelf.cppm)
+                  FILES percpu.cppm classes.cppm depot.cppm frames.cppm heap.cppm capacity.cppm
+                        limits.cppm processors.cppm magazine.cppm)
