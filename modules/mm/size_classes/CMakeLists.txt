@@ -1,0 +1,1 @@
+allotrope_sources(public FILES size_classes.cppm)
