@@ -1,4 +1,4 @@
-// The program's processors, for the per-CPU caches.
+// The host program's CPUs, as mm.percpu needs them. The program defines the three hooks.
 export module library:percpu;
 import config;
 import mm;
@@ -31,7 +31,7 @@ struct Processors {
         unsigned long state_;
     };
 
-    // Both sides pay for a real fence, so that the program need not interrupt other processors.
+    // Both sides pay for a real fence, so that the program need not send IPIs.
     static inline void fence_self() { __atomic_thread_fence(__ATOMIC_SEQ_CST); }
     static inline void fence_all() { __atomic_thread_fence(__ATOMIC_SEQ_CST); }
     static inline void relax() {}

@@ -1,11 +1,12 @@
-// A set of free runs of pages, which finds the lowest that is long enough.
+// A set of free runs of pages, with an address-ordered first-fit search.
 //
-// The runs form a treap (Seidel and Aragon): a search tree by address, and a heap by a hash, which
-// keeps it as shallow as a random tree. Each node also knows the longest run beneath it, so a
-// search never enters a subtree in vain. The nodes lie elsewhere, for a free page is never touched.
+// The runs form a treap (Seidel and Aragon): a binary search tree by address that is also
+// heap-ordered by a hashed priority, which keeps it as shallow as a random tree. Each node records
+// the longest run in its subtree, so a search never enters a subtree in vain. The nodes are stored
+// outside the runs, because a free page must not be touched.
 //
-// Invariant: no two runs touch.
-// Cost: five words for each run; steps in proportion to the logarithm of their number.
+// Invariant: no two runs are adjacent.
+// Cost: five words for each run; an operation takes O(log n) expected time for n runs.
 export module process:runs;
 import mm;
 import :system;
@@ -17,7 +18,7 @@ public:
     size_t bytes() const { return bytes_; }
     size_t longest() const { return longest_in(root_); }
 
-    /// The lowest run of at least `size` bytes, which is not 0; empty if there is none.
+    /// Returns the lowest run of at least `size` bytes, or an empty region. `size` must not be 0.
     mm::Region first_fit(size_t size) const {
         if (longest() < size) return {};
         const Node* node = root_;
@@ -38,21 +39,21 @@ public:
         return node->run;
     }
 
-    /// Returns the run that the pages are now part of.
+    /// Coalesces the pages with any adjacent runs, and returns the resulting run.
     mm::Region add(mm::Region pages) {
-        if (!unused_) pages = get_nodes(pages);
+        if (!unused_) pages = add_nodes(pages);
         if (pages.empty()) return {};
-        if (const Node* below = holder_of(begin_of(pages) - 1))
+        if (const Node* below = node_containing(begin_of(pages) - 1))
             pages = between(begin_of(erase(below)), end_of(pages));
-        if (const Node* above = holder_of(end_of(pages)))
+        if (const Node* above = node_containing(end_of(pages)))
             pages = between(begin_of(pages), end_of(erase(above)));
         insert(pages);
         return pages;
     }
 
-    /// Takes out the front or the back of a run, or all of it, and returns that.
+    /// Removes and returns `pages`, which must be the front of a run, its back, or all of it.
     mm::Region remove(mm::Region pages) {
-        const mm::Region run = erase(holder_of(begin_of(pages)));
+        const mm::Region run = erase(node_containing(begin_of(pages)));
         const size_t rest = run.size() - pages.size();
         if (rest != 0) insert(run.data() == pages.data() ? run.last(rest) : run.first(rest));
         return pages;
@@ -73,7 +74,7 @@ private:
 
     static size_t longest_in(const Node* tree) { return tree ? tree->longest : 0; }
 
-    static uint64_t rank_of(const Node* node) {
+    static uint64_t priority_of(const Node* node) {
         const uint64_t mixed = mm::address_of(node) * 0x9E3779B97F4A7C15U;
         return (mixed ^ mixed >> 32) * 0x9E3779B97F4A7C15U;
     }
@@ -85,7 +86,7 @@ private:
         return node;
     }
 
-    /// Parts the runs that begin below `address` from the others.
+    /// Separates the runs that begin below `address` from the others.
     static Halves split(Node* tree, uintptr_t address) {
         if (!tree) return {};
         if (begin_of(tree->run) < address) {
@@ -98,12 +99,12 @@ private:
 
     static Node* join(Node* lower, Node* higher) {
         if (!lower || !higher) return lower ? lower : higher;
-        if (rank_of(lower) > rank_of(higher))
+        if (priority_of(lower) > priority_of(higher))
             return with_children(lower, lower->lower, join(lower->higher, higher));
         return with_children(higher, join(lower, higher->lower), higher->higher);
     }
 
-    const Node* holder_of(uintptr_t address) const {
+    const Node* node_containing(uintptr_t address) const {
         const Node* node = root_;
         while (node && address - begin_of(node->run) >= node->run.size())
             node = address < begin_of(node->run) ? node->lower : node->higher;
@@ -135,9 +136,9 @@ private:
         unused_ = node;
     }
 
-    /// Doubles the nodes. If Linux has no room for them, the last of `pages` is spent on some, so
-    /// that freeing cannot fail. Returns the pages that are left.
-    mm::Region get_nodes(mm::Region pages) {
+    /// Doubles the number of nodes. If mmap fails, the last page of `pages` is used for nodes
+    /// instead, so that freeing cannot fail. Returns the pages that are left.
+    mm::Region add_nodes(mm::Region pages) {
         mm::Region room = system::map(std::max(node_bytes_, mm::page_size));
         if (room.empty()) {
             room = pages.last(mm::page_size);

@@ -1,4 +1,4 @@
-// Clearing and copying blocks without touching the pages that the program has not.
+// Clearing and copying blocks without faulting in pages that the program has never touched.
 export module process:sparse;
 import mm;
 import :policy;
@@ -6,9 +6,10 @@ import :system;
 
 namespace process {
 
-/// A guess, from the page in the middle. A wrong one costs time or memory, and no data.
+/// Guesses from whether the middle page is resident. A wrong guess costs time or memory, but never
+/// loses data.
 bool seems_untouched(mm::Region block) {
-    if (block.size() < policy::least_sparse) return false;
+    if (block.size() < policy::min_sparse) return false;
     const uintptr_t middle = mm::align_down(begin_of(block) + block.size() / 2, mm::page_size);
     return system::count_resident<1>(middle) == 0;
 }
@@ -20,7 +21,7 @@ bool is_zero(mm::Region bytes) {
            __builtin_memcmp(bytes.data(), bytes.data() + 1, bytes.size() - 1) == 0;
 }
 
-/// Linux clears the whole pages when they are next touched, if ever.
+/// Discards the whole pages in the block, so that Linux zeroes each one if it is ever touched.
 void clear_lazily(mm::Region block) {
     const mm::Region pages = mm::aligned_part(block, mm::page_size);
     if (!system::discard(pages)) return write_zeros(block);
@@ -36,7 +37,8 @@ export inline void clear(void* block, size_t size) {
         write_zeros(bytes);
 }
 
-/// For a block that is about to be freed. The zeros of an untouched page need not be written.
+/// Copies a block that is about to be freed. If the block seems untouched, its pages of zeros are
+/// skipped, so the target stays sparse.
 export void move_contents(void* to, void* from, size_t size) {
     const mm::Region source{static_cast<std::byte*>(from), size};
     const mm::Region target{static_cast<std::byte*>(to), size};

@@ -1,6 +1,7 @@
-// Every call to Linux about memory. None changes errno: free must not, and malloc sets its own.
+// The library's system calls for memory. None changes errno: free must not, and malloc sets its
+// own.
 //
-// Any of them may fail, and none can then have harmed a live byte. Only pages whose contents are no
+// Any of them may fail, and a failure never damages live data. Only pages whose contents are no
 // longer needed are discarded or unmapped, and remap() moves one whole mapping or nothing.
 module;
 #include <cerrno>
@@ -34,7 +35,7 @@ export namespace process::system {
 
 constexpr size_t huge_page = 2 * mm::mib;
 
-/// Fresh pages, which read as zero; empty on failure.
+/// Returns new pages, which read as zero, or an empty region on failure.
 mm::Region map(size_t size) {
     const KeepErrno keep;
     void* first = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -49,8 +50,8 @@ bool discard(mm::Region pages) {
     return madvise(pages.data(), pages.size(), MADV_DONTNEED) == 0;
 }
 
-/// It fails if it would split a mapping and the process may have no more. The memory then goes all
-/// the same, and the addresses are lost.
+/// This fails if it would split a mapping and the process is at its limit of mappings. The memory
+/// is then still freed, but the addresses are leaked.
 bool unmap(mm::Region pages) {
     const KeepErrno keep;
     if (pages.empty() || munmap(pages.data(), pages.size()) == 0) return true;
@@ -59,7 +60,7 @@ bool unmap(mm::Region pages) {
 }
 
 /// Maps more than is needed, and keeps the highest part that is aligned. Linux places a mapping
-/// just below the last, so the two then touch and count as one.
+/// just below the previous one, so the two are then adjacent and count as one mapping.
 mm::Region map_aligned(size_t size, size_t alignment) {
     const mm::Region ample = map(size + alignment - mm::page_size);
     if (ample.empty()) return {};
@@ -69,7 +70,7 @@ mm::Region map_aligned(size_t size, size_t alignment) {
     return between(begin, begin + size);
 }
 
-/// Changes a mapping's size, and moves it if it must. Empty on failure.
+/// Changes a mapping's size, and moves it if it must. Returns an empty region on failure.
 mm::Region remap(mm::Region pages, size_t size) {
     const KeepErrno keep;
     void* first = mremap(pages.data(), pages.size(), size, MREMAP_MAYMOVE);
@@ -87,17 +88,17 @@ void allow_huge_pages(mm::Region pages, bool is_allowed) {
     madvise(pages.data(), pages.size(), is_allowed ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
-// For these two the permission lasts only a moment. If it stayed, each chunk would be a mapping of
-// its own, and Linux would in time fill its holes again.
+// These two set MADV_HUGEPAGE only for a moment. If it stayed set, each chunk would be a mapping of
+// its own, and khugepaged would in time fill its purged holes again.
 
-/// The chunk's contents are not needed.
+/// Faults in a huge page. The chunk must hold no data.
 void fill_huge_page(mm::Region chunk) {
     allow_huge_pages(chunk, true);
     *static_cast<volatile std::byte*>(chunk.data()) = std::byte{0};
     allow_huge_pages(chunk, false);
 }
 
-/// Linux copies the chunk's contents. Before 6.1 it does nothing.
+/// Has Linux copy the chunk's contents into a huge page. Before Linux 6.1, this does nothing.
 void collapse_to_huge_page(mm::Region chunk) {
     constexpr int collapse = 25; // MADV_COLLAPSE, which glibc names from 2.37 on
     const KeepErrno keep;
@@ -106,8 +107,8 @@ void collapse_to_huge_page(mm::Region chunk) {
     allow_huge_pages(chunk, false);
 }
 
-/// How many of `Count` pages are in memory; 0 on failure. It is only a hint: one that is not may
-/// have been swapped out.
+/// Returns how many of `Count` pages are resident, or 0 on failure. This is only a hint about which
+/// have been touched, because a page may have been swapped out.
 template <size_t Count>
 size_t count_resident(uintptr_t first) {
     const KeepErrno keep;
@@ -118,7 +119,7 @@ size_t count_resident(uintptr_t first) {
     return resident;
 }
 
-/// A clock that is read with no system call. It stands at 0 if it cannot be read.
+/// Reads a coarse clock, with no system call. Returns 0 on failure.
 uint64_t milliseconds() {
     const KeepErrno keep;
     timespec now{};

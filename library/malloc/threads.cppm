@@ -1,9 +1,10 @@
-// Threads as mm.percpu's processors, and the one lock. A thread that keeps taking the lock gets a
-// number, and with it a cache. A key's destructor gives the number up when the thread ends.
+// Thread caches, and the heap's lock. To mm.percpu, each thread is a CPU. A thread that keeps
+// taking the lock is given a number, which selects its cache. The destructor of a pthread key
+// releases the number when the thread exits.
 //
-// A thread can still call free after its last destructor, and so get a number that it never gives
-// up. Each number therefore names its owner, and a newcomer that finds none free asks Linux whether
-// the owners still live.
+// A thread can still call free after its last destructor, and so get a number that it never
+// releases. Each number therefore records its owner's thread ID. A new thread that finds no number
+// free asks Linux whether the owners are still alive.
 module;
 #include <cerrno>
 #include <linux/membarrier.h>
@@ -18,28 +19,28 @@ import :system;
 
 export namespace process {
 
-/// What each thread keeps for itself.
+/// The thread-local state.
 struct ThreadState {
-    void* bookmark = nullptr;
+    void* bookmark = nullptr; // points to the thread's cache; see mm::percpu::KeepsBookmark
     unsigned frees_until_clock = policy::frees_between_clocks;
-    unsigned locks_until_request = policy::locks_before_number;
-    size_t number = policy::thread_numbers; // which is none
-    bool is_locking = false;                // from just before it has the lock until just after
+    unsigned locks_until_retry = policy::locks_before_cache;
+    size_t number = policy::max_thread_caches; // this value means that it has no cache
+    bool is_locking = false; // from just before locking until just after unlocking
 };
 
 inline constinit thread_local ThreadState this_thread;
 
 class Lock;
 
-/// Frees the calling thread's cached blocks to the heap. api/malloc.cpp has it.
-extern "C++" void drain_own_cache(const Lock& held);
+/// Frees the calling thread's cached blocks to the heap. It is defined in api/malloc.cpp.
+extern "C++" void drain_thread_cache(const Lock& held);
 
 class Threads {
 public:
-    static constexpr size_t count = policy::thread_numbers;
+    static constexpr size_t count = policy::max_thread_caches;
     static constexpr mm::percpu::Limits limits = policy::caches;
 
-    /// A cache belongs to a thread, which is never in two places.
+    /// A cache belongs to a thread and not to a real CPU, so nothing needs to be pinned.
     struct Pin {
         static inline size_t number() { return this_thread.number; }
         static inline void*& bookmark() { return this_thread.bookmark; }
@@ -47,8 +48,8 @@ public:
 
     static inline void fence_self() { __atomic_signal_fence(__ATOMIC_SEQ_CST); }
 
-    /// Has Linux run a fence on every processor that is running one of our threads. If that is
-    /// forbidden there is no substitute: on AArch64, mprotect interrupts no other processor.
+    /// Has Linux run a fence on every CPU that is running one of our threads. If that is
+    /// forbidden there is no substitute: on AArch64, mprotect interrupts no other CPU.
     static bool fence_all() {
         return is_alone() || (prepare_fences() && membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED));
     }
@@ -58,14 +59,14 @@ public:
 
     static void relax() { sched_yield(); }
 
-    /// In the child of a fork. The other threads' caches go to its next ones.
-    static void forget_others(const Lock& /*held*/) {
+    /// The child of a fork calls this. Its future threads inherit the other threads' caches.
+    static void reset_after_fork(const Lock& /*held*/) {
         owners = {};
         if (this_thread.number < count) owners[this_thread.number] = caller();
     }
 
-    /// Gives the calling thread a number, if one can be had.
-    static void enrol();
+    /// Gives the calling thread a number, if one is free.
+    static void register_thread();
 
 private:
     struct Owner {
@@ -86,7 +87,8 @@ private:
         return true;
     }
 
-    /// After a fork that ran no handlers, a thread lives on under another name.
+    /// After a fork that ran no handlers, the forking thread lives on with a new ID. So an owner
+    /// from another process never counts as dead.
     static bool has_died(Owner owner) {
         return owner.process == getpid() &&
                syscall(SYS_tgkill, owner.process, owner.thread, 0) != 0 && errno == ESRCH;
@@ -95,24 +97,24 @@ private:
     static size_t find_number() {
         for (size_t number = 0; number < count; ++number)
             if (owners[number].thread == 0) return number;
-        for (size_t probe = 0; probe < policy::numbers_probed; ++probe) {
+        for (size_t probe = 0; probe < policy::owners_probed; ++probe) {
             hand = (hand + 1) % count;
             if (has_died(owners[hand])) return hand;
         }
         return count;
     }
 
-    static void retire(void* value);
+    static void on_thread_exit(void* value);
 
     static inline constinit std::array<Owner, count> owners{};
-    static inline constinit size_t hand = 0;
+    static inline constinit size_t hand = 0; // the number that was last tested for a dead owner
 };
 
 class Lock {
 public:
     Lock() {
-        if (this_thread.number == Threads::count && --this_thread.locks_until_request == 0)
-            Threads::enrol();
+        if (this_thread.number == Threads::count && --this_thread.locks_until_retry == 0)
+            Threads::register_thread();
         set_locking(true);
         pthread_mutex_lock(&mutex);
     }
@@ -136,23 +138,23 @@ private:
     static inline constinit pthread_mutex_t mutex = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
 };
 
-void Threads::enrol() {
+void Threads::register_thread() {
     const KeepErrno keep;
-    this_thread.locks_until_request = policy::locks_between_requests; // what follows may allocate
+    this_thread.locks_until_retry = policy::locks_between_retries; // what follows may allocate
     static constinit pthread_once_t once = PTHREAD_ONCE_INIT;
     static constinit pthread_key_t key{};
     static constinit bool has_key = false;
-    pthread_once(&once, [] { has_key = pthread_key_create(&key, retire) == 0; });
+    pthread_once(&once, [] { has_key = pthread_key_create(&key, on_thread_exit) == 0; });
     if (has_key) pthread_setspecific(key, &key);
     const Lock lock;
     this_thread.number = find_number();
     if (this_thread.number < count) owners[this_thread.number] = caller();
 }
 
-void Threads::retire(void* /*value*/) {
+void Threads::on_thread_exit(void* /*value*/) {
     if (this_thread.number == count) return;
     const Lock lock;
-    if (this_thread.number >= policy::inherited_caches) drain_own_cache(lock);
+    if (this_thread.number >= policy::inherited_caches) drain_thread_cache(lock);
     owners[this_thread.number] = {};
     this_thread.number = count;
     this_thread.bookmark = nullptr;

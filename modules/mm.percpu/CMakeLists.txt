@@ -1,3 +1,3 @@
 allotrope_sources(public WHEN PERCPU
-                  FILES percpu.cppm classes.cppm depot.cppm frames.cppm heap.cppm capacity.cppm
-                        limits.cppm processors.cppm magazine.cppm)
+                  FILES percpu.cppm capacity.cppm classes.cppm compat.cppm depot.cppm frames.cppm
+                        heap.cppm limits.cppm magazine.cppm processors.cppm)

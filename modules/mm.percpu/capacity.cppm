@@ -1,37 +1,38 @@
-// How many blocks a shelf's batches have. A long batch spares the lock, and a short one memory, so
-// each starts short and doubles whenever it proves too short. It is used under the lock.
-export module mm.percpu:lengths;
+// Chooses how many blocks a magazine holds. Large magazines take the lock less often, and small
+// ones tie up less memory. So a CPU's magazines start small, and their capacity doubles whenever it
+// proves too small, up to a batch. tcmalloc calls this slow start. The caller must hold the lock.
+export module mm.percpu:capacity;
 import mm;
 import :limits;
 
 namespace mm::percpu {
 
 template <class Sizes, Limits L>
-class Lengths {
+class CapacityPolicy {
 public:
-    /// It may be 0: a large block is then not cached until its size has been asked for.
-    static size_t first(size_t index) { return Sizes::batch_of(index) / L.slow_start; }
+    /// The result may be 0. A freed block of such a class is not cached until the CPU has also
+    /// allocated from that class.
+    static size_t initial(size_t size_class) { return Sizes::batch_of(size_class) / L.slow_start; }
 
-    /// What follows a length that has proved too short.
-    size_t next(size_t index, size_t length) const {
-        const size_t grown = may_grow() ? std::max<size_t>(2 * length, 1) : length;
-        return std::clamp<size_t>(grown, first(index), Sizes::batch_of(index));
+    /// Returns the next capacity for magazines that have proved too small.
+    size_t grown(size_t size_class, size_t capacity) const {
+        const size_t wanted = may_grow() ? std::max<size_t>(2 * capacity, 1) : capacity;
+        return std::clamp<size_t>(wanted, initial(size_class), Sizes::batch_of(size_class));
     }
 
-    /// A shelf has two batches.
-    bool may_grow() const { return L.shelf_bytes == 0 || 2 * bytes_ < L.shelf_bytes; }
+    bool may_grow() const { return L.magazine_bytes == 0 || 2 * bytes_ < L.magazine_bytes; }
 
-    void note_change(size_t index, size_t old_length, size_t length) {
-        if (L.shelf_bytes == 0) return;
-        bytes_ -= std::min(bytes_, old_length * Sizes::size_of(index));
-        bytes_ += length * Sizes::size_of(index);
+    void note_change(size_t size_class, size_t old_capacity, size_t capacity) {
+        if (L.magazine_bytes == 0) return;
+        bytes_ -= std::min(bytes_, old_capacity * Sizes::size_of(size_class));
+        bytes_ += capacity * Sizes::size_of(size_class);
     }
 
-    /// After a drain. That also forgets the shelves that a fork has dropped.
+    /// Call this after a drain. It also stops counting the magazines that were lost in a fork.
     void clear() { bytes_ = 0; }
 
 private:
-    size_t bytes_ = 0; // of one batch of every shelf
+    size_t bytes_ = 0; // the total capacity of one magazine from every pair
 };
 
 } // namespace mm::percpu

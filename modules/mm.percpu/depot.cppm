@@ -1,94 +1,97 @@
-// Full batches that one processor has freed and any may take. It is used under the lock. When it is
-// over its limits, it gives up the batches of one size after another. It saves up to a tenth of
-// the instructions even on one processor.
+// The depot holds full magazines that one CPU has freed and any CPU may take. It saves up to a
+// tenth of the instructions even on one CPU. When it is over its limits, it evicts the magazines of
+// one size class after another. The caller must hold the lock.
 //
-// A cached block keeps its page from going back. With Limits::follows_demand, the depot therefore
-// holds only what is likely to be asked for again. Each size has an allowance, which starts at 0:
-//   - It grows by one when a batch is asked for and there is none.
-//   - It falls by one when a batch is offered and the size has its allowance already.
-//   - It falls to what the size holds when the depot is over its limits.
-// So a size that is freed but never asked for gets no room, and a program that frees much more
+// A cached block keeps its page from being released. So with Limits::follows_demand, the depot
+// keeps only what is likely to be requested again. Each class has a quota, which starts at 0:
+//   - The quota grows by one when a CPU asks for a magazine and there is none.
+//   - It falls by one when a CPU offers a magazine and the class is already at its quota.
+//   - It falls to what the class holds when the depot is over its limits.
+// So a class that is freed but never allocated gets no room, and a program that frees much more
 // than the depot can hold leaves it empty.
 export module mm.percpu:depot;
 import mm;
 import :limits;
-import :shelf;
+import :magazine;
 
 namespace mm::percpu {
 
-/// Batches that it does not keep go to the caller's `leavers`.
+/// Magazines that the depot does not keep go on `evicted`, for the caller to free to the heap.
 template <class Sizes, Limits L>
 class Depot {
 public:
-    bool wants(size_t index) const { return !L.follows_demand || bins_[index].allowance != 0; }
+    bool accepts(size_t size_class) const {
+        return !L.follows_demand || classes_[size_class].quota != 0;
+    }
 
-    /// Null if it has none.
-    Link* withdraw(size_t index) {
-        if (bins_[index].count != 0) return pop(index);
-        if (L.follows_demand) ++bins_[index].allowance;
+    /// Returns a full magazine, or null if there is none.
+    CachedBlock* get(size_t size_class) {
+        if (classes_[size_class].count != 0) return pop(size_class);
+        if (L.follows_demand) ++classes_[size_class].quota;
         return nullptr;
     }
 
-    /// The size must be one that it wants.
-    void deposit(size_t index, Link* batch, Batches& leavers) {
-        Bin& bin = bins_[index];
-        if (L.follows_demand && bin.count == bin.allowance) {
-            --bin.allowance;
-            leavers.push(pop(index));
-            leavers.push(batch);
+    /// The depot must accept the class, and the magazine must hold a whole batch.
+    void put(size_t size_class, CachedBlock* magazine, MagazineStack& evicted) {
+        PerClass& entry = classes_[size_class];
+        if (L.follows_demand && entry.count == entry.quota) {
+            --entry.quota;
+            evicted.push(pop(size_class));
+            evicted.push(magazine);
             return;
         }
-        push(index, batch);
-        while (batches_ > L.depot_batches || bytes_ > L.depot_bytes) evict(leavers);
+        push(size_class, magazine);
+        while (count_ > L.depot_batches || bytes_ > L.depot_bytes) evict_one(evicted);
     }
 
-    void clear(Batches& leavers) {
-        for (size_t index = 0; index < Sizes::count; ++index) {
-            while (bins_[index].count != 0) leavers.push(pop(index));
-            bins_[index].allowance = 0;
+    void clear(MagazineStack& evicted) {
+        for (size_t size_class = 0; size_class < Sizes::count; ++size_class) {
+            while (classes_[size_class].count != 0) evicted.push(pop(size_class));
+            classes_[size_class].quota = 0;
         }
     }
 
 private:
-    struct Bin {
-        Batches batches;
+    struct PerClass {
+        MagazineStack magazines;
         size_t count = 0;
-        size_t allowance = 0;
+        size_t quota = 0;
     };
 
-    /// 0 where the limit on batches bounds their bytes already, as in a kernel: that saves 3%.
-    static size_t bytes_of(size_t index) {
+    /// Returns the bytes in a batch. If the limit on batches already bounds the bytes, as it does
+    /// in a kernel, it returns 0 instead. Not counting them saves 3%.
+    static size_t bytes_of(size_t size_class) {
         constexpr size_t largest_batch = std::max(L.batch_bytes, 2 * L.largest);
         if (L.depot_bytes >= L.depot_batches * largest_batch) return 0;
-        return Sizes::batch_of(index) * Sizes::size_of(index);
+        return Sizes::batch_of(size_class) * Sizes::size_of(size_class);
     }
 
-    void push(size_t index, Link* batch) {
-        bins_[index].batches.push(batch);
-        ++bins_[index].count;
-        ++batches_;
-        bytes_ += bytes_of(index);
+    void push(size_t size_class, CachedBlock* magazine) {
+        classes_[size_class].magazines.push(magazine);
+        ++classes_[size_class].count;
+        ++count_;
+        bytes_ += bytes_of(size_class);
     }
 
-    Link* pop(size_t index) {
-        --bins_[index].count;
-        --batches_;
-        bytes_ -= bytes_of(index);
-        return bins_[index].batches.pop();
+    CachedBlock* pop(size_t size_class) {
+        --classes_[size_class].count;
+        --count_;
+        bytes_ -= bytes_of(size_class);
+        return classes_[size_class].magazines.pop();
     }
 
-    void evict(Batches& leavers) {
-        while (bins_[hand_].count == 0) hand_ = hand_ + 1 == Sizes::count ? 0 : hand_ + 1;
-        leavers.push(pop(hand_));
+    void evict_one(MagazineStack& evicted) {
+        while (classes_[hand_].count == 0) hand_ = hand_ + 1 == Sizes::count ? 0 : hand_ + 1;
+        evicted.push(pop(hand_));
         if constexpr (L.follows_demand) {
-            for (Bin& bin : bins_) bin.allowance = bin.count;
+            for (PerClass& entry : classes_) entry.quota = entry.count;
         }
     }
 
-    std::array<Bin, Sizes::count> bins_{};
-    size_t batches_ = 0;
+    std::array<PerClass, Sizes::count> classes_{};
+    size_t count_ = 0; // of magazines
     size_t bytes_ = 0;
-    size_t hand_ = 0;
+    size_t hand_ = 0; // a clock hand: the class to evict from next
 };
 
 } // namespace mm::percpu

@@ -1,36 +1,37 @@
-// A frame allocator for many processors. Each keeps a stack of single frames, and trades half of it
-// with the shared allocator when it runs empty or full. Runs go straight to that allocator.
+// Per-CPU caches in front of a frame allocator, like Linux's per-CPU page lists. Each CPU has a
+// stack of single frames. When the stack is empty or full, the CPU takes the lock and moves half a
+// stack from or to the shared allocator. Requests for several frames go straight to that allocator.
 //
 //     free 33 frames:   the stack fills to 32; the 33rd sends 16 back under the lock, and leaves 17
-//     take 18:          it empties; the 18th fetches 16 under the lock, and leaves 15
+//     allocate 18:      the stack empties; the 18th fetches 16 under the lock, and leaves 15
 //
-// A stack hands out the very frame that was just freed, so no large frame would ever become whole.
-// An mm::Choosy allocator therefore says which frames may be reused. The others wait in a second
-// stack, and go back to it together.
+// A stack reuses the very frame that was just freed, so free frames would never coalesce into a
+// large frame. An allocator that satisfies mm::AdvisesReuse therefore says which frames should be
+// reused. The others wait on a second stack, and are returned to the allocator in a batch.
 //
-// Frames need not be mapped, so they cannot carry a mark as a heap's blocks do. A byte for each
-// says whether it is in a cache. Only the frame's owner writes that byte, so it needs no atomic
-// operation.
+// Frames need not be mapped, so they cannot hold a mark that reveals a double free, as a heap's
+// blocks do. Instead, a state byte for each frame says whether it is cached. Only the frame's owner
+// writes that byte, so it needs no atomic operation.
 //
-// Cost: a byte for each frame; at most 32 frames on each processor, and 16 more that are leaving.
+// Cost: a byte for each frame; at most 32 frames on each CPU, and 16 more on its second stack.
 export module mm.percpu:frames;
 import mm;
 import :processors;
 
-export namespace mm::percpu {
+namespace mm::percpu {
 
-/// The bytes of frames that lie in one span. They start as zero.
-struct SpanStates {
-    inline bool holds(Physical frame) const { return span.holds(frame, 1); }
-    inline std::byte& of(Physical frame) const { return bytes[span.index(frame)]; }
+/// The state bytes of a contiguous range of frames. They must start as zero.
+struct FrameStates {
+    inline bool holds(Physical frame) const { return range.holds(frame, 1); }
+    inline std::byte& of(Physical frame) const { return bytes[range.index(frame)]; }
 
-    PageSpan<Physical> span;
+    PageRange<Physical> range;
     std::byte* bytes = nullptr;
 };
 
-/// `Shared` is a Guarded<Inner>. `States` is used with no lock. An allocator that keeps a byte for
-/// each frame itself, and has byte_of(), needs none.
-template <FreesRuns Inner, Host H, auto& Shared, class States = SpanStates>
+/// `Shared` is a Guarded<Inner>. `States` holds the state bytes, and is used with no lock. It is
+/// not needed if Inner keeps a byte for each frame itself, and offers it through byte_of().
+export template <FreesRuns Inner, Host H, auto& Shared, class States = FrameStates>
 class Frames {
     using Lock = H::Lock;
 
@@ -44,16 +45,16 @@ public:
     Physical allocate(size_t size, size_t align) {
         Physical frame;
         if (is_single(size, align) &&
-            caches_.try_own([&](Cache& cache) { return pop(cache, frame); })) [[likely]]
+            caches_.try_local([&](Cache& cache) { return pop(cache, frame); })) [[likely]]
             return frame;
-        return allocate_slowly(size, align);
+        return allocate_slow(size, align);
     }
 
     void deallocate(Physical first, size_t size = page_size) {
         if (is_single(size, page_size) &&
-            caches_.try_own([&](Cache& cache) { return put(cache, first); })) [[likely]]
+            caches_.try_local([&](Cache& cache) { return put(cache, first); })) [[likely]]
             return;
-        deallocate_slowly(first, size);
+        deallocate_slow(first, size);
     }
 
     void trim() {
@@ -61,30 +62,30 @@ public:
         drain(lock);
     }
 
-    /// Exact, because it drains the caches first.
+    /// The figures are exact, because the caches are drained first.
     Stats stats() const {
         const Lock lock;
         drain(lock);
         return Shared.open(lock).stats();
     }
 
-    /// It never pauses.
+    /// Returns every cached frame to the shared allocator. This has no preemption point.
     void drain(const Lock& held) const {
         caches_.for_each(held, [&](Cache& cache) { shrink(held, cache, 0); });
     }
 
-    // Each of these is the shared allocator's, if it has it.
+    // These forward to the shared allocator. Each can be called only if that allocator has it.
 
     Physical allocate_below(size_t size, size_t align, Physical ceiling) {
-        return or_drained(
+        return retry_after_drain(
             [=](auto& shared) { return shared.allocate_below(size, align, ceiling); });
     }
 
     bool reserve(Physical first, size_t size) {
-        return or_drained([=](auto& shared) { return shared.reserve(first, size); });
+        return retry_after_drain([=](auto& shared) { return shared.reserve(first, size); });
     }
 
-    /// That may move the bytes, so no processor uses its cache meanwhile.
+    /// Adding a region may move the state bytes, so no CPU may use its cache meanwhile.
     bool add_region(Region region) {
         const Lock lock;
         drain(lock);
@@ -94,26 +95,29 @@ public:
         return is_added;
     }
 
-    /// A frame that was ever shared is freed under the lock, where its owners are counted.
+    /// Adds a reference. The lock protects the reference counts, so from now on the frame bypasses
+    /// the caches when it is freed.
     unsigned share(Physical frame) {
         const Lock lock;
-        return withdraw(frame) ? Shared.open(lock).share(frame) : 0;
+        return make_uncacheable(frame) ? Shared.open(lock).share(frame) : 0;
     }
 
     unsigned owners(Physical frame) const {
         const Lock lock;
-        return is(cached, frame) ? 0 : Shared.open(lock).owners(frame);
+        return has_state(frame, cached) ? 0 : Shared.open(lock).owners(frame);
     }
 
 private:
-    /// Frames traded at once. The lock is then a small part of their cost, and is not held long.
+    /// This many frames move between a cache and the shared allocator at once. The lock is then a
+    /// small part of their cost, yet is not held for long.
     static constexpr size_t batch = 16;
 
-    static constexpr std::byte unknown{0}; // free, or taken from the shared allocator directly
-    static constexpr std::byte lent{1};
-    static constexpr std::byte cached{2};
+    // The values of a state byte.
+    static constexpr std::byte unknown{0}; // free, or allocated from the shared allocator directly
+    static constexpr std::byte cacheable{1}; // allocated from a cache, so it may be freed to one
+    static constexpr std::byte cached{2};    // in a cache
 
-    /// For the two things that it tells with no lock.
+    /// For byte_of() and would_reuse(), which may be called with no lock.
     static constexpr const Inner& unlocked = Shared.unguarded();
 
     template <size_t Capacity>
@@ -126,17 +130,17 @@ private:
     };
 
     struct Cache {
-        size_t capacity = 0; // of `kept`; 0 until the cache is first used under the lock
-        Physical latest;     // the last that came from the shared allocator
-        Stack<2 * batch> kept;
-        Stack<Choosy<Inner> ? batch : 1> leaving;
+        size_t capacity = 0; // of `reusable`; 0 until the cache is first used under the lock
+        Physical latest;     // the last frame that came from the shared allocator
+        Stack<2 * batch> reusable;
+        Stack<AdvisesReuse<Inner> ? batch : 1> to_return;
     };
 
     static constexpr bool is_single(size_t size, size_t align) {
         return size - 1 < page_size && align == page_size;
     }
 
-    /// Null for a frame that has none.
+    /// Returns null for a frame that has no state byte.
     std::byte* state_of(Physical frame) const {
         if constexpr (requires { unlocked.byte_of(frame); })
             return unlocked.byte_of(frame);
@@ -144,8 +148,8 @@ private:
             return states_.holds(frame) ? &states_.of(frame) : nullptr;
     }
 
-    /// For a frame of the shared allocator's, which is sure to have a byte. With state_of()'s
-    /// tests, taking and freeing a frame would cost 13% more.
+    /// The frame must belong to the shared allocator, so it has a state byte. With the tests of
+    /// state_of(), allocating and freeing a frame would cost 13% more.
     void set_state(Physical frame, std::byte state) const {
         if constexpr (requires { unlocked.byte_of(frame); }) {
             std::byte* byte = unlocked.byte_of(frame);
@@ -156,33 +160,33 @@ private:
         }
     }
 
-    bool is(std::byte state, Physical frame) const {
+    bool has_state(Physical frame, std::byte state) const {
         const std::byte* byte = state_of(frame);
         return byte && *byte == state;
     }
 
-    /// Keeps a frame from being freed into a cache. False if it is in one already.
-    bool withdraw(Physical frame) {
-        if (is(lent, frame)) set_state(frame, unknown);
-        return !is(cached, frame);
+    /// Keeps a frame from being freed to a cache. Returns false if it is already in one.
+    bool make_uncacheable(Physical frame) {
+        if (has_state(frame, cacheable)) set_state(frame, unknown);
+        return !has_state(frame, cached);
     }
 
     bool pop(Cache& cache, Physical& frame) {
-        if (cache.kept.count == 0) return false;
-        frame = cache.kept.pop();
-        set_state(frame, lent);
+        if (cache.reusable.count == 0) return false;
+        frame = cache.reusable.pop();
+        set_state(frame, cacheable);
         return true;
     }
 
-    /// False if there is no room, or the frame did not come from a cache.
+    /// Returns false if there is no room, or if the frame did not come from a cache.
     [[gnu::always_inline]] bool put(Cache& cache, Physical frame) {
-        if (cache.kept.count == cache.capacity) return false;
+        if (cache.reusable.count == cache.capacity) return false;
         std::byte* state = state_of(frame);
-        if (!state || *state != lent) return false;
+        if (!state || *state != cacheable) return false;
         if (would_reuse(cache, frame))
-            cache.kept.push(frame);
-        else if (cache.leaving.count != batch)
-            cache.leaving.push(frame);
+            cache.reusable.push(frame);
+        else if (cache.to_return.count != batch)
+            cache.to_return.push(frame);
         else
             return false;
         *state = cached;
@@ -190,70 +194,73 @@ private:
     }
 
     static bool would_reuse([[maybe_unused]] const Cache& cache, [[maybe_unused]] Physical frame) {
-        if constexpr (Choosy<Inner>) return unlocked.would_reuse(frame, cache.latest);
+        if constexpr (AdvisesReuse<Inner>) return unlocked.would_reuse(frame, cache.latest);
         return true;
     }
 
-    /// Sends back all that is leaving, and all but `count` of the rest.
+    /// Returns every frame of `to_return` to the shared allocator, and all but `count` of
+    /// `reusable`.
     void shrink(const Lock& held, Cache& cache, size_t count) const {
-        const auto is_leaving = [&] { return Choosy<Inner> && cache.leaving.count != 0; };
-        while (is_leaving() || cache.kept.count > count) {
-            const Physical frame = is_leaving() ? cache.leaving.pop() : cache.kept.pop();
+        const auto has_returns = [&] { return AdvisesReuse<Inner> && cache.to_return.count != 0; };
+        while (has_returns() || cache.reusable.count > count) {
+            const Physical frame = has_returns() ? cache.to_return.pop() : cache.reusable.pop();
             set_state(frame, unknown);
             Shared.open(held).deallocate(frame, page_size);
         }
     }
 
-    Cache* own(const Lock& held, const H::Pin& pin) {
-        Cache* cache = caches_.own(held, pin);
-        if (cache) cache->capacity = cache->kept.frames.size();
+    Cache* local(const Lock& held, const H::Pin& pin) {
+        Cache* cache = caches_.local(held, pin);
+        if (cache) cache->capacity = cache->reusable.frames.size();
         return cache;
     }
 
-    /// Returns `attempt(the shared allocator)`, which gets a second try after a drain.
+    /// Returns `attempt(shared allocator)`. If that fails, it drains the caches and tries once
+    /// more.
     template <class Attempt>
-    auto or_drained(Attempt attempt) {
+    auto retry_after_drain(Attempt attempt) {
         const Lock lock;
         if (const auto result = attempt(Shared.open(lock))) return result;
         drain(lock);
         return attempt(Shared.open(lock));
     }
 
-    /// Null if this processor has no cache, or the shared allocator no frame.
+    /// Returns null if this CPU has no cache, or if the shared allocator has no frame.
     Physical refill_and_pop() {
         const Lock lock;
         const typename H::Pin pin;
-        Cache* cache = own(lock, pin);
+        Cache* cache = local(lock, pin);
         Physical frame;
         if (!cache) return frame;
         shrink(lock, *cache, batch);
-        while (cache->kept.count < batch &&
+        while (cache->reusable.count < batch &&
                (frame = Shared.open(lock).allocate(page_size, page_size))) {
-            cache->kept.push(frame);
+            cache->reusable.push(frame);
             cache->latest = frame;
             set_state(frame, cached);
         }
         return pop(*cache, frame) ? frame : Physical{};
     }
 
-    Physical allocate_slowly(size_t size, size_t align) {
+    Physical allocate_slow(size_t size, size_t align) {
         if (!is_sensible(size, align)) return {};
         if (is_single(size, align))
             if (const Physical frame = refill_and_pop()) return frame;
-        return or_drained([=](Inner& shared) { return shared.allocate(size, align); });
+        return retry_after_drain([=](Inner& shared) { return shared.allocate(size, align); });
     }
 
-    void deallocate_slowly(Physical first, size_t size) {
+    void deallocate_slow(Physical first, size_t size) {
         const Lock lock;
         const typename H::Pin pin;
-        const bool is_cacheable = is_single(size, page_size) && is(lent, first);
-        if (Cache* cache = is_cacheable ? own(lock, pin) : nullptr) {
+        const bool is_cacheable = is_single(size, page_size) && has_state(first, cacheable);
+        if (Cache* cache = is_cacheable ? local(lock, pin) : nullptr) {
             shrink(lock, *cache, batch);
             put(*cache, first);
             return;
         }
         for (size_t at = 0; first && at < size && state_of(first + at); at += page_size)
-            if (!withdraw(first + at)) return report(Misuse::double_free, first.value, name);
+            if (!make_uncacheable(first + at))
+                return report(Misuse::double_free, first.value, name);
         Shared.open(lock).deallocate(first, size);
     }
 

@@ -1,43 +1,47 @@
-// A heap for many processors, after Bonwick and Adams's magazines.
+// Per-CPU caches in front of a heap, after Bonwick and Adams's magazines.
 //
-// Each processor has a shelf for each size, with two lists of free blocks: `loaded` and `spare`.
-// The usual call pops or pushes `loaded`, with no lock. When that is empty or full, it changes
-// places with `spare`. Only when both are does a whole batch come from the depot or go to it, and
-// behind the depot is the heap. With batches of three:
+// A magazine is a stack of free blocks of one size class. Each CPU has two for each class, `loaded`
+// and `previous`. The fast path pops from `loaded` or pushes on it, with no lock. When `loaded` is
+// empty or full, the two are swapped. Only when both are empty or full does the CPU take the lock,
+// to get a full magazine from the shared depot or to put one there. If the depot has none, the
+// blocks come from the heap. With magazines of three blocks:
 //
-//                               loaded    spare    depot    takes the lock
+//                               loaded    previous   depot    takes the lock
 //     free a, b and c           c b a
 //     free d, e and f           f e d     c b a
-//     free g                    g         f e d    c b a    yes
-//     allocate: g                         f e d    c b a
-//     allocate: f, e and d                         c b a
-//     allocate: c               b a                         yes
+//     free g                    g         f e d      c b a    yes
+//     allocate: g                         f e d      c b a
+//     allocate: f, e and d                           c b a
+//     allocate: c               b a                           yes
 //
-// So a processor takes the lock at most once for a batch of calls, even if it only ever allocates,
-// or only frees. A block is freed to the processor that frees it, wherever it came from.
+// So a CPU takes the lock at most once for a magazine's worth of calls, even if it only allocates
+// or only frees. A freed block goes to the cache of the CPU that frees it, wherever it came from.
 //
-// To the heap, a cached block is live. Its second word has a mark instead; freeing a marked block
-// drains every cache first, so that the heap sees a double free for what it is.
+// To the heap, a cached block is still live, so the heap would miss a double free. A cached block
+// therefore has a mark in its second word. Freeing a marked block first drains every cache, and
+// then the heap can tell whether the block is already free.
 //
-// Cost: at most two batches a size on each processor, and the depot; sizes round up by an eighth.
-// Do not choose it for one processor, or in front of checks that must see every call.
+// Cost: at most two magazines of each class on each CPU, and the depot. Sizes are rounded up by at
+// most an eighth.
+// Do not choose it for one CPU, or in front of checks that must see every call.
 export module mm.percpu:heap;
 import mm;
+import :capacity;
 import :classes;
 import :depot;
-import :lengths;
 import :limits;
+import :magazine;
 import :processors;
-import :shelf;
 
 export namespace mm::percpu {
 
-/// `Shared` is a Guarded<Inner>. Unless Inner is Peekable, each free takes the lock to ask a size.
+/// `Shared` is a Guarded<Inner>. Unless Inner is Peekable, each free must take the lock to learn
+/// the block's size.
 template <Sized Inner, Host H, auto& Shared, Limits L = Limits{}>
 class Heap {
     using Lock = H::Lock;
     using Sizes = Classes<Inner::alignment, header_size_of<Inner>() % Inner::alignment, L>;
-    using Cache = std::array<Shelf, Sizes::count>;
+    using Cache = std::array<MagazinePair, Sizes::count>;
 
 public:
     using Address = void*;
@@ -45,37 +49,40 @@ public:
     static constexpr size_t alignment = Inner::alignment;
 
     void* allocate(size_t size, size_t align) {
-        if (!Sizes::serves(size) || align > alignment || !is_sensible(1, align)) [[unlikely]]
+        if (!Sizes::covers_request(size) || align > alignment || !is_sensible(1, align))
+            [[unlikely]]
             return allocate_uncached(size, align);
-        const size_t index = Sizes::for_request(size);
-        void* block = pop_own(index);
-        return block ? block : reload(index);
+        const size_t size_class = Sizes::for_request(size);
+        void* block = pop_local(size_class);
+        return block ? block : reload(size_class);
     }
 
-    /// The usual path alone, which makes no call: null unless this processor has a block ready.
+    /// The fast path of allocate(). Returns null unless this CPU's loaded magazine has a block.
     void* take_cached(size_t size) {
-        if (!Sizes::serves(size)) [[unlikely]]
+        if (!Sizes::covers_request(size)) [[unlikely]]
             return nullptr;
-        return pop_own(Sizes::for_request(size));
+        return pop_local(Sizes::for_request(size));
     }
 
-    /// Inlining it saves the kernel a tenth of its instructions a call.
+    /// Inlining this saves a tenth of the instructions of a call in the kernel.
     [[gnu::always_inline]] void deallocate(void* block) {
-        const size_t usable = peek(block);
+        const size_t usable = peek_size(block);
         if (usable == 0) [[unlikely]] {
-            if constexpr (Peekable<Inner>) deallocate_uncached(block); // a peek reports nothing
+            if constexpr (Peekable<Inner>) deallocate_uncached(block); // to report the misuse
             return;
         }
         if (!may_cache(block, usable)) [[unlikely]]
             return deallocate_uncached(block);
-        const size_t index = Sizes::for_block(usable);
-        if (!caches_.try_own([&](Cache& cache) { return cache[index].push(block); })) [[unlikely]]
-            unload(block, index);
+        const size_t size_class = Sizes::for_block(usable);
+        if (!caches_.try_local([&](Cache& cache) { return cache[size_class].push(block); }))
+            [[unlikely]]
+            unload(block, size_class);
     }
 
-    /// Small blocks move through the caches. The heap deals with all else, in place if it can.
+    /// A small block stays, or moves through the caches. The heap reallocates any other block, in
+    /// place if it can.
     void* reallocate(void* block, size_t size) {
-        const size_t usable = peek(block);
+        const size_t usable = peek_size(block);
         if (!Peekable<Inner> && usable == 0) return nullptr;
         if (may_cache(block, usable)) {
             // Keeping the block saves SQLite 3%; copying it saves Lua 28%, and SQLite 18%.
@@ -85,15 +92,16 @@ public:
             }
         }
         const Lock lock;
-        if (size_under(lock, block) == 0) return nullptr;
-        return or_drained(lock, [&](Inner& heap) { return mm::reallocate(heap, block, size); });
+        if (checked_size(lock, block) == 0) return nullptr;
+        return retry_after_drain(lock,
+                                 [&](Inner& heap) { return mm::reallocate(heap, block, size); });
     }
 
     size_t size_of(const void* block) const {
-        const size_t usable = peek(block);
+        const size_t usable = peek_size(block);
         if (may_cache(block, usable)) return usable;
         const Lock lock;
-        return size_under(lock, block);
+        return checked_size(lock, block);
     }
 
     bool add_region(Region region)
@@ -108,7 +116,7 @@ public:
         mm::trim(Shared.open(lock));
     }
 
-    /// Exact, because it drains the caches first; so does check().
+    /// The figures are exact, because the caches are drained first.
     Stats stats() const {
         const Lock lock;
         drain(lock);
@@ -121,148 +129,154 @@ public:
         return mm::check(Shared.open(lock));
     }
 
-    /// Frees every processor's blocks, and the depot's, to the heap.
+    /// Frees all cached blocks to the heap: every CPU's, and the depot's.
     void drain(const Lock& held) const {
-        caches_.for_each(held, [&](Cache& cache) { empty(cache); });
-        lengths_.clear();
-        depot_.clear(leavers_);
-        pause();
-        free_leavers(held);
+        caches_.for_each(held, [&](Cache& cache) { evict_all(cache); });
+        capacities_.clear();
+        depot_.clear(evicted_);
+        preemption_point();
+        free_evicted(held);
     }
 
-    /// Frees this processor's blocks to the heap.
-    void drain_own(const Lock& held) {
+    /// Frees only the calling CPU's cached blocks to the heap, as when a thread exits.
+    void drain_local(const Lock& held) {
         const typename H::Pin pin;
-        if (Cache* cache = caches_.own(held, pin)) empty(*cache);
-        free_leavers(held);
+        if (Cache* cache = caches_.local(held, pin)) evict_all(*cache);
+        free_evicted(held);
     }
 
-    /// For fork, which must find every cache at rest.
+    /// A fork handler uses this to stop every CPU.
     auto& processors() { return caches_; }
 
 private:
-    // When `loaded` is empty.
+    // Allocating. reload() is the slow path, for when the loaded magazine is empty.
 
-    void* pop_own(size_t index) {
+    void* pop_local(size_t size_class) {
         void* block = nullptr;
-        caches_.try_own([&](Cache& cache) {
-            block = cache[index].pop();
+        caches_.try_local([&](Cache& cache) {
+            block = cache[size_class].pop();
             return block != nullptr;
         });
         return block;
     }
 
-    void* reload(size_t index) {
-        void* spare = nullptr;
-        const auto pop_spare = [&](Cache& cache) {
-            if (cache[index].prepare_pop()) spare = cache[index].pop();
-            return spare != nullptr;
+    void* reload(size_t size_class) {
+        void* cached = nullptr;
+        const auto swap_and_pop = [&](Cache& cache) {
+            if (cache[size_class].prepare_pop()) cached = cache[size_class].pop();
+            return cached != nullptr;
         };
-        if (caches_.try_own(pop_spare)) return spare;
+        if (caches_.try_local(swap_and_pop)) return cached;
         const Lock lock;
         const typename H::Pin pin;
-        if (Cache* cache = caches_.own(lock, pin)) {
-            Shelf& shelf = (*cache)[index];
-            if (!shelf.prepare_pop()) restock(lock, shelf, index);
-            if (void* block = shelf.pop()) [[likely]]
+        if (Cache* cache = caches_.local(lock, pin)) {
+            MagazinePair& pair = (*cache)[size_class];
+            if (!pair.prepare_pop()) refill(lock, pair, size_class);
+            if (void* block = pair.pop()) [[likely]]
                 return block;
         }
-        const size_t size = Sizes::size_of(index);
-        return or_drained(lock, [=](Inner& heap) { return heap.allocate(size, alignment); });
+        const size_t size = Sizes::size_of(size_class);
+        return retry_after_drain(lock, [=](Inner& heap) { return heap.allocate(size, alignment); });
     }
 
-    /// Fills an empty shelf from the depot, or else from the heap. Inlining this and make_room()
-    /// saves 2% on linux-pages.
-    [[gnu::always_inline]] void restock(const Lock& held, Shelf& shelf, size_t index) {
-        const size_t full = Sizes::batch_of(index);
-        const bool is_short = shelf.batch() != full;
-        if (Link* batch = !is_short || lengths_.may_grow() ? depot_.withdraw(index) : nullptr) {
-            if (is_short) restart(shelf, index, full);
-            return shelf.load(batch);
+    /// Fills an empty pair from the depot, or else from the heap. The depot has only whole batches,
+    /// so small magazines must be allowed to grow to use it. Inlining this and make_room() saves 2%
+    /// on linux-pages.
+    [[gnu::always_inline]] void refill(const Lock& held, MagazinePair& pair, size_t size_class) {
+        const size_t batch = Sizes::batch_of(size_class);
+        const bool is_small = pair.capacity() != batch;
+        const bool may_use_depot = !is_small || capacities_.may_grow();
+        if (CachedBlock* full = may_use_depot ? depot_.get(size_class) : nullptr) {
+            if (is_small) reset(pair, size_class, batch);
+            return pair.load(full);
         }
-        if (is_short) restart(shelf, index, lengths_.next(index, shelf.batch()));
+        if (is_small) reset(pair, size_class, capacities_.grown(size_class, pair.capacity()));
         Inner& heap = Shared.open(held);
-        for (size_t left = shelf.batch(); left != 0; --left) {
-            void* block = heap.allocate(Sizes::size_of(index), alignment);
+        for (size_t left = pair.capacity(); left != 0; --left) {
+            void* block = heap.allocate(Sizes::size_of(size_class), alignment);
             if (!block) return;
-            // An interrupt may have filled the shelf during a pause.
-            if (!shelf.push(block)) return heap.deallocate(block);
-            if (left % blocks_between_pauses == 0) pause();
+            // An interrupt handler may have filled the magazine at a preemption point.
+            if (!pair.push(block)) return heap.deallocate(block);
+            if (left % blocks_per_preemption_point == 0) preemption_point();
         }
     }
 
-    // When `loaded` is full.
+    // Freeing. unload() is the slow path, for when the loaded magazine is full.
 
-    void unload(void* block, size_t index) {
+    void unload(void* block, size_t size_class) {
         const auto push = [&](Cache& cache) {
-            return cache[index].prepare_push() && cache[index].push(block);
+            return cache[size_class].prepare_push() && cache[size_class].push(block);
         };
-        if (caches_.try_own(push)) return;
+        if (caches_.try_local(push)) return;
         const Lock lock;
         const typename H::Pin pin;
-        Cache* cache = caches_.own(lock, pin);
+        Cache* cache = caches_.local(lock, pin);
         if (!cache) return Shared.open(lock).deallocate(block);
-        Shelf& shelf = (*cache)[index];
-        if (!shelf.prepare_push()) make_room(shelf, index);
-        if (!shelf.push(block)) Shared.open(lock).deallocate(block);
-        if (!leavers_.is_empty()) free_leavers(lock);
+        MagazinePair& pair = (*cache)[size_class];
+        if (!pair.prepare_push()) make_room(pair, size_class);
+        if (!pair.push(block)) Shared.open(lock).deallocate(block);
+        if (!evicted_.is_empty()) free_evicted(lock);
     }
 
-    /// Only full batches go to the depot. A size that it does not want starts small again.
-    [[gnu::always_inline]] void make_room(Shelf& shelf, size_t index) {
-        if (!depot_.wants(index))
-            restart(shelf, index, lengths_.first(index));
-        else if (shelf.batch() < Sizes::batch_of(index))
-            restart(shelf, index, lengths_.next(index, shelf.batch()));
+    /// Makes room in a full pair. Only whole batches go to the depot, so smaller magazines are
+    /// evicted and grow instead. If the depot does not accept the class, they start small again.
+    [[gnu::always_inline]] void make_room(MagazinePair& pair, size_t size_class) {
+        if (!depot_.accepts(size_class))
+            reset(pair, size_class, capacities_.initial(size_class));
+        else if (pair.capacity() < Sizes::batch_of(size_class))
+            reset(pair, size_class, capacities_.grown(size_class, pair.capacity()));
         else
-            depot_.deposit(index, shelf.unload(), leavers_);
+            depot_.put(size_class, pair.unload(), evicted_);
     }
 
     // Giving blocks back to the heap.
 
-    static constexpr unsigned blocks_between_pauses = 8;
+    static constexpr unsigned blocks_per_preemption_point = 8;
 
-    /// Empties a shelf into `leavers_`, and gives it batches of so many blocks.
-    void restart(Shelf& shelf, size_t index, size_t length) const {
-        lengths_.note_change(index, shelf.batch(), length);
-        shelf.restart(length, leavers_);
+    /// Moves a pair's blocks to `evicted_`, and gives it a new capacity.
+    void reset(MagazinePair& pair, size_t size_class, size_t capacity) const {
+        capacities_.note_change(size_class, pair.capacity(), capacity);
+        pair.reset(capacity, evicted_);
     }
 
-    void empty(Cache& cache) const {
-        for (size_t index = 0; index < Sizes::count; ++index) restart(cache[index], index, 0);
+    void evict_all(Cache& cache) const {
+        for (size_t size_class = 0; size_class < Sizes::count; ++size_class)
+            reset(cache[size_class], size_class, 0);
     }
 
-    /// Freeing may pause, so blocks first go on a list that any holder of the lock can work off.
-    void free_leavers(const Lock& held) const {
+    /// Freeing to the heap has preemption points, at which the caches must be consistent. So blocks
+    /// first go on `evicted_`, and whoever holds the lock may carry on freeing them.
+    void free_evicted(const Lock& held) const {
         Inner& heap = Shared.open(held);
-        for (Pace<blocks_between_pauses> pace; !leavers_.is_empty(); pace.step()) {
-            Link* link = leavers_.pop();
-            leavers_.push(link->next);
-            link->mark = 0;
-            heap.deallocate(link);
+        for (Pace<blocks_per_preemption_point> pace; !evicted_.is_empty(); pace.step()) {
+            CachedBlock* block = evicted_.pop();
+            evicted_.push(block->next);
+            block->mark = 0;
+            heap.deallocate(block);
             if constexpr (L.flush_interval != 0) {
                 if (++freed_ % L.flush_interval == 0) mm::flush(heap);
             }
         }
     }
 
-    // Blocks that pass the caches by.
+    // Blocks that bypass the caches.
 
     void* allocate_uncached(size_t size, size_t align) {
         if (!is_sensible(size, align)) return nullptr;
         const Lock lock;
-        return or_drained(lock, [=](Inner& heap) { return heap.allocate(size, align); });
+        return retry_after_drain(lock, [=](Inner& heap) { return heap.allocate(size, align); });
     }
 
     void deallocate_uncached(void* block) {
         if (!block) return;
         const Lock lock;
-        if (size_under(lock, block) != 0) Shared.open(lock).deallocate(block);
+        if (checked_size(lock, block) != 0) Shared.open(lock).deallocate(block);
     }
 
-    /// The caches may have what the heap lacks.
+    /// Returns `attempt(heap)`. If that fails, the caches may hold the memory that the heap lacks,
+    /// so this drains them and tries once more.
     template <class Attempt>
-    void* or_drained(const Lock& held, Attempt attempt) {
+    void* retry_after_drain(const Lock& held, Attempt attempt) {
         if (void* block = attempt(Shared.open(held))) return block;
         drain(held);
         return attempt(Shared.open(held));
@@ -270,7 +284,7 @@ private:
 
     // Telling a live block from a cached one.
 
-    static size_t peek(const void* block) {
+    static size_t peek_size(const void* block) {
         if constexpr (Peekable<Inner>)
             return Shared.unguarded().peek_size(block);
         else
@@ -278,27 +292,27 @@ private:
     }
 
     static bool is_marked(const void* block) {
-        return static_cast<const Link*>(block)->mark == Link::cached_mark;
+        return static_cast<const CachedBlock*>(block)->mark == CachedBlock::cached_mark;
     }
 
     static bool may_cache(const void* block, size_t usable) {
-        return Sizes::is_cached(usable) && !is_marked(block);
+        return Sizes::covers_block(usable) && !is_marked(block);
     }
 
-    /// Reports a block that is not live, also if it is in a cache.
-    size_t size_under(const Lock& held, const void* block) const {
+    /// Reports misuse and returns 0 if the block is not live, even if it is only cached.
+    size_t checked_size(const Lock& held, const void* block) const {
         const size_t usable = Shared.open(held).size_of(block);
-        if (!Sizes::is_cached(usable) || !is_marked(block)) return usable;
+        if (!Sizes::covers_block(usable) || !is_marked(block)) return usable;
         drain(held);
         return Shared.open(held).size_of(block);
     }
 
-    // Draining changes nothing that a caller can see.
+    // These are mutable because draining changes nothing that a caller can see.
     mutable Processors<H, Cache> caches_;
     mutable Depot<Sizes, L> depot_;
-    mutable Lengths<Sizes, L> lengths_;
-    mutable Batches leavers_;  // on their way to the heap
-    mutable size_t freed_ = 0; // how many have gone there
+    mutable CapacityPolicy<Sizes, L> capacities_;
+    mutable MagazineStack evicted_; // blocks that are waiting to be freed to the heap
+    mutable size_t freed_ = 0;      // how many of those have been freed
 };
 
 } // namespace mm::percpu

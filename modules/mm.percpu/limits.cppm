@@ -1,44 +1,50 @@
 // The tuned numbers of the heap's caches. The defaults suit a kernel.
+//
+// A batch is a full magazine of the largest capacity: the blocks that move between a CPU and the
+// depot at once.
 export module mm.percpu:limits;
 import mm;
 
 export namespace mm::percpu {
 
 struct Limits {
-    /// The largest size that is cached; a power of two. Larger blocks are rare, and dear to keep.
+    /// The largest size that is cached, which must be a power of two. Larger blocks are rare, and
+    /// would tie up much memory.
     size_t largest = 8 * kib;
 
-    /// A full batch has about so many bytes, but at least two blocks. A processor takes the lock
-    /// once for a batch, and keeps at most two of each size.
+    /// A batch has about this many bytes, but at least two blocks. A CPU takes the lock once for
+    /// each batch, and caches at most two batches of each size class.
     size_t batch_bytes = 8 * kib;
 
-    /// It has at most so many blocks, which bounds the time that one call holds the lock.
+    /// A batch has at most this many blocks, which bounds the time that one call holds the lock.
     size_t batch_blocks = 32;
 
-    /// The depot holds at most so many batches, which bounds the time of a drain.
+    /// The depot holds at most this many batches, which bounds the time of a drain.
     size_t depot_batches = 128;
 
-    /// And at most so many bytes.
+    /// The depot holds at most this many bytes.
     size_t depot_bytes = depot_batches * 2 * batch_bytes;
 
-    /// realloc copies a block that grows to at most this size, which is quicker than the lock.
+    /// If a block grows to at most this size, realloc copies it. That is faster than taking the
+    /// lock to resize it in place.
     size_t largest_copied = largest / 8;
 
-    /// Whether the depot holds only what has been asked for, as depot.cppm explains. Freed memory
-    /// then goes back sooner, but a free may have four batches to return and not one.
+    /// Whether the depot keeps only what is likely to be requested again; see depot.cppm. Freed
+    /// memory then returns to the heap sooner, but one free may have to return four batches instead
+    /// of one.
     bool follows_demand = false;
 
-    /// A size starts with a batch this many times smaller than a full one, and doubles it with use.
-    /// That pays where there are many caches, most of them little used, as in a process.
+    /// A magazine's first capacity is a batch divided by this, and it doubles with use. That saves
+    /// memory where there are many caches and most are little used, as in a process.
     size_t slow_start = 1;
 
-    /// When the batches of all processors may hold so many bytes, none grows further; 0 is no
-    /// limit. A drain starts them all small again. It counts only with a slow start.
-    size_t shelf_bytes = 0;
+    /// Once the magazines of all CPUs together can hold this many bytes, none grows further. 0
+    /// means no limit. A drain makes them all small again. It has no effect without `slow_start`.
+    size_t magazine_bytes = 0;
 
-    /// The heap is told to flush() after taking back so many blocks; 0 is never. A heap with a
-    /// cache of its own would else keep the last of them, and the pages around them. A flush is a
-    /// long call.
+    /// The heap's flush() is called each time that this many blocks have been returned to it. 0
+    /// means never. Otherwise a heap with a cache of its own would keep the last of those blocks,
+    /// and so the pages around them. A flush takes a long time.
     size_t flush_interval = 0;
 };
 

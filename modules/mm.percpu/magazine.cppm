@@ -1,119 +1,124 @@
-// One processor's free blocks of one size. They are linked through their own first words.
+// A magazine is a stack of cached blocks of one size class. Bonwick's magazines are arrays of
+// pointers. Ours are linked through the blocks themselves, so an empty one is just a null pointer.
 //
-//     loaded -> block -> block                  `room` more would make it a whole batch
-//     spare  -> block -> block -> block         a whole batch, or nothing
-export module mm.percpu:shelf;
+// A CPU has two magazines for each class. Here their capacity is 3:
+//
+//     loaded   -> block -> block             any number of blocks; there is room for 1 more
+//     previous -> block -> block -> block    always either full or empty
+export module mm.percpu:magazine;
 import mm;
 
 namespace mm::percpu {
 
-/// The start of a cached block.
-struct [[gnu::may_alias]] Link {
-    /// Any unlikely number does. Where a live block has it by chance, that only costs a drain.
+/// The first three words of a cached block. A pointer to its first block stands for a magazine.
+struct [[gnu::may_alias]] CachedBlock {
+    /// This value reveals a double free. If a live block holds it by chance, that costs a drain.
     static constexpr uintptr_t cached_mark = 0x6DB7C5E3;
 
-    Link* next;
+    CachedBlock* next;
     uintptr_t mark;
-    Link* next_batch; // in the first block of a batch
+    CachedBlock* next_magazine; // used only in the first block of a magazine on a MagazineStack
 };
 
-/// A stack of batches.
-class Batches {
+class MagazineStack {
 public:
     inline bool is_empty() const { return top_ == nullptr; }
 
-    /// Ignores null.
-    inline void push(Link* batch) {
-        if (!batch) return;
-        batch->next_batch = top_;
-        top_ = batch;
+    /// Ignores an empty magazine.
+    inline void push(CachedBlock* magazine) {
+        if (!magazine) return;
+        magazine->next_magazine = top_;
+        top_ = magazine;
     }
 
-    inline Link* pop() {
-        Link* batch = top_;
-        top_ = batch->next_batch;
-        return batch;
+    /// The stack must not be empty.
+    inline CachedBlock* pop() {
+        CachedBlock* magazine = top_;
+        top_ = magazine->next_magazine;
+        return magazine;
     }
 
 private:
-    Link* top_ = nullptr;
+    CachedBlock* top_ = nullptr;
 };
 
-class Shelf {
+/// One CPU's two magazines of one size class.
+class MagazinePair {
 public:
-    /// Null if `loaded` is empty.
+    /// Returns null if the loaded magazine is empty.
     inline void* pop() {
-        Link* link = loaded_;
-        if (!link) [[unlikely]]
+        CachedBlock* block = loaded_;
+        if (!block) [[unlikely]]
             return nullptr;
-        loaded_ = link->next;
-        // The next pop reads it, and it may have gone cold. This saves 5 to 15% of malloc's time.
+        loaded_ = block->next;
+        // The next pop reads that block, which may have left the CPU's data cache. Prefetching it
+        // saves 5 to 15% of malloc's time.
         __builtin_prefetch(loaded_, 1);
         ++room_;
-        link->mark = 0;
-        return link;
+        block->mark = 0;
+        return block;
     }
 
-    /// False if `loaded` is full.
-    inline bool push(void* block) {
+    /// Returns false if the loaded magazine is full.
+    inline bool push(void* address) {
         if (room_ == 0) [[unlikely]]
             return false;
-        auto* link = static_cast<Link*>(block);
-        link->next = loaded_;
-        link->mark = Link::cached_mark;
-        loaded_ = link;
+        auto* block = static_cast<CachedBlock*>(address);
+        block->next = loaded_;
+        block->mark = CachedBlock::cached_mark;
+        loaded_ = block;
         --room_;
         return true;
     }
 
-    /// Turns to the spare if need be. False if both are empty.
+    /// Swaps the magazines if the loaded one is empty. Returns false if both are empty.
     inline bool prepare_pop() {
         if (loaded_) return true;
-        if (!spare_) return false;
-        loaded_ = std::exchange(spare_, nullptr);
+        if (!previous_) return false;
+        loaded_ = std::exchange(previous_, nullptr);
         room_ = 0;
         return true;
     }
 
-    /// Makes `loaded` the spare if need be. False if both are full.
+    /// Swaps the magazines if the loaded one is full. Returns false if both are full.
     inline bool prepare_push() {
         if (room_ != 0) return true;
-        if (spare_ || batch_ == 0) return false;
-        spare_ = std::exchange(loaded_, nullptr);
-        room_ = batch_;
+        if (previous_ || capacity_ == 0) return false;
+        previous_ = std::exchange(loaded_, nullptr);
+        room_ = capacity_;
         return true;
     }
 
-    /// The blocks in this shelf's batches. It is 0 at first, so the first call takes the lock.
-    inline size_t batch() const { return batch_; }
+    /// The blocks that each magazine can hold. It starts at 0, so the first call takes the lock.
+    inline size_t capacity() const { return capacity_; }
 
-    /// Moves every block to `leavers`, and goes on with batches of another length.
-    inline void restart(size_t batch, Batches& leavers) {
-        leavers.push(std::exchange(loaded_, nullptr));
-        leavers.push(std::exchange(spare_, nullptr));
-        batch_ = batch;
-        room_ = batch;
+    /// Moves every block to `evicted`, and sets a new capacity.
+    inline void reset(size_t capacity, MagazineStack& evicted) {
+        evicted.push(std::exchange(loaded_, nullptr));
+        evicted.push(std::exchange(previous_, nullptr));
+        capacity_ = capacity;
+        room_ = capacity;
     }
 
-    /// The shelf must be empty, and the blocks a whole batch.
-    inline void load(Link* blocks) {
-        loaded_ = blocks;
+    /// Loads a full magazine. Both of the pair must be empty.
+    inline void load(CachedBlock* full) {
+        loaded_ = full;
         room_ = 0;
     }
 
-    /// The shelf must be full. Returns its older batch, and can then take a push.
-    inline Link* unload() {
-        Link* older = spare_;
-        spare_ = std::exchange(loaded_, nullptr);
-        room_ = batch_;
+    /// Removes and returns the older magazine, which makes room for a push. Both must be full.
+    inline CachedBlock* unload() {
+        CachedBlock* older = previous_;
+        previous_ = std::exchange(loaded_, nullptr);
+        room_ = capacity_;
         return older;
     }
 
 private:
-    Link* loaded_ = nullptr;
-    size_t room_ = 0;
-    size_t batch_ = 0;
-    Link* spare_ = nullptr;
+    CachedBlock* loaded_ = nullptr;
+    size_t room_ = 0; // how many more blocks the loaded magazine can take
+    size_t capacity_ = 0;
+    CachedBlock* previous_ = nullptr;
 };
 
 } // namespace mm::percpu

@@ -1,21 +1,22 @@
-// Caches for each processor, in front of a heap or a frame allocator that has one lock. heap.cppm
-// opens with the algorithm, and is built of the files before it:
+// Per-CPU caches in front of a heap or a frame allocator that has one lock. heap.cppm opens with
+// the algorithm, and uses the files that are listed before it:
 //
-//     processors.cppm   how each processor's data is kept from the others
+//     processors.cppm   per-CPU data that its owner uses with no lock
 //     limits.cppm       the tuned numbers
-//     classes.cppm      the sizes that are cached
-//     shelf.cppm        one processor's blocks of one size
-//     depot.cppm        the batches that processors pass to each other
-//     lengths.cppm      how long the batches are
+//     classes.cppm      the size classes that are cached
+//     magazine.cppm     one CPU's cached blocks of one size class
+//     capacity.cppm     how many blocks a magazine holds
+//     depot.cppm        the full magazines that CPUs pass to each other
 //     heap.cppm         allocating and freeing blocks
-//     frames.cppm       the same for frames, which is simpler
+//     frames.cppm       the same for page frames, which is simpler
 export module mm.percpu;
 export import mm;
+export import :capacity;
 export import :classes;
+export import :compat;
 export import :depot;
 export import :frames;
 export import :heap;
-export import :lengths;
 export import :limits;
+export import :magazine;
 export import :processors;
-export import :shelf;

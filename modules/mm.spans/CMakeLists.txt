@@ -1,3 +1,3 @@
 allotrope_strategy(HEAP HEAP_ARGUMENT "tlsf::shape_for(least_alignment, false)"
-                   FILES algorithm.cppm sizes.cppm page_map.cppm policy.cppm span_allocator.cppm heap.cppm
-                         inspect.cppm resizing.cppm remote_free.cppm processors.cppm spans.cppm)
+                   FILES algorithm.cppm page_map.cppm policy.cppm span_allocator.cppm heap.cppm
+                         inspect.cppm remote_free.cppm processors.cppm compat.cppm spans.cppm)

@@ -1,38 +1,50 @@
-// Sizes kept by page, after Linux's SLUB. mimalloc, jemalloc and tcmalloc have the same idea.
+// A slab allocator, after Linux's SLUB. mimalloc, jemalloc and tcmalloc use the same idea.
 //
-// A span is a run of pages that is cut into blocks of one size. The blocks need no header: an
-// address leads to its page, and a map leads from the page to the span's record.
+// Each request is rounded up to a size class. A span, which Linux calls a slab, is a run of pages
+// that is divided into blocks of one class. The blocks need no header, because a page map leads
+// from any address to the descriptor of the span that contains it, and that holds the size.
 //
-// Each size has a bin, which allocates from one span, its current one. That span's free blocks are
-// the bin's ready list. Any other span keeps its own list, and waits in the bin's queue if that is
-// not empty. When the ready list runs out, the span that has waited longest becomes current.
+//     page map:   | A | A | B |   |             the descriptor (struct Span) for each page
+//     pages:      |# . # .|#.#|   |             # is a live block, and . is a free one
 //
-//                        span A    span B    current   ready    queue
-//     at first           # # #     # # .     B         B2                A is full, so on no list
-//     free A1 and B0     # . #     . # .     B         B0 B2    A
-//     allocate twice     # . #     # # #     B                  A
-//     allocate: A1       # # #     # # #     A
-//     free all of B      # # #     . . .     A                           B may now serve any size
+// Each class allocates from one span, its current span. That span's free blocks are on the class's
+// free list, so allocate() is a pop. Every other span keeps its own free list. If it has both live
+// and free blocks, it is on the class's partial list. When the class's free list runs out, the
+// first partial span becomes current. If there is none, the heap makes a new span.
 //
-// Invariants: a span is current, or full, or in the queue; a free block has the mark.
-// Cost: a pop, or a look in the map and a push. Sizes round up by at most an eighth.
-// Do not choose it if memory is tight: each size in use holds a page or more, and a single live
-// block keeps its whole span from other sizes.
+// deallocate() finds the block's span in the page map, and pushes the block on that span's list.
+// Here is one class with two spans of three blocks each:
+//
+//                      span A   span B   current   free list   partial list
+//     at first         # # #    # # .    B         B2                  A is full, so on no list
+//     free A1 and B0   # . #    . # .    B         B0 B2       A
+//     allocate twice   # . #    # # #    B                     A
+//     allocate: A1     # # #    # # #    A
+//     free all of B    # # #    . . .    A                             B may now serve any class
+//
+// Invariants: a span in use is current, full, or on its partial list; every free block has the
+// free mark.
+// Cost: allocate() is a table lookup and a pop; deallocate() is a page map lookup and a push. Sizes
+// are rounded up by at most an eighth.
+// Do not choose it if memory is tight: each class in use holds a page or more, and a single live
+// block keeps its whole span from the other classes.
 export module mm.spans:algorithm;
+import mm.list;
 import mm.vocabulary;
 
-export namespace mm::spans {
+namespace mm::spans {
 
-/// What a block holds while it is free. Its size is at least this.
-struct FreeBlock {
-    /// A block that is freed with this in it is probably free already.
+/// The first two words of a free block. No block is smaller than this.
+export struct FreeBlock {
+    /// This value reveals a double free. It is only a hint: a live block may hold it by chance.
     static constexpr uintptr_t free_mark = 0x5BA2F4EF;
 
     FreeBlock* next;
     uintptr_t mark;
 };
 
-class FreeList {
+/// A stack of free blocks, linked through the blocks themselves.
+export class FreeList {
 public:
     inline bool is_empty() const { return first_ == nullptr; }
     inline const FreeBlock* first() const { return first_; }
@@ -56,22 +68,28 @@ private:
     FreeBlock* first_ = nullptr;
 };
 
-struct Span {
-    FreeList* list = &free; // where its freed blocks go: while it is current, the ready list
+/// A span's descriptor, like Linux's struct slab. It is stored outside the span's pages.
+export struct Span {
+    /// Where freed blocks go: to `own_list`, or to the class's free list while the span is current.
+    FreeList* free_list = &own_list;
 
-    /// How many more frees may come before the span must move: into the queue if it is full, and
-    /// out of it when it is empty. So a free has only this one number to test.
+    /// A countdown to the free that takes the slow path, because the span must change lists. With
+    /// it, the fast path has one test, whatever the state of the span:
+    ///
+    ///     full      1                           the next free puts it on the partial list
+    ///     partial   the number of live blocks   the last free makes it empty
+    ///     current   a huge number               no free moves it
     uint32_t frees_until_move = 0;
 
     uint32_t block_size = 0;
-    void* owner = nullptr; // the bins that it belongs to
-    FreeList free;
-    Span* next = nullptr; // the queue is a ring; null if it is not in it
+    void* owner = nullptr; // the SpanCache that it belongs to
+    FreeList own_list;
+    Span* next = nullptr; // null unless the span is on a partial list
     Span* previous = nullptr;
     uintptr_t start = 0;
-    uint16_t capacity = 0;
+    uint16_t capacity = 0; // in blocks
     uint8_t pages = 0;
-    uint8_t bin = 0;
+    uint8_t size_class = 0;
 
     inline size_t bytes() const { return capacity * block_size; }
 
@@ -80,93 +98,99 @@ struct Span {
         return offset < bytes() && static_cast<uint32_t>(offset) % block_size == 0;
     }
 
-    /// Not for a span that is full or current.
+    /// The span must be partial or empty.
     inline size_t free_count() const { return capacity - frees_until_move; }
 
-    /// Returns whether the span must now move.
-    inline bool put(void* block) {
-        list->push(block);
+    /// Frees a block. If it returns true, the caller must call move() on the span's owner.
+    inline bool push(void* block) {
+        free_list->push(block);
         return --frees_until_move == 0;
     }
 
-    /// Makes all of it free blocks, to be handed out in address order.
-    inline void cut_into(size_t size, size_t count) {
+    /// Divides an empty span into free blocks, which will be allocated in address order.
+    inline void carve(size_t size, size_t count) {
         FreeList blocks;
         for (uintptr_t at = start + count * size; at != start;) blocks.push(pointer_to(at -= size));
-        free = blocks;
+        own_list = blocks;
         block_size = size;
         capacity = count;
     }
 };
 
-/// A bin for each of `Count` sizes. One processor uses them at a time.
+/// The free list, the current span and the partial list of each of `Count` size classes, like
+/// SLUB's kmem_cache_cpu. Only one CPU may use it at a time.
 template <size_t Count>
-class Bins {
+class SpanCache {
 public:
-    inline bool has_ready(size_t bin) const { return !ready_[bin].is_empty(); }
-    inline void* pop(size_t bin) { return ready_[bin].pop(); }
+    using PartialList = internal::CircularList<Span>;
 
-    /// A block, from the queue if none is ready. Null if the queue is empty too.
-    inline void* take(size_t bin) {
-        if (!has_ready(bin)) {
-            Span* span = queues_[bin];
+    inline bool can_pop(size_t size_class) const { return !free_lists_[size_class].is_empty(); }
+    inline void* pop(size_t size_class) { return free_lists_[size_class].pop(); }
+
+    /// Pops a block. If the free list is empty, it first makes the oldest partial span current.
+    /// Returns null if there is no partial span either.
+    inline void* refill_and_pop(size_t size_class) {
+        if (!can_pop(size_class)) {
+            Span* span = partial_[size_class].first();
             if (!span) return nullptr;
-            dequeue(span);
-            leave_current(bin);
-            current_[bin] = span;
-            ready_[bin] = std::exchange(span->free, {});
-            span->list = &ready_[bin];
+            remove_partial(span);
+            detach_current(size_class);
+            current_[size_class] = span;
+            free_lists_[size_class] = std::exchange(span->own_list, {});
+            span->free_list = &free_lists_[size_class];
             span->frees_until_move = never;
         }
-        return pop(bin);
+        return pop(size_class);
     }
 
-    /// For when Span::put() says so. Returns whether the span is now empty and has left.
+    /// Moves a span whose countdown has reached 0: a full span becomes partial, and a partial one
+    /// becomes empty. Returns true if the span is empty. It then no longer belongs to this cache.
     inline bool move(Span* span) {
-        if (span == current_[span->bin]) return false; // even `never` comes round
+        if (span == current_[span->size_class]) return false; // it has had 2^32 frees
         if (!span->next) {
-            enqueue(span);
+            add_partial(span);
             span->frees_until_move = span->capacity - 1;
         }
         if (span->frees_until_move != 0) return false;
-        disown(span);
+        remove(span);
         return true;
     }
 
-    /// Takes charge of a span that has a free block.
-    inline void adopt(Span* span) {
+    /// Becomes the owner of a span, which must have a free block.
+    inline void add(Span* span) {
         store_shared(span->owner, this);
-        pages_[span->bin] += span->pages;
-        enqueue(span);
+        pages_[span->size_class] += span->pages;
+        add_partial(span);
     }
 
-    /// Gives up the span that has waited longest; null if there is none.
-    inline Span* surrender(size_t bin) {
-        Span* span = queues_[bin];
-        if (span) disown(span);
+    /// Removes the oldest partial span, for another cache to add. Returns null if there is none.
+    inline Span* take_partial(size_t size_class) {
+        Span* span = partial_[size_class].first();
+        if (span) remove(span);
         return span;
     }
 
-    /// Makes the current span an ordinary one. Returns it if it is empty, and so has left.
-    Span* settle(size_t bin) {
-        Span* span = leave_current(bin);
-        bool has_left = false;
-        while (has_ready(bin)) has_left = span->put(pop(bin)) && move(span);
-        return has_left ? span : nullptr;
+    /// Leaves the class with no current span, like SLUB's deactivate_slab(). If that span is empty,
+    /// it is removed and returned. Otherwise the result is null.
+    Span* deactivate(size_t size_class) {
+        Span* span = detach_current(size_class);
+        bool is_empty = false;
+        while (can_pop(size_class)) is_empty = span->push(pop(size_class)) && move(span);
+        return is_empty ? span : nullptr;
     }
 
-    /// Of all the bin's spans, the full ones too.
-    size_t pages_in(size_t bin) const { return pages_[bin]; }
+    /// Counts the pages of all the class's spans, including the full ones.
+    size_t pages_in(size_t size_class) const { return pages_[size_class]; }
 
-    const FreeList& ready(size_t bin) const { return ready_[bin]; }
-    const Span* first_queued(size_t bin) const { return queues_[bin]; }
+    const FreeList& free_list(size_t size_class) const { return free_lists_[size_class]; }
+    const PartialList& partial_list(size_t size_class) const { return partial_[size_class]; }
 
 protected:
-    /// The span then counts as full. Returns it; null if there is none.
-    inline Span* leave_current(size_t bin) {
-        Span* span = std::exchange(current_[bin], nullptr);
+    /// Turns the current span into a full one and returns it. Returns null if there is none.
+    inline Span* detach_current(size_t size_class) {
+        Span* span = std::exchange(current_[size_class], nullptr);
         if (!span) return nullptr;
-        span->list = &span->free;
+        span->free_list = &span->own_list;
         span->frees_until_move = 1;
         return span;
     }
@@ -174,40 +198,93 @@ protected:
 private:
     static constexpr uint32_t never = ~uint32_t{0};
 
-    inline void disown(Span* span) {
-        dequeue(span);
-        pages_[span->bin] -= span->pages;
+    inline void remove(Span* span) {
+        remove_partial(span);
+        pages_[span->size_class] -= span->pages;
     }
 
-    /// At the back. The longer a span waits, the more free blocks it has, so reloading is rare.
-    inline void enqueue(Span* span) {
-        Span*& first = queues_[span->bin];
-        if (!first) {
-            first = span->next = span->previous = span;
-            return;
-        }
-        span->next = first;
-        span->previous = first->previous;
-        span->previous->next = span;
-        first->previous = span;
-    }
+    /// The list is first in, first out. A span gathers free blocks as it waits, which saves
+    /// refills.
+    inline void add_partial(Span* span) { partial_[span->size_class].push_back(span); }
 
-    inline void dequeue(Span* span) {
-        Span*& first = queues_[span->bin];
-        if (span->next == span) {
-            first = nullptr;
-        } else {
-            if (first == span) first = span->next;
-            span->previous->next = span->next;
-            span->next->previous = span->previous;
-        }
+    inline void remove_partial(Span* span) {
+        partial_[span->size_class].remove(span);
         span->next = nullptr;
     }
 
-    std::array<FreeList, Count> ready_{};
+    std::array<FreeList, Count> free_lists_{};
     std::array<Span*, Count> current_{};
-    std::array<Span*, Count> queues_{};
+    std::array<PartialList, Count> partial_{};
     std::array<uint32_t, Count> pages_{};
+};
+
+/// Allocation and freeing within spans. `Classes` is the table of size classes. `Heap` derives from
+/// this class, and supplies the page map and whatever needs more memory or gives some back:
+///
+///     span_of(address)                    the page map: returns the span, or null
+///     allocate_from_new_span(class, ...)  for a class that has no free block
+///     release_span(span)                  takes a span that has become empty
+///     allocate_from_backing(size, align)  for a request that is too large for a span
+///     deallocate_checked(block)           frees such a block, or reports misuse
+template <class Heap, class Classes>
+class Algorithm {
+public:
+    /// This is inlined, so that the compiler sees that kmalloc's alignment is a constant.
+    [[gnu::always_inline]] void* allocate(size_t size, size_t align) {
+        const size_t padded = padded_size(size, align);
+        if (!Classes::covers_request(padded)) [[unlikely]]
+            return heap().allocate_from_backing(size, align);
+        const size_t size_class = Classes::for_request(padded);
+        if (cache_.can_pop(size_class)) [[likely]]
+            return cache_.pop(size_class);
+        return allocate_slow(size_class, size, align);
+    }
+
+    [[gnu::always_inline]] void deallocate(void* block) {
+        Span* span = heap().span_of(block);
+        if (!span || !looks_live(block)) [[unlikely]]
+            return heap().deallocate_checked(block);
+        free_to_span(span, block);
+    }
+
+protected:
+    /// Rounds a size up to its alignment. Its class is then a multiple of the alignment too, and a
+    /// span starts on a page, so every block of that class is aligned. Returns 0, which no class
+    /// covers, if the alignment is invalid or larger than a page.
+    static constexpr size_t padded_size(size_t size, size_t align) {
+        static_assert(Classes::preserves_alignment());
+        if (align <= Classes::granule) return is_sensible(1, align) ? size : 0;
+        return is_sensible(size, align) && align <= page_size ? align_up(size, align) : 0;
+    }
+
+    /// A quick test of an address in a span. It also fails for a live block that happens to hold
+    /// the free mark, so a failure only means that the caller must look closer.
+    static inline bool looks_live(const void* block) {
+        return address_of(block) % Classes::granule == 0 &&
+               static_cast<const FreeBlock*>(block)->mark != FreeBlock::free_mark;
+    }
+
+    inline void free_to_span(Span* span, void* block) {
+        if (span->push(block)) [[unlikely]]
+            move_span(span);
+    }
+
+    SpanCache<Classes::count> cache_;
+
+private:
+    friend Heap;
+    constexpr Algorithm() = default;
+
+    inline Heap& heap() { return static_cast<Heap&>(*this); }
+
+    [[gnu::noinline]] void* allocate_slow(size_t size_class, size_t size, size_t align) {
+        void* block = cache_.refill_and_pop(size_class);
+        return block ? block : heap().allocate_from_new_span(size_class, size, align);
+    }
+
+    [[gnu::noinline]] void move_span(Span* span) {
+        if (cache_.move(span)) heap().release_span(span);
+    }
 };
 
 } // namespace mm::spans

@@ -1,12 +1,14 @@
-// From an address to the span that has its page: a tree of two levels, like the page tables.
+// The page map finds the span that contains an address. As in tcmalloc, it is a radix tree with two
+// levels, much like the i386's page tables:
 //
-//     address:  | root: 10 | leaf: 10 | offset: 12 |
+//     address:  | index in the root: 10 | index in the leaf: 10 | offset in the page: 12 |
 //
-// A leaf exists only where there are spans. At 64 bits the root is a hash table, and leaves whose
-// addresses are a multiple of 8 GiB apart share a chain.
+// A leaf covers 4 MiB, and exists only where there are spans. At 64 bits the root is a hash table:
+// leaves whose addresses are a multiple of 8 GiB apart share a chain.
 //
-// find() needs no lock, so a leaf that is no longer used stays until unlink_unused().
-export module mm.spans:map;
+// find() takes no lock, so another CPU may be reading a leaf whose last span has gone. Such a leaf
+// therefore stays in the tree until unlink_unused().
+export module mm.spans:page_map;
 import mm.vocabulary;
 import :algorithm;
 
@@ -18,12 +20,12 @@ public:
         static constexpr size_t size = 1024;
 
         std::array<Span*, size> spans{};
-        Leaf* next = nullptr;
-        uintptr_t number = 0;
-        size_t used = 0;
+        Leaf* next = nullptr; // in the hash chain
+        uintptr_t number = 0; // its first address, divided by the 4 MiB that it covers
+        size_t used = 0;      // how many of `spans` are not null
     };
 
-    /// Null for any address that is in no span.
+    /// Accepts any address. Returns null if it is in no span.
     inline Span* find(const void* address) const {
         const Leaf* leaf = leaf_of(address_of(address));
         return leaf ? load_shared(leaf->spans[index_of(address_of(address))]) : nullptr;
@@ -31,34 +33,35 @@ public:
 
     inline bool has_leaf_for(uintptr_t address) const { return leaf_of(address) != nullptr; }
 
-    void add_leaf(void* room, uintptr_t address) {
-        Leaf* leaf = std::construct_at(static_cast<Leaf*>(room));
+    /// Builds the leaf for `address` in `storage`, which the caller has allocated.
+    void add_leaf(void* storage, uintptr_t address) {
+        Leaf* leaf = std::construct_at(static_cast<Leaf*>(storage));
         leaf->number = number_of(address);
         Leaf*& chain = root_[leaf->number % root_size];
         leaf->next = chain;
         store_shared<Order::release>(chain, leaf);
-        ++unused_;
+        ++unused_leaves_;
     }
 
-    /// The page has a leaf, and no span.
-    inline void enter(uintptr_t page, Span* span) {
+    /// The page must have a leaf, and no span yet.
+    inline void insert(uintptr_t page, Span* span) {
         Leaf* leaf = leaf_of(page);
         store_shared(leaf->spans[index_of(page)], span);
-        if (leaf->used++ == 0) --unused_;
+        if (leaf->used++ == 0) --unused_leaves_;
     }
 
     inline void erase(uintptr_t page) {
         Leaf* leaf = leaf_of(page);
         store_shared(leaf->spans[index_of(page)], nullptr);
-        if (--leaf->used == 0) ++unused_;
+        if (--leaf->used == 0) ++unused_leaves_;
     }
 
-    bool has_unused() const { return unused_ != 0; }
+    bool has_unused_leaves() const { return unused_leaves_ != 0; }
 
-    /// No one may be in find(). Returns a list of the leaves, by `next`.
+    /// Removes the unused leaves and returns them, linked by `next`. No CPU may be in find().
     Leaf* unlink_unused() {
         Leaf* unlinked = nullptr;
-        for (size_t index = 0; unused_ != 0; ++index) {
+        for (size_t index = 0; unused_leaves_ != 0; ++index) {
             for (Leaf** link = &root_[index]; *link;) {
                 if ((*link)->used != 0) {
                     link = &(*link)->next;
@@ -66,7 +69,7 @@ public:
                 }
                 Leaf* leaf = std::exchange(*link, (*link)->next);
                 leaf->next = std::exchange(unlinked, leaf);
-                --unused_;
+                --unused_leaves_;
             }
         }
         return unlinked;
@@ -89,7 +92,7 @@ private:
     }
 
     std::array<Leaf*, root_size> root_{};
-    size_t unused_ = 0;
+    size_t unused_leaves_ = 0;
 };
 
 } // namespace mm::spans

@@ -1,67 +1,72 @@
-// Every tuned number of the heap. A percentage is what taking the rule out adds to a call's
-// instructions; docs/measurements.md has the method.
+// Every tuned number of the heap. A percentage says how many more instructions a call takes without
+// the rule, on the trace that is named. docs/measurements.md has the method.
 export module mm.spans:policy;
 import mm.vocabulary;
 
 export namespace mm::spans {
 
 struct Policy {
-    /// A 64-bit machine has memory to spare, and programs with larger objects.
-    static constexpr bool is_wide = sizeof(void*) == 8;
+    /// A 64-bit machine has more memory, and its programs have larger objects.
+    static constexpr bool is_64_bit = sizeof(void*) == 8;
 
-    /// The largest size with a bin. At 32 bits that is two pages: a kernel's stacks and buffers.
-    static constexpr size_t largest = is_wide ? 32 * kib : 8 * kib;
+    /// The largest size class. At 32 bits it is two pages, for a kernel's stacks and buffers.
+    static constexpr size_t largest = is_64_bit ? 32 * kib : 8 * kib;
 
-    // The length of a span, which is a power of two so that an idle one fits other sizes.
+    // The size of a span. It is a power of two, so that other classes can reuse an empty span.
 
-    /// A span has room for about so many blocks, so its tail wastes at most an eighth. With half as
-    /// many: 3% on linux-spawn.
-    static constexpr size_t fewest_blocks = 8;
+    /// A span has room for at least about this many blocks, so its unused tail is at most an eighth
+    /// of it. Half as many would cost 3% on linux-spawn.
+    static constexpr size_t min_blocks = 8;
 
-    /// A new span is this fraction of all that its size has, so a size in heavy use needs few, and
-    /// one in light use wastes little: 43% on linux-pages.
+    /// A new span is this fraction of the pages that its class already has. A busy class then needs
+    /// few spans, and a quiet one wastes little. Without this rule, linux-pages costs 43% more.
     static constexpr size_t growth_divisor = 4;
 
-    /// Cutting a span takes a step for each block, so this bounds the dearest call.
-    static constexpr size_t most_blocks = 512;
+    /// Carving a span takes a step for each block, so this bounds the most expensive call.
+    static constexpr size_t max_blocks = 512;
 
-    /// A span of large blocks must hold enough of them too. With half as many: 43% on linux-pages.
-    static constexpr size_t most_pages = is_wide ? 32 : 16;
+    /// Even a span of the largest class must hold several blocks. Half as many pages would cost 43%
+    /// on linux-pages.
+    static constexpr size_t max_pages = is_64_bit ? 32 : 16;
 
-    /// For a size whose spans have `held` pages.
-    static constexpr size_t pages_for_span(size_t size, size_t held) {
-        const size_t least = std::bit_ceil(pages_for(size * fewest_blocks));
-        const size_t earned = std::min(held / growth_divisor, size * most_blocks / page_size);
-        return std::min(std::max(least, std::bit_floor(earned)), most_pages);
+    /// Returns the pages of a new span, for a class whose spans have `class_pages` in all.
+    static constexpr size_t pages_for_span(size_t block_size, size_t class_pages) {
+        const size_t minimum = std::bit_ceil(pages_for(block_size * min_blocks));
+        const size_t grown =
+            std::min(class_pages / growth_divisor, block_size * max_blocks / page_size);
+        return std::min(std::max(minimum, std::bit_floor(grown)), max_pages);
     }
 
-    /// Empty spans are kept up to this, for a new one costs hundreds of instructions: 8% on
-    /// linux-pages.
-    static constexpr size_t most_idle_pages = 256;
+    /// The heap caches this many pages of empty spans, because making a span takes hundreds of
+    /// instructions. Without the cache, linux-pages costs 8% more.
+    static constexpr size_t max_empty_pages = 256;
 
-    /// Each processor keeps so many of its own besides, which it needs no lock for. That halves the
-    /// time between a producer and a consumer.
-    static constexpr size_t most_spare_pages = is_wide ? 256 : 64;
+    /// Each CPU also caches this many pages of empty spans, which it can reuse with no lock. That
+    /// halves the time of a workload in which one CPU allocates and another frees.
+    static constexpr size_t max_empty_pages_per_cpu = is_64_bit ? 256 : 64;
 
-    /// Each free writes to its span's record, so two processors' records should share no cache
-    /// line: 14% of the time of linux-net on two threads.
-    static constexpr size_t record_alignment = is_wide ? 64 : 1;
+    /// Each free writes to its span's descriptor, so descriptors should not share a cache line.
+    /// False sharing costs 14% of the time of linux-net on two threads.
+    static constexpr size_t descriptor_alignment = is_64_bit ? 64 : 1;
 
-    // Blocks that are freed on another processor.
+    // Remote frees: blocks that are freed on a CPU that does not own their span.
 
-    /// What a block counts for. Small ones cost time to deliver, and large ones hold memory.
-    static constexpr size_t postage(size_t size) { return size + 256; }
+    /// A block's weight towards the next two limits. The size stands for the memory that the block
+    /// ties up, and the constant for the time that it takes to hand over.
+    static constexpr size_t remote_weight(size_t size) { return size + 256; }
 
-    /// A processor takes the lock once for so much: 60 small blocks, or four of a page.
-    static constexpr size_t batch_postage = 16 * kib;
+    /// A CPU takes the lock to send its remote frees once they weigh this much. That is about 60
+    /// small blocks, or four blocks of a page.
+    static constexpr size_t remote_batch_weight = 16 * kib;
 
-    /// With so much in the inboxes, their owners are taken to be idle. It bounds the memory that
-    /// lies there, and the time for which all processors are stopped.
-    static constexpr size_t most_postage = is_wide ? 2 * mib : 512 * kib;
+    /// If all the remote-free queues together weigh more than this, their owners are presumed idle,
+    /// and another CPU empties the queues. This bounds the memory that they tie up, and the time
+    /// for which all CPUs are stopped.
+    static constexpr size_t max_queued_weight = is_64_bit ? 2 * mib : 512 * kib;
 
-    /// From so many processors on, as in a process with its threads, the idle ones' empty spans are
-    /// collected each time that the heap has grown by so much.
-    static constexpr size_t many_processors = 128;
+    /// A host with this many CPUs, such as a process with its threads, may have many idle ones.
+    /// Their empty spans are collected whenever the heap has grown by the second number.
+    static constexpr size_t many_cpus = 128;
     static constexpr size_t growth_between_collections = 8 * mib;
 };
 

@@ -1,47 +1,49 @@
-// The heap on several processors. Each has bins of its own, and owns the spans that they draw on,
-// so the usual call takes no lock. The lock is for getting a span and giving one up.
+// The heap on several CPUs. Each CPU has its own SpanCache and owns the spans in it, so the fast
+// paths are the same pop and push as in algorithm.cppm, with no lock. A CPU takes the lock only to
+// get a span, to give one up, to pass remote frees to their owners, and for large blocks.
 //
-// An idle processor would keep its post and its empty spans for ever. So now and then the lock's
-// holder stops all of them for a moment, and collects those. If post has piled up, or memory has
-// run out, it also takes over their partly used spans. Whoever next needs a span of that size
-// adopts one.
+// An idle CPU would never empty its remote-free queue or give up its empty spans. So now and then
+// the CPU that holds the lock stops all the others for a moment, and does that for them. This is
+// called a collection. If remote frees have piled up, or memory has run out, it also moves their
+// partial spans to the heap's own cache. The next CPU that needs a span of that class takes one.
 export module mm.spans:processors;
 import mm;
 import :algorithm;
-import :interface;
+import :heap;
 import :policy;
-import :post;
-import :resizing;
+import :remote_free;
 
 export namespace mm::spans {
 
-/// `Shared` is the Guarded in which `Heap` lies. `Copies` is mm::percpu::Processors, over the host
-/// `H`.
-template <class Heap, template <class, class> class Copies, class H, auto& Shared>
+/// `Shared` is the Guarded object that contains the `Heap`. `H` is an mm::percpu::Host, and
+/// `PerCpu` is mm::percpu::Processors, which holds a variable for each CPU. Its try_local(action)
+/// runs the action on the calling CPU's variable with no lock, and fails while that CPU is being
+/// stopped.
+template <class Heap, template <class, class> class PerCpu, class H, auto& Shared>
 class PerProcessor {
     using Lock = H::Lock;
-    using Sizes = Heap::Sizes;
-    using Local = spans::Local<Sizes::count>;
+    using Classes = Heap::Classes;
+    using Cpu = CpuCache<Classes::count>;
 
 public:
     using Address = void*;
     static constexpr std::string_view name = Heap::name;
     static constexpr size_t alignment = Heap::alignment;
 
-    /// Inlined, so that it sees that kmalloc's alignment is a constant.
+    /// This is inlined, so that the compiler sees that kmalloc's alignment is a constant.
     [[gnu::always_inline]] void* allocate(size_t size, size_t align) {
-        void* block = take_cached(Heap::size_in_span(size, align));
-        return block ? block : allocate_slowly(size, align);
+        void* block = take_cached(Heap::padded_size(size, align));
+        return block ? block : allocate_slow(size, align);
     }
 
-    /// The usual path alone: null unless this processor has a block ready.
+    /// The fast path of allocate(). Returns null unless this CPU's free list has a block.
     [[gnu::always_inline]] void* take_cached(size_t size) {
-        if (!Sizes::has_bin(size)) [[unlikely]]
+        if (!Classes::covers_request(size)) [[unlikely]]
             return nullptr;
-        const size_t bin = Sizes::bin_for(size);
+        const size_t size_class = Classes::for_request(size);
         void* block = nullptr;
-        copies_.try_own([&](Local& local) {
-            if (local.has_ready(bin)) block = local.pop(bin);
+        cpus_.try_local([&](Cpu& cpu) {
+            if (cpu.can_pop(size_class)) block = cpu.pop(size_class);
             return true;
         });
         return block;
@@ -49,36 +51,37 @@ public:
 
     [[gnu::always_inline]] void deallocate(void* block) {
         if (!put_cached(block)) [[unlikely]]
-            deallocate_slowly(block);
+            deallocate_slow(block);
     }
 
-    /// The usual path alone, for any address: false unless it is a block of this processor's spans.
+    /// The fast path of deallocate(). It accepts any address. It does nothing and returns false
+    /// unless the block's span belongs to this CPU and need not change lists.
     [[gnu::always_inline]] bool put_cached(void* block) {
-        const auto put = [=](Local& local) {
+        const auto put = [=](Cpu& cpu) {
             Span* span = span_of_live(block);
-            if (!span || !is_owner(local, span) || span->frees_until_move == 1) [[unlikely]]
+            if (!span || !is_owner(cpu, span) || span->frees_until_move == 1) [[unlikely]]
                 return false;
-            span->put(block);
+            span->push(block);
             return true;
         };
-        return copies_.try_own(put);
+        return cpus_.try_local(put);
     }
 
     void* reallocate(void* block, size_t size) {
-        size_t usable = size_in_span(block);
+        size_t usable = peek_size_in_span(block);
         if (usable == 0) {
             const Lock lock;
             usable = checked_size(lock, block);
             if (usable == 0) return nullptr;
             if (!heap().span_of(block))
-                return or_drained(lock,
-                                  [=](auto& all) { return mm::reallocate(all, block, size); });
+                return retry_after_drain(
+                    lock, [=](auto& shared) { return mm::reallocate(shared, block, size); });
         }
         return reallocate_in_span(*this, block, usable, size);
     }
 
     size_t size_of(const void* block) const {
-        if (const size_t usable = size_in_span(block)) return usable;
+        if (const size_t usable = peek_size_in_span(block)) return usable;
         const Lock lock;
         return checked_size(lock, block);
     }
@@ -101,35 +104,37 @@ public:
         return heap().check();
     }
 
-    /// Puts every free block where the heap can see it, and frees the empty spans.
+    /// Moves every free block to where the heap's statistics see it, and frees the empty spans and
+    /// the page map's unused leaves.
     void drain(const Lock& held) const {
-        take_over_all(held);
+        collect_with_partial_spans(held);
         heap().flush();
-        if (!heap().supply_.map.has_unused()) return;
-        copies_.claim_all(held);
-        auto* leaves = copies_.has_claimed_all() ? heap().supply_.map.unlink_unused() : nullptr;
-        copies_.release_all(held);
-        heap().supply_.free_leaves(leaves);
+        if (!heap().spans_.map.has_unused_leaves()) return;
+        cpus_.claim_all(held);
+        auto* leaves = cpus_.has_claimed_all() ? heap().spans_.map.unlink_unused() : nullptr;
+        cpus_.release_all(held);
+        heap().spans_.free_leaves(leaves);
     }
 
-    /// For a processor that is leaving.
-    void drain_own(const Lock& held) {
+    /// Drains only the calling CPU, as when a thread exits.
+    void drain_local(const Lock& held) {
         const typename H::Pin pin;
-        if (Local* local = own(held, pin)) {
-            post_.send(heap(), *local);
-            post_.receive(heap(), *local);
-            give_up_empty_spans(*local);
-            take_over(*local);
+        if (Cpu* cpu = local(held, pin)) {
+            remote_.send_batch(heap(), *cpu);
+            remote_.drain_queue(heap(), *cpu);
+            give_up_empty_spans(*cpu);
+            give_up_partial_spans(*cpu);
         }
-        heap().supply_.shed();
+        heap().spans_.trim_cache();
     }
 
-    /// For fork, which must find every processor at rest.
-    auto& processors() { return copies_; }
+    /// A fork handler uses this to stop every CPU.
+    auto& processors() { return cpus_; }
 
 private:
-    /// Beneath any wrappers, which must still see what is in no span. Without the lock, only its
-    /// map may be used, and only within try_own().
+    /// The heap itself, beneath any wrappers. Blocks that are in no span go through `Shared`, so
+    /// that the wrappers see them. Without the lock, only the heap's page map may be used, and only
+    /// inside try_local().
     static constexpr Heap& heap() { return layer<Heap>(Shared.unguarded()); }
 
     static inline Span* span_of_live(const void* block) {
@@ -137,50 +142,56 @@ private:
         return span && Heap::looks_live(block) ? span : nullptr;
     }
 
-    static inline bool is_owner(const Heap::Bins& bins, const Span* span) {
-        return load_shared(span->owner) == &bins;
+    static inline bool is_owner(const Heap::Cache& cache, const Span* span) {
+        return load_shared(span->owner) == &cache;
     }
 
-    Local* own(const Lock& held, const H::Pin& pin) const {
-        heap().has_other_readers_ = true;
-        copies_.take_none_as_empty(held); // one that has only freed may have post
-        return copies_.own(held, pin);
+    /// Returns the calling CPU's cache, or null if it has none.
+    Cpu* local(const Lock& held, const H::Pin& pin) const {
+        heap().has_lockless_readers_ = true;
+        cpus_.mark_all_in_use(held); // a CPU may have remote frees before it ever takes the lock
+        return cpus_.local(held, pin);
     }
 
-    /// 0 if it cannot tell without the lock.
-    size_t size_in_span(const void* block) const {
+    /// Returns a block's size with no lock, or 0 if it is in no span or may not be live.
+    size_t peek_size_in_span(const void* block) const {
         size_t size = 0;
-        copies_.try_own([&](Local& /*local*/) {
+        cpus_.try_local([&](Cpu& /*cpu*/) {
             if (const Span* span = span_of_live(block)) size = span->block_size;
             return true;
         });
         return size;
     }
 
-    /// Reports a block that is not live, wherever its first free has put it.
+    /// Reports misuse and returns 0 if the block is not live. A freed block may still be on its way
+    /// to its owner, so this collects before it searches the span's free list.
     size_t checked_size(const Lock& held, const void* block) const {
         const Span* span = heap().span_of(block);
         if (!span || Heap::looks_live(block)) return Shared.open(held).size_of(block);
         bool is_free = false;
-        collect(held, [&] { is_free = copies_.has_claimed_all() && heap().is_free(*span, block); });
-        return heap().is_live(*span, block, is_free) ? span->block_size : 0;
+        collect(held,
+                [&] { is_free = cpus_.has_claimed_all() && Heap::is_on_free_list(*span, block); });
+        return Heap::verify_live(*span, block, is_free) ? span->block_size : 0;
     }
 
-    // Allocating.
+    // The slow path of allocate() tries, in order: this CPU's partial and empty spans, its
+    // remote-free queue, a span from the heap, and a block from the heap.
 
-    [[gnu::noinline]] void* allocate_slowly(size_t size, size_t align) {
-        const size_t rounded = Heap::size_in_span(size, align);
-        void* block = Sizes::has_bin(rounded) ? take_own(Sizes::bin_for(rounded)) : nullptr;
+    [[gnu::noinline]] void* allocate_slow(size_t size, size_t align) {
+        const size_t padded = Heap::padded_size(size, align);
+        void* block = Classes::covers_request(padded)
+                          ? allocate_from_local_spans(Classes::for_request(padded))
+                          : nullptr;
         return block ? block : allocate_with_lock(size, align);
     }
 
-    inline void* take_own(size_t bin) {
+    inline void* allocate_from_local_spans(size_t size_class) {
         void* block = nullptr;
-        copies_.try_own([&](Local& local) {
-            block = local.take(bin);
-            if (Span* spare = block ? nullptr : local.take_spare(bin)) {
-                local.adopt(spare);
-                block = local.take(bin);
+        cpus_.try_local([&](Cpu& cpu) {
+            block = cpu.refill_and_pop(size_class);
+            if (Span* empty = block ? nullptr : cpu.take_empty(size_class)) {
+                cpu.add(empty);
+                block = cpu.refill_and_pop(size_class);
             }
             return true;
         });
@@ -189,133 +200,137 @@ private:
 
     [[gnu::noinline]] void* allocate_with_lock(size_t size, size_t align) {
         if (!is_sensible(size, align)) return nullptr;
-        const size_t rounded = Heap::size_in_span(size, align);
-        if (Sizes::has_bin(rounded) && open_post())
-            if (void* block = take_own(Sizes::bin_for(rounded))) return block;
+        const size_t padded = Heap::padded_size(size, align);
+        if (Classes::covers_request(padded) && free_queued_blocks())
+            if (void* block = allocate_from_local_spans(Classes::for_request(padded))) return block;
 
         const Lock lock;
         const typename H::Pin pin;
-        if (Local* local = Sizes::has_bin(rounded) ? own(lock, pin) : nullptr) {
-            local->may_own = true;
-            if (has_grown()) collect(lock, [] {});
-            heap().supply_.shed();
-            void* block = local->take(Sizes::bin_for(rounded));
-            if (!block) block = heap().take_from_new_span(*local, Sizes::bin_for(rounded));
+        if (Cpu* cpu = Classes::covers_request(padded) ? local(lock, pin) : nullptr) {
+            cpu->may_own_spans = true;
+            if (is_collection_due()) collect(lock, [] {});
+            heap().spans_.trim_cache();
+            void* block = cpu->refill_and_pop(Classes::for_request(padded));
+            if (!block) block = heap().add_span_and_pop(*cpu, Classes::for_request(padded));
             if (block) return block;
         }
-        return or_drained(lock, [=](auto& all) { return all.allocate(size, align); });
+        return retry_after_drain(lock, [=](auto& shared) { return shared.allocate(size, align); });
     }
 
-    /// Frees the blocks of this processor's inbox; false if there are none. They come from
-    /// another's cache, which is slow, so it does that with the lock given up.
-    bool open_post() {
-        if (!copies_.try_own([](Local& local) { return load_shared(local.incoming) != 0; }))
+    /// Frees the blocks in this CPU's remote-free queue, and returns false if there are none.
+    /// Another CPU wrote them last, so each is a cache miss. The lock is therefore held only to
+    /// detach the list.
+    bool free_queued_blocks() {
+        if (!cpus_.try_local([](Cpu& cpu) { return load_shared(cpu.queued_weight) != 0; }))
             return false;
         {
             const Lock lock;
             const typename H::Pin pin;
-            Local* local = own(lock, pin);
-            if (local && local->arrived.is_empty()) local->arrived = post_.take_inbox(*local);
+            Cpu* cpu = local(lock, pin);
+            if (cpu && cpu->dequeued.is_empty()) cpu->dequeued = remote_.take_queue(*cpu);
         }
         void* block = nullptr;
-        const auto pop = [&](Local& local) {
-            block = local.arrived.is_empty() ? nullptr : local.arrived.pop();
+        const auto pop = [&](Cpu& cpu) {
+            block = cpu.dequeued.is_empty() ? nullptr : cpu.dequeued.pop();
             return block != nullptr;
         };
-        while (copies_.try_own(pop)) deallocate(block);
+        while (cpus_.try_local(pop)) deallocate(block);
         return true;
     }
 
-    /// The processors may have what the heap lacks.
-    void* or_drained(const Lock& held, auto attempt) {
+    /// Returns `attempt(heap)`. If that fails, the CPUs may hold the memory that the heap lacks, so
+    /// this drains them and tries once more.
+    void* retry_after_drain(const Lock& held, auto attempt) {
         if (void* block = attempt(Shared.open(held))) return block;
         drain(held);
         return attempt(Shared.open(held));
     }
 
-    // Freeing.
+    // The slow path of deallocate(). It takes the lock only to give up an empty span, to send a
+    // full batch of remote frees, or to free a block that could not be freed without it.
 
-    [[gnu::noinline]] void deallocate_slowly(void* block) {
+    [[gnu::noinline]] void deallocate_slow(void* block) {
         if (!block) return;
         Span* emptied = nullptr;
-        bool has_batch = false;
-        const bool is_freed = copies_.try_own([&](Local& local) {
+        bool is_batch_full = false;
+        const bool is_freed = cpus_.try_local([&](Cpu& cpu) {
             Span* span = span_of_live(block);
-            if (span && is_owner(local, span)) {
-                if (span->put(block) && local.move(span) && !local.keep_spare(span)) emptied = span;
+            if (span && is_owner(cpu, span)) {
+                if (span->push(block) && cpu.move(span) && !cpu.keep_empty(span)) emptied = span;
             } else if (span) {
-                local.outbox.push(block);
-                local.outgoing += Policy::postage(span->block_size);
-                has_batch = local.outgoing >= Policy::batch_postage;
+                cpu.outgoing.push(block);
+                cpu.outgoing_weight += Policy::remote_weight(span->block_size);
+                is_batch_full = cpu.outgoing_weight >= Policy::remote_batch_weight;
             }
             return span != nullptr;
         });
-        if (is_freed && !emptied && !has_batch) return;
+        if (is_freed && !emptied && !is_batch_full) return;
 
         const Lock lock;
         const typename H::Pin pin;
-        Local* local = own(lock, pin);
-        if (emptied) heap().supply_.put(emptied);
-        if (has_batch && local) post_.send(heap(), *local);
-        if (!is_freed) deallocate_under(lock, local, block);
-        if (post_.uncollected() > Policy::most_postage) take_over_all(lock);
-        heap().supply_.shed();
+        Cpu* cpu = local(lock, pin);
+        if (emptied) heap().spans_.free_span(emptied);
+        if (is_batch_full && cpu) remote_.send_batch(heap(), *cpu);
+        if (!is_freed) deallocate_locked(lock, cpu, block);
+        if (remote_.total_weight() > Policy::max_queued_weight) collect_with_partial_spans(lock);
+        heap().spans_.trim_cache();
     }
 
-    void deallocate_under(const Lock& held, Local* local, void* block) {
+    void deallocate_locked(const Lock& held, Cpu* cpu, void* block) {
         if (!heap().span_of(block))
             Shared.open(held).deallocate(block);
         else if (checked_size(held, block) != 0)
-            post_.deliver(heap(), local, block);
+            remote_.free_or_enqueue(heap(), cpu, block);
     }
 
-    // Stopping all processors.
+    // Collections.
 
-    /// Afterwards every free block is on its span's list. `then()` runs while all are still
-    /// stopped.
-    void collect(const Lock& held, auto then) const {
-        copies_.claim_all(held);
-        copies_.for_each_claimed([&](Local& local) { post_.send(heap(), local); });
-        copies_.for_each_claimed([&](Local& local) { post_.receive(heap(), local); });
-        copies_.for_each_claimed([&](Local& local) {
-            post_.receive(heap(), local); // a block that the round before has passed on
-            give_up_empty_spans(local);
+    /// Stops all CPUs, completes their remote frees and takes their empty spans. Every free block
+    /// is then on its span's list, and `while_stopped()` runs before the CPUs go on.
+    void collect(const Lock& held, auto while_stopped) const {
+        cpus_.claim_all(held);
+        cpus_.for_each_claimed([&](Cpu& cpu) { remote_.send_batch(heap(), cpu); });
+        cpus_.for_each_claimed([&](Cpu& cpu) { remote_.drain_queue(heap(), cpu); });
+        cpus_.for_each_claimed([&](Cpu& cpu) {
+            remote_.drain_queue(heap(), cpu); // the blocks that the previous pass forwarded
+            give_up_empty_spans(cpu);
         });
-        then();
-        copies_.release_all(held);
-        collected_at_ = heap().supply_.in_blocks();
+        while_stopped();
+        cpus_.release_all(held);
+        low_water_mark_ = heap().spans_.block_bytes();
     }
 
-    /// Where there are many processors, what the idle ones keep adds up.
-    bool has_grown() const {
-        if (H::count < Policy::many_processors) return false;
-        collected_at_ = std::min(collected_at_, heap().supply_.in_blocks());
-        return heap().supply_.in_blocks() > collected_at_ + Policy::growth_between_collections;
+    /// Once the heap owns a span, any CPU that holds the lock can free straight to it. So the span
+    /// is released as soon as it is empty, even if its former owner stays idle.
+    void collect_with_partial_spans(const Lock& held) const {
+        collect(held, [&] { cpus_.for_each_claimed(give_up_partial_spans); });
     }
 
-    static void give_up_empty_spans(Local& local) {
-        if (!local.may_own) return;
-        heap().empty_bins(local);
-        for (size_t bin = 0; bin < Sizes::count; ++bin)
-            while (Span* span = local.take_spare(bin)) heap().supply_.put(span);
+    /// With many CPUs, the empty spans of the idle ones add up, so growth triggers a collection.
+    bool is_collection_due() const {
+        if (H::count < Policy::many_cpus) return false;
+        low_water_mark_ = std::min(low_water_mark_, heap().spans_.block_bytes());
+        return heap().spans_.block_bytes() > low_water_mark_ + Policy::growth_between_collections;
     }
 
-    /// Its full spans stay its own.
-    static void take_over(Local& local) {
-        if (!local.may_own) return;
-        for (size_t bin = 0; bin < Sizes::count; ++bin)
-            while (Span* span = local.surrender(bin)) heap().bins_.adopt(span);
+    static void give_up_empty_spans(Cpu& cpu) {
+        if (!cpu.may_own_spans) return;
+        heap().deactivate_all(cpu);
+        for (size_t size_class = 0; size_class < Classes::count; ++size_class)
+            while (Span* span = cpu.take_empty(size_class)) heap().spans_.free_span(span);
     }
 
-    /// Blocks of those spans then go straight home, and so a span that empties is free at once.
-    void take_over_all(const Lock& held) const {
-        collect(held, [&] { copies_.for_each_claimed(take_over); });
+    /// The CPU keeps its full spans, which are on no list.
+    static void give_up_partial_spans(Cpu& cpu) {
+        if (!cpu.may_own_spans) return;
+        for (size_t size_class = 0; size_class < Classes::count; ++size_class)
+            while (Span* span = cpu.take_partial(size_class)) heap().cache_.add(span);
     }
 
-    // Draining changes nothing that a caller can see.
-    mutable Copies<H, Local> copies_;
-    mutable Post<Heap> post_;
-    mutable size_t collected_at_ = 0; // the fewest bytes in spans since the last collection
+    // These are mutable because draining changes nothing that a caller can see.
+    mutable PerCpu<H, Cpu> cpus_;
+    mutable RemoteFrees<Heap> remote_;
+    mutable size_t low_water_mark_ = 0; // the fewest bytes in spans since the last collection
 };
 
 } // namespace mm::spans

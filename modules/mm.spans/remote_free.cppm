@@ -1,97 +1,112 @@
-// Only its owner touches a span. So a block that is freed on another processor is sent home by
-// post, as in snmalloc:
+// Remote frees, as in snmalloc. Only the CPU that owns a span may change it. So a block that is
+// freed on any other CPU is passed to the owner, who frees it later. Here CPU 0 owns the span:
 //
-//     processor 1 frees it  ->  its outbox  ==>  the inbox of processor 0  ==>  the span
-//                                  when that has a batch     when that next needs a span
+//     CPU 1 frees the block
+//       -> CPU 1's outgoing batch       with no lock
+//       -> CPU 0's remote-free queue    under the lock, when the batch is full
+//       -> the span                     when CPU 0 next needs a span, and empties its queue
 //
-// The two long arrows take the lock, so there is no atomic exchange anywhere.
-export module mm.spans:post;
+// The lock protects the queues, so no step needs an atomic read-modify-write.
+export module mm.spans:remote_free;
 import mm;
 import :algorithm;
-import :interface;
+import :heap;
 import :policy;
+import :span_allocator;
 
-export namespace mm::spans {
+namespace mm::spans {
 
-/// One processor's share.
+/// Everything that one CPU has: its spans, its remote frees and a few empty spans.
 template <size_t Count>
-struct Local : Bins<Count> {
-    FreeList outbox;
-    size_t outgoing = 0; // by Policy::postage()
-    FreeList arrived;    // taken from the inbox, and not yet freed
-    FreeList inbox;      // this and its postage are under the lock
-    size_t incoming = 0;
+struct CpuCache : SpanCache<Count> {
+    FreeList outgoing;          // blocks that this CPU has freed, of spans that it does not own
+    size_t outgoing_weight = 0; // by Policy::remote_weight()
+    FreeList dequeued;          // blocks taken from `remote_queue` and not yet freed
 
-    std::array<Span*, Count> spares{}; // empty spans: a stack for each bin, by `previous`
-    size_t spare_pages = 0;
+    // Other CPUs add to these two, under the lock.
+    FreeList remote_queue;
+    size_t queued_weight = 0;
 
-    bool may_own = false; // so that no one searches the bins of a processor that never allocated
+    std::array<SpanStack, Count> empty_spans{}; // for each size class
+    size_t empty_pages = 0;
 
-    /// False if it has enough.
-    inline bool keep_spare(Span* span) {
-        if (spare_pages + span->pages > Policy::most_spare_pages) return false;
-        span->previous = std::exchange(spares[span->bin], span);
-        spare_pages += span->pages;
+    /// If this is false, the CPU has never allocated, and a drain need not search its classes.
+    bool may_own_spans = false;
+
+    /// Returns false, and does not take the span, if the CPU already has enough empty spans.
+    inline bool keep_empty(Span* span) {
+        if (empty_pages + span->pages > Policy::max_empty_pages_per_cpu) return false;
+        empty_spans[span->size_class].push(span);
+        empty_pages += span->pages;
         return true;
     }
 
-    inline Span* take_spare(size_t bin) {
-        if (!spares[bin]) return nullptr;
-        spare_pages -= spares[bin]->pages;
-        return std::exchange(spares[bin], spares[bin]->previous);
+    /// Returns null if the class has no empty span.
+    inline Span* take_empty(size_t size_class) {
+        if (empty_spans[size_class].is_empty()) return nullptr;
+        Span* span = empty_spans[size_class].pop();
+        empty_pages -= span->pages;
+        return span;
     }
 
-    /// For the child of a fork, if this may be half changed. Its free blocks are lost.
+    /// The child of a fork calls this if another thread may have been halfway through changing this
+    /// cache. The cache starts afresh, and its free blocks are leaked.
     void abandon() {
-        for (size_t bin = 0; bin < Count; ++bin) this->leave_current(bin);
+        for (size_t size_class = 0; size_class < Count; ++size_class)
+            this->detach_current(size_class);
         *this = {};
-        may_own = true; // its full spans
+        may_own_spans = true; // its full spans still name it as their owner
     }
 };
 
-/// All of it is under the lock, and none of it pauses.
+/// Moves blocks between the CPUs' queues. The caller must hold the lock. No member function has a
+/// preemption point.
 template <class Heap>
-class Post {
+class RemoteFrees {
 public:
-    using Local = spans::Local<Heap::Sizes::count>;
+    using Cpu = CpuCache<Heap::Classes::count>;
 
-    /// `local` is a processor's share that we may use, or null.
-    void deliver(Heap& heap, Local* local, void* block) {
+    /// Frees a block to its span if the owner is `cpu` or the heap itself. Otherwise it adds the
+    /// block to the owner's queue. `cpu` is the caller's own cache, a stopped CPU's, or null.
+    void free_or_enqueue(Heap& heap, Cpu* cpu, void* block) {
         Span* span = heap.span_of(block);
-        auto* owner = static_cast<Heap::Bins*>(span->owner);
-        if (owner == local || owner == &heap.bins_) {
-            if (span->put(block) && owner->move(span)) heap.supply_.put(span);
+        auto* owner = static_cast<Heap::Cache*>(span->owner);
+        if (owner == cpu || owner == &heap.cache_) {
+            if (span->push(block) && owner->move(span)) heap.spans_.free_span(span);
         } else {
-            Local& addressee = *static_cast<Local*>(owner);
-            addressee.inbox.push(block);
-            store_shared(addressee.incoming,
-                         addressee.incoming + Policy::postage(span->block_size));
-            uncollected_ += Policy::postage(span->block_size);
+            Cpu& remote = *static_cast<Cpu*>(owner);
+            remote.remote_queue.push(block);
+            store_shared(remote.queued_weight,
+                         remote.queued_weight + Policy::remote_weight(span->block_size));
+            total_weight_ += Policy::remote_weight(span->block_size);
         }
     }
 
-    void send(Heap& heap, Local& local) {
-        while (!local.outbox.is_empty()) deliver(heap, &local, local.outbox.pop());
-        local.outgoing = 0;
+    /// Passes each block of the CPU's outgoing batch to its owner.
+    void send_batch(Heap& heap, Cpu& cpu) {
+        while (!cpu.outgoing.is_empty()) free_or_enqueue(heap, &cpu, cpu.outgoing.pop());
+        cpu.outgoing_weight = 0;
     }
 
-    FreeList take_inbox(Local& local) {
-        uncollected_ -= local.incoming;
-        store_shared(local.incoming, 0);
-        return std::exchange(local.inbox, {});
+    /// Empties the CPU's queue, and returns its blocks for the caller to free.
+    FreeList take_queue(Cpu& cpu) {
+        total_weight_ -= cpu.queued_weight;
+        store_shared(cpu.queued_weight, 0);
+        return std::exchange(cpu.remote_queue, {});
     }
 
-    /// A span may have changed hands since its block was sent, so each is delivered anew.
-    void receive(Heap& heap, Local& local) {
-        for (FreeList blocks : {std::exchange(local.arrived, {}), take_inbox(local)})
-            while (!blocks.is_empty()) deliver(heap, &local, blocks.pop());
+    /// Frees the blocks that were sent to the CPU. If a block's span has changed owner since, the
+    /// block is forwarded to the new owner.
+    void drain_queue(Heap& heap, Cpu& cpu) {
+        for (FreeList blocks : {std::exchange(cpu.dequeued, {}), take_queue(cpu)})
+            while (!blocks.is_empty()) free_or_enqueue(heap, &cpu, blocks.pop());
     }
 
-    /// The postage of all inboxes.
-    size_t uncollected() const { return uncollected_; }
+    /// The weight of all the CPUs' queues.
+    size_t total_weight() const { return total_weight_; }
 
 private:
-    size_t uncollected_ = 0;
+    size_t total_weight_ = 0;
 };
 
 } // namespace mm::spans

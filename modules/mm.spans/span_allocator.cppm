@@ -1,159 +1,183 @@
-// Where spans come from, and where they go. Beneath is a general heap, as the page allocator is
-// beneath SLUB. It holds the spans' pages, their records, and the map's leaves.
+// Creates and destroys spans. Their memory comes from a backing heap, as SLUB's comes from the page
+// allocator. The backing heap also holds the descriptors, the page map's leaves and the blocks that
+// are too large for a span:
 //
-//     general heap:   | record | record | large block |  span  |  span          | leaf | free |
-//                                                     ^ a page ^ a page
+//     | descriptor | descriptor | large block |  span  |  span          | leaf | free |
+//                                             ^        ^ page boundaries
 //
-// A span is a word short of its pages, for the general heap's tag on the next block.
-// An empty span is idle for a while, so that the next bin that needs one has it cheaply.
-export module mm.spans:supply;
+// A span is one word shorter than its pages, which leaves room for the header of the backing heap's
+// next block. Empty spans are cached, so that the next class that needs a span gets one cheaply.
+export module mm.spans:span_allocator;
 import mm;
 import :algorithm;
-import :map;
+import :page_map;
 import :policy;
 
-export namespace mm::spans {
+namespace mm::spans {
 
-template <class General, class Sizes>
-class Supply {
+/// A stack of empty spans. It links them by `previous`, because `next` says whether a span is on a
+/// partial list.
+class SpanStack {
 public:
-    constexpr Supply() = default;
-    constexpr explicit Supply(auto& source) : general(source) {}
+    inline bool is_empty() const { return top_ == nullptr; }
+    inline void push(Span* span) { span->previous = std::exchange(top_, span); }
 
-    /// A span in which every block is free, for a bin that has `held` pages. Null if there is no
-    /// room.
-    Span* take(size_t bin, size_t held) {
-        const size_t size = Sizes::size_of(bin);
-        size_t pages = Policy::pages_for_span(size, held);
-        Span* span = find(pages);
-        if (!span) shed(0); // idle spans of other lengths may be in the way
-        for (; !span && pages * page_size > size; pages /= 2) span = find(pages);
+    /// The stack must not be empty.
+    inline Span* pop() { return std::exchange(top_, top_->previous); }
+
+    void for_each(auto visit) const {
+        for (const Span* span = top_; span; span = span->previous) visit(*span);
+    }
+
+private:
+    Span* top_ = nullptr;
+};
+
+template <class Backing, class Classes>
+class SpanAllocator {
+public:
+    constexpr SpanAllocator() = default;
+    constexpr explicit SpanAllocator(auto& source) : backing(source) {}
+
+    /// Returns an empty span for a class that already has `class_pages`. If memory is short, the
+    /// span is smaller than the policy asks for. Returns null if not even one block would fit.
+    Span* allocate_span(size_t size_class, size_t class_pages) {
+        const size_t size = Classes::size_of(size_class);
+        size_t pages = Policy::pages_for_span(size, class_pages);
+        Span* span = reuse_or_create(pages);
+        if (!span) trim_cache(0); // cached spans of other orders may hold the memory
+        for (; !span && pages * page_size > size; pages /= 2) span = reuse_or_create(pages);
         if (!span) return nullptr;
-        if (span->block_size != size) span->cut_into(size, room_in(span->pages) / size);
-        span->bin = bin;
-        in_blocks_ += span->bytes();
+        if (span->block_size != size) span->carve(size, usable_bytes(span->pages) / size);
+        span->size_class = size_class;
+        block_bytes_ += span->bytes();
         return span;
     }
 
-    /// Takes an empty span, and keeps it idle. Call shed() afterwards.
-    void put(Span* span) {
-        in_blocks_ -= span->bytes();
-        span->previous = std::exchange(idle_[length_of(span->pages)], span);
-        idle_pages_ += span->pages;
+    /// Caches an empty span. This has no preemption point. Call trim_cache() afterwards.
+    void free_span(Span* span) {
+        block_bytes_ -= span->bytes();
+        cached_[order_of(span->pages)].push(span);
+        cached_pages_ += span->pages;
     }
 
-    /// Frees idle spans, the longest first, until at most so many pages are left.
-    void shed(size_t kept = Policy::most_idle_pages) {
-        while (idle_pages_ > kept) {
-            size_t length = lengths - 1;
-            while (!idle_[length]) --length;
-            Span* span = wake(length);
-            unmake(span, span->pages);
-            pause();
+    /// Destroys cached spans, the largest first, until at most `max_pages` are left.
+    void trim_cache(size_t max_pages = Policy::max_empty_pages) {
+        while (cached_pages_ > max_pages) {
+            size_t order = order_count - 1;
+            while (cached_[order].is_empty()) --order;
+            Span* span = take_cached(order);
+            destroy(span, span->pages);
+            preemption_point();
         }
     }
 
+    /// Frees the result of PageMap::unlink_unused().
     void free_leaves(PageMap::Leaf* leaves) {
-        while (leaves) free_own(std::exchange(leaves, leaves->next));
+        while (leaves) free_internal(std::exchange(leaves, leaves->next));
     }
 
-    /// From the general heap, which may first have to borrow a region.
+    /// Allocates from the backing heap. If that is full, it borrows a region and tries again.
     void* allocate(size_t size, size_t align) {
-        void* block = general.allocate(size, align);
+        void* block = backing.allocate(size, align);
         if (block || !borrow || !borrow(size, align)) return block;
-        return general.allocate(size, align);
+        return backing.allocate(size, align);
     }
 
-    /// In bytes: what the general heap counts as used for us; of that, the blocks of spans that are
-    /// not idle; and the idle ones.
-    size_t own() const { return own_; }
-    size_t in_blocks() const { return in_blocks_; }
+    /// The bytes that the backing heap counts as used for spans, descriptors and leaves.
+    size_t internal_bytes() const { return internal_bytes_; }
+
+    /// The bytes of all blocks, live or free, in the spans that are not cached here.
+    size_t block_bytes() const { return block_bytes_; }
 
     template <class Visit>
-    void for_each_idle(Visit visit) const {
-        for (const Span* span : idle_)
-            for (; span; span = span->previous) visit(*span);
+    void for_each_cached(Visit visit) const {
+        for (const SpanStack& stack : cached_) stack.for_each(visit);
     }
 
     PageMap map;
     growth::Borrow borrow = nullptr;
-    General general;
+    Backing backing;
 
 private:
-    static constexpr size_t lengths = std::countr_zero(Policy::most_pages) + 1;
-    static constexpr size_t record_alignment =
-        std::max(Policy::record_alignment, General::alignment);
-    static constexpr size_t record_size =
-        align_up(sizeof(Span) + General::header_size, record_alignment) - General::header_size;
+    /// As in Linux, a span of order n has 2^n pages.
+    static constexpr size_t order_count = std::countr_zero(Policy::max_pages) + 1;
+    static constexpr size_t order_of(size_t pages) { return support::lowest_bit(pages); }
 
-    static constexpr size_t length_of(size_t pages) { return support::lowest_bit(pages); }
-    static constexpr size_t room_in(size_t pages) {
-        return pages * page_size - General::header_size;
+    static constexpr size_t descriptor_alignment =
+        std::max(Policy::descriptor_alignment, Backing::alignment);
+    static constexpr size_t descriptor_size =
+        align_up(sizeof(Span) + Backing::header_size, descriptor_alignment) - Backing::header_size;
+
+    static constexpr size_t usable_bytes(size_t pages) {
+        return pages * page_size - Backing::header_size;
     }
 
-    Span* find(size_t pages) {
-        return idle_[length_of(pages)] ? wake(length_of(pages)) : make(pages);
+    Span* reuse_or_create(size_t pages) {
+        return cached_[order_of(pages)].is_empty() ? create(pages) : take_cached(order_of(pages));
     }
 
-    Span* wake(size_t length) {
-        Span* span = std::exchange(idle_[length], idle_[length]->previous);
-        idle_pages_ -= span->pages;
+    Span* take_cached(size_t order) {
+        Span* span = cached_[order].pop();
+        cached_pages_ -= span->pages;
         return span;
     }
 
-    Span* make(size_t pages) {
-        void* start = allocate_own(room_in(pages), page_size);
-        void* record = start ? allocate_own(record_size, record_alignment) : nullptr;
-        if (!record) {
-            if (start) free_own(start);
+    Span* create(size_t pages) {
+        void* start = allocate_internal(usable_bytes(pages), page_size);
+        void* descriptor =
+            start ? allocate_internal(descriptor_size, descriptor_alignment) : nullptr;
+        if (!descriptor) {
+            if (start) free_internal(start);
             return nullptr;
         }
-        Span* span = std::construct_at(static_cast<Span*>(record));
+        Span* span = std::construct_at(static_cast<Span*>(descriptor));
         span->start = address_of(start);
         span->pages = pages;
-        for (size_t done = 0; done < pages; ++done) {
-            const uintptr_t page = span->start + done * page_size;
+        for (size_t index = 0; index < pages; ++index) {
+            const uintptr_t page = span->start + index * page_size;
             if (!map.has_leaf_for(page) && !add_leaf(page)) {
-                unmake(span, done);
+                destroy(span, index);
                 return nullptr;
             }
-            map.enter(page, span);
+            map.insert(page, span);
         }
         return span;
     }
 
-    /// So many of its pages are in the map.
-    void unmake(Span* span, size_t pages) {
-        for (size_t done = 0; done < pages; ++done) map.erase(span->start + done * page_size);
-        free_own(pointer_to(span->start));
-        free_own(span);
+    /// Only the span's first `pages_in_map` pages have been inserted in the page map.
+    void destroy(Span* span, size_t pages_in_map) {
+        for (size_t index = 0; index < pages_in_map; ++index)
+            map.erase(span->start + index * page_size);
+        free_internal(pointer_to(span->start));
+        free_internal(span);
     }
 
     bool add_leaf(uintptr_t page) {
-        void* room = allocate_own(sizeof(PageMap::Leaf), General::alignment);
-        if (!room) return false;
-        if (map.has_leaf_for(page)) // an interrupt has added it during a pause
-            free_own(room);
+        void* storage = allocate_internal(sizeof(PageMap::Leaf), Backing::alignment);
+        if (!storage) return false;
+        if (map.has_leaf_for(page)) // an interrupt handler added it at a preemption point
+            free_internal(storage);
         else
-            map.add_leaf(room, page);
+            map.add_leaf(storage, page);
         return map.has_leaf_for(page);
     }
 
-    void* allocate_own(size_t size, size_t align) {
+    void* allocate_internal(size_t size, size_t align) {
         void* block = allocate(size, align);
-        if (block) own_ += General::size_of_live(block);
+        if (block) internal_bytes_ += Backing::size_of_live(block);
         return block;
     }
 
-    void free_own(void* block) {
-        own_ -= General::size_of_live(block);
-        general.deallocate(block);
+    void free_internal(void* block) {
+        internal_bytes_ -= Backing::size_of_live(block);
+        backing.deallocate(block);
     }
 
-    std::array<Span*, lengths> idle_{}; // stacks, by `previous`; of 1, 2, 4 ... pages
-    size_t idle_pages_ = 0;
-    size_t own_ = 0;
-    size_t in_blocks_ = 0;
+    std::array<SpanStack, order_count> cached_{};
+    size_t cached_pages_ = 0;
+    size_t internal_bytes_ = 0;
+    size_t block_bytes_ = 0;
 };
 
 } // namespace mm::spans

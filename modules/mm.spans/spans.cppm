@@ -1,60 +1,26 @@
-// Sizes kept by page, put together. Read algorithm.cppm first; each import below needs only those
-// before it.
+// A slab allocator, like Linux's SLUB. Read the files in this order:
+//
+//     algorithm.cppm        spans, their lists, allocate() and deallocate()
+//     page_map.cppm         from an address to its span
+//     policy.cppm           the tuned numbers
+//     span_allocator.cppm   creating, caching and destroying spans
+//     heap.cppm             the class Heap, which completes the algorithm
+//     inspect.cppm          Heap's statistics and its consistency check
+//     remote_free.cppm      freeing a block that belongs to another CPU
+//     processors.cppm       the heap on several CPUs
 export module mm.spans;
 export import mm;
 export import :algorithm;
-export import :sizes;
-export import :map;
+export import :page_map;
 export import :policy;
-export import :supply;
-export import :interface;
+export import :span_allocator;
+export import :heap;
 export import :inspect;
-export import :resizing;
-export import :post;
+export import :remote_free;
 export import :processors;
-import mm.tlsf;
+export import :compat;
 
-export namespace mm::spans {
-
-template <HeapSource Source = NoSource, tlsf::Shape S = tlsf::Shape{}>
-class Heap : public Resizing<tlsf::Heap<Source, S>> {
-    using General = tlsf::Heap<Source, S>;
-
-public:
-    static constexpr bool joins_regions = true;
-
-    /// It needs no caches in front of it: this takes their place.
-    template <template <class, class> class Copies, class H, auto& Shared>
-    using PerProcessor = spans::PerProcessor<Heap, Copies, H, Shared>;
-
-    constexpr Heap() = default;
-    constexpr explicit Heap(Source& source) : Resizing<General>(source) {}
-
-    bool add_region(Region region)
-        requires TakesRegions<General>
-    {
-        return this->supply_.general.add_region(region);
-    }
-
-    void borrow_with(growth::Borrow borrow) { this->supply_.borrow = borrow; }
-
-    static constexpr size_t region_for(size_t size, size_t align) {
-        return General::region_for(size, align);
-    }
-
-    template <class Choose, class Take>
-    void yield_pages(Choose choose, Take take)
-        requires Yielding<General>
-    {
-        this->flush();
-        this->supply_.general.yield_pages(choose, take);
-    }
-
-    void trim() {
-        this->flush();
-        mm::trim(this->supply_.general);
-    }
-};
+namespace mm::spans {
 
 static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Resizable<Heap<>> &&
               Reallocating<Heap<>> && Caching<Heap<>> && Yielding<Heap<>> && Walkable<Heap<>> &&

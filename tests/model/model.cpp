@@ -1,5 +1,5 @@
 // Relacy runs the real caches in every order that the C++ memory model allows, up to a bound on
-// thread switches. An argument names a part of the protocol to leave out; Relacy must then object.
+// thread switches. An argument names a part of the protocol to leave out; Relacy must then fail.
 #include <cstdio>
 #include <relacy/relacy.hpp>
 #include <string_view>
@@ -62,8 +62,8 @@ struct Host {
     static void relax() { rl::yield(1, $); }
 };
 
-/// As the malloc library's threads, it remembers where its copy is.
-struct Bookmarking : Host {
+/// Like the malloc library, this host keeps a thread-local pointer to the copy.
+struct BookmarkHost : Host {
     static inline std::array<void*, count> bookmarks{};
 
     struct Pin : Host::Pin {
@@ -72,7 +72,7 @@ struct Bookmarking : Host {
 };
 
 /// A process that may not call membarrier: neither side has a fence.
-struct Unfenced : Bookmarking {
+struct Unfenced : BookmarkHost {
     static void fence_self() {}
     static bool fence_all() { return false; }
 };
@@ -94,7 +94,7 @@ template <class H>
 struct Draining : rl::test_suite<Draining<H>, 2> {
     void before() {
         Host::mutex = &mutex;
-        Bookmarking::bookmarks = {};
+        BookmarkHost::bookmarks = {};
     }
 
     void thread(unsigned index) {
@@ -104,9 +104,9 @@ struct Draining : rl::test_suite<Draining<H>, 2> {
         };
         if (index == 1) return collect();
         for (int turn = 0; turn < 3; ++turn) {
-            if (turn != 0 && copies.try_own(add)) continue;
+            if (turn != 0 && copies.try_local(add)) continue;
             const Host::Lock lock;
-            add(*copies.own(lock, {}));
+            add(*copies.local(lock, {}));
         }
         if (std::same_as<H, Unfenced>) collect(); // no other thread can
     }
@@ -144,7 +144,7 @@ constinit mm::Guarded<Watched, Host::Lock> shared;
 alignas(16) std::array<std::byte, 1024> arena;
 
 /// Blocks from one thread are freed on the other, through the depot and back, during a drain.
-struct HandingOver : rl::test_suite<HandingOver, 2> {
+struct FreeingRemotely : rl::test_suite<FreeingRemotely, 2> {
     void before() {
         Host::mutex = &mutex;
         Watched::calls = &calls;
@@ -188,9 +188,9 @@ bool holds(unsigned switches) {
 
 int main(int count, char** arguments) {
     if (count > 1) left_out = arguments[1];
-    // The bookmark's run is always made, so that it too is seen to need each part.
+    // The host with a bookmark always runs too, to show that it also needs each part.
     const bool is_plain_sound = holds<Draining<Host>>(4);
-    const bool is_bookmark_sound = holds<Draining<Bookmarking>>(4);
+    const bool is_bookmark_sound = holds<Draining<BookmarkHost>>(4);
     if (is_plain_sound != is_bookmark_sound) return 2;
-    return is_plain_sound && holds<Draining<Unfenced>>(4) && holds<HandingOver>(2) ? 0 : 1;
+    return is_plain_sound && holds<Draining<Unfenced>>(4) && holds<FreeingRemotely>(2) ? 0 : 1;
 }

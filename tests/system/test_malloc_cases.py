@@ -22,21 +22,21 @@ ANY_HEAP = [
     ("random_calls_keep_their_bytes", 14),
     ("a_block_of_several_mappings_grows", 2 * M),
     ("a_block_of_several_mappings_grows", 20 * M),
-    ("holes_are_no_mappings", 13000, 4000),
+    ("holes_do_not_split_mappings", 13000, 4000),
     ("handlers_allocate_and_take_their_own_lock", 0),
     ("a_signal_handler_forks", 64, False),
     ("mallinfo_counts_live_blocks",),
-    ("threads_watch_at_once",),
-    ("malloc_trim_says_whether_it_gave_back",),
+    ("threads_call_mallinfo_at_once",),
+    ("malloc_trim_says_whether_it_released_memory",),
 ]
 
 UNCHECKED_HEAP = [
     ("random_calls_keep_their_bytes", 23),
     ("each_call_fails_in_turn", 1),
     ("each_call_fails_in_turn", 1000000),
-    ("holes_are_no_mappings", 300 * K, 2000),
-    ("holes_are_no_mappings", 5 * M, 1000),
-    ("holes_are_no_mappings", 20 * M, 600),
+    ("holes_do_not_split_mappings", 300 * K, 2000),
+    ("holes_do_not_split_mappings", 5 * M, 1000),
+    ("holes_do_not_split_mappings", 20 * M, 600),
     ("a_block_grows_under_a_limit", 1024 * M, 600 * M, 700 * M),
     ("a_block_grows_under_a_limit", 128 * M, 60 * M, 80 * M),
     ("a_block_grows_under_a_limit", 2048 * M, 900 * M, 1100 * M, 40),
@@ -56,41 +56,41 @@ UNCHECKED_HEAP = [
     ("dense_blocks_get_huge_pages_on_an_old_linux",),
     ("a_cache_that_is_little_used_is_small",),
     ("the_caches_of_all_threads_have_one_bound",),
-    ("unused_memory_ages", 1),
-    ("unused_memory_ages", 5),
+    ("unused_memory_decays", 1),
+    ("unused_memory_decays", 5),
     ("a_buffer_in_steady_use_stays_resident", 7 * M),
-    ("a_large_buffer_leaves_its_pages_to_the_next",),
-    *[("calloc_clears_the_pages_that_a_buffer_has_left", size * M) for size in (5, 20, 30, 33)],
-    *[("the_pages_that_a_buffer_has_left_go_back", event) for event in range(6)],
-    ("a_block_in_left_pages_creeps_without_copying",),
-    ("a_creeping_block_seldom_moves",),
+    ("a_large_buffer_reuses_the_cached_mapping",),
+    *[("calloc_clears_the_cached_mapping", size * M) for size in (5, 20, 30, 33)],
+    *[("the_cached_mapping_is_released", event) for event in range(6)],
+    ("a_block_in_the_cached_mapping_grows_without_copying",),
+    ("a_block_that_grows_in_small_steps_seldom_moves",),
     ("handlers_allocate_and_take_their_own_lock", 2, 20 * M),
     ("a_signal_handler_forks", 100 * K, False),
     ("a_signal_handler_forks", 64, True),
     ("a_signal_handler_forks", 20 * M, True),
-    ("threads_that_never_allocate_leave_their_caches",),
-    ("threads_that_allocate_only_as_they_end_leave_their_caches",),
+    ("threads_that_never_allocate_release_their_caches",),
+    ("threads_that_allocate_only_at_exit_release_their_caches",),
     ("a_thread_that_found_no_cache_gets_one_later",),
     ("a_thread_that_only_frees_has_a_cache",),
-    ("nothing_stands_in_for_membarrier",),
+    ("threads_work_without_membarrier_and_use_no_substitute",),
     ("mallinfo_counts_mappings",),
     ("mallopt_takes_effect",),
 ]
 
-# First fit would take minutes to walk so many holes, and has only the warm pages for a reserve.
-QUICK_HEAP = [
+# First fit would take minutes to walk so many holes, and keeps little besides the dirty pages.
+FAST_HEAP = [
     ("a_buffer_in_steady_use_stays_resident", 12 * M),
-    ("freed_memory_goes_back", 1100, 1100, 1),
-    ("freed_memory_goes_back", 100, 400, 1),
-    ("freed_memory_goes_back", 16, 4000, 4),
-    ("freed_memory_goes_back", 20 * K, 200 * K, 2),
+    ("freed_memory_is_returned_to_linux", 1100, 1100, 1),
+    ("freed_memory_is_returned_to_linux", 100, 400, 1),
+    ("freed_memory_is_returned_to_linux", 16, 4000, 4),
+    ("freed_memory_is_returned_to_linux", 20 * K, 200 * K, 2),
 ]
 
 CASES = {
-    "smp": ANY_HEAP + UNCHECKED_HEAP + QUICK_HEAP,
-    "spans": ANY_HEAP + UNCHECKED_HEAP + QUICK_HEAP,
+    "smp": ANY_HEAP + UNCHECKED_HEAP + FAST_HEAP,
+    "spans": ANY_HEAP + UNCHECKED_HEAP + FAST_HEAP,
     "debug": ANY_HEAP,
-    "tlsf": ANY_HEAP + UNCHECKED_HEAP + QUICK_HEAP,
+    "tlsf": ANY_HEAP + UNCHECKED_HEAP + FAST_HEAP,
     "vmalloc": ANY_HEAP + UNCHECKED_HEAP,
 }
 
@@ -128,7 +128,7 @@ def run_case(variants, tmp_path_factory):
         for case in cases
     ],
 )
-def test_a_case_holds(run_case, preset, case):
+def test_a_case_passes(run_case, preset, case):
     assert run_case(preset, *case).stderr == ""
 
 

@@ -1,4 +1,4 @@
-"""liballotrope.a on all six processors, in kernels that are built outside the checkout."""
+"""liballotrope.a on all six architectures, in kernels that are built outside the checkout."""
 
 import re
 import shutil
@@ -31,7 +31,7 @@ def run_guest(arch, archive, name, **how):
 
 
 @each_processor
-def test_the_example_boots_and_the_archive_keeps_to_itself(
+def test_the_example_boots_and_the_archive_is_self_contained(
     library, tmp_path, user_environment, arch
 ):
     archive = library("fast", arch=arch)
@@ -89,7 +89,7 @@ def test_a_report_leads_addr2line_to_the_callers(library, tmp_path, arch):
 
 
 @pytest.mark.needs("cortex-m")
-def test_the_heap_answers_to_other_names_and_grows_by_the_hosts_pages(library):
+def test_the_heap_has_c_and_freertos_names_and_grows_by_the_hosts_pages(library):
     options = ["LIBRARY_C_NAMES", "LIBRARY_FREERTOS_NAMES", "LIBRARY_PAGE_HOOKS", "ALIGN_16"]
     archive = library("tlsf", *(f"CONFIG_{name}=y" for name in options), arch="cortex-m")
     run_guest("cortex-m", archive, "names.c")
@@ -101,13 +101,13 @@ def test_per_cpu_caches_work_through_the_hosts_hooks(library, arch):
     assert result.values("misuse") == ["double-free"] * 2
 
 
-def test_frames_that_never_go_back_get_no_caches(library):
+def test_frames_that_are_never_freed_get_no_caches(library):
     archive = library("pagebump", "CONFIG_LIBRARY_PERCPU=y")
     assert "allotrope_pin" not in symbols(archive, "--undefined-only")
 
 
 @pytest.mark.needs("riscv")
-def test_a_prefix_keeps_our_names_from_the_hosts(library):
+def test_a_prefix_keeps_our_names_from_clashing_with_the_hosts(library):
     archive = library("fast", 'CONFIG_LIBRARY_PREFIX="my_"', arch="riscv64")
     assert all(name.startswith("my_k") for name in symbols(archive, "--defined-only"))
     [report] = run_guest("riscv64", archive, "own_kfree.c").rows("misuse")

@@ -1,4 +1,4 @@
-// Real threads on the caches of frames.
+// Real threads on the per-CPU frame caches.
 #include <doctest/doctest.h>
 
 #include "host.h"
@@ -12,7 +12,7 @@ namespace {
 
 using mm::groups::group_frames, mm::groups::group_size, mm::page_size, mm::Physical;
 
-/// Groups behind caches, as the kernel has them. Half the frames are held, at random.
+/// mm.groups behind per-CPU caches, as in the kernel. A random half of the frames are allocated.
 class Churn {
 public:
     static constexpr size_t groups = 40;
@@ -42,8 +42,8 @@ public:
         }
     }
 
-    /// The share of the free memory that can be taken as large frames.
-    size_t percent_whole() {
+    /// The percentage of the free memory that can be allocated as large frames.
+    size_t percent_in_large_frames() {
         const size_t free = frames_.stats().free;
         CHECK(free == groups * group_size - held_.size() * page_size);
         CHECK(shared<Inner>->check());
@@ -64,7 +64,7 @@ private:
     mm::percpu::Frames<Inner, Host, shared<Inner>> frames_;
 };
 
-/// After so many, a frame that was never replaced is left in fewer than one run of 10,000.
+/// After this many rounds, fewer than one test run in 10,000 has a frame that was never replaced.
 constexpr int rounds = 20;
 
 } // namespace
@@ -105,7 +105,7 @@ TEST_CASE("each frame has one owner, whichever thread frees it") {
     CHECK(frames.allocate(count * page_size, page_size) == first);
 }
 
-TEST_CASE("large frames become whole when processors churn at once, and the lock is then rare") {
+TEST_CASE("large frames coalesce when CPUs churn at once, and the lock is then seldom taken") {
     Churn churn;
     const auto run = [&](int count) {
         on_threads(Churn::threads, [&](size_t number) {
@@ -117,10 +117,10 @@ TEST_CASE("large frames become whole when processors churn at once, and the lock
     acquisitions = 0;
     run(1);
     CHECK(acquisitions < churn.held() / 16);
-    CHECK(churn.percent_whole() >= 95);
+    CHECK(churn.percent_in_large_frames() >= 95);
 }
 
-TEST_CASE("large frames become whole when processors churn by turns") {
+TEST_CASE("large frames coalesce when CPUs churn in turn") {
     Churn churn;
     support::Random random;
     for (size_t turn = 0; turn < rounds * Churn::threads; ++turn) {
@@ -128,10 +128,10 @@ TEST_CASE("large frames become whole when processors churn by turns") {
         churn.replace(turn % Churn::threads, random);
     }
     own_number = 0;
-    CHECK(churn.percent_whole() >= 95);
+    CHECK(churn.percent_in_large_frames() >= 95);
 }
 
-TEST_CASE("a pool's books move, and pages are shared, while other processors use their caches") {
+TEST_CASE("a pool's metadata moves, and pages are shared, while other CPUs use their caches") {
     using Pool = mm::pages::Pool<mm::groups::Frames, 1, true>;
     constexpr size_t region = 64 * page_size;
     alignas(page_size) static std::array<std::byte, 100 * region> ram;

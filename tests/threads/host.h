@@ -1,4 +1,4 @@
-// Threads as processors, for mm.percpu.
+// A host for mm.percpu in which each thread stands for a CPU.
 #pragma once
 #include <atomic>
 #include <mutex>

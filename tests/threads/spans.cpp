@@ -1,4 +1,4 @@
-// Real threads on spans of their own.
+// mm.spans on several CPUs, with a real thread for each CPU.
 #include "host.h"
 #include <doctest/doctest.h>
 import mm.any;
@@ -12,8 +12,8 @@ using Inner = mm::spans::Heap<>;
 
 alignas(mm::page_size) std::array<std::byte, 16 * mib> memory;
 
-struct Spans : Inner::PerProcessor<mm::percpu::Processors, Host, shared<Inner>> {
-    explicit Spans(size_t size) {
+struct PerCpuHeap : Inner::PerProcessor<mm::percpu::Processors, Host, shared<Inner>> {
+    explicit PerCpuHeap(size_t size) {
         std::construct_at(&shared<Inner>);
         shared<Inner>->add_region(std::span(memory).first(size));
         double_frees = 0;
@@ -31,7 +31,7 @@ void on_thread(size_t chosen, Work work) {
 
 TEST_CASE("threads free each other's blocks, run out and drain, and no span is lost") {
     for (const size_t room : {200 * kib, 4 * mib}) {
-        Spans heap(room);
+        PerCpuHeap heap(room);
         const mm::Stats before = heap.stats();
         std::array<std::atomic<size_t*>, 200> places{};
         std::atomic<unsigned> damaged = 0;
@@ -59,8 +59,8 @@ TEST_CASE("threads free each other's blocks, run out and drain, and no span is l
     }
 }
 
-TEST_CASE("blocks that are sent to an idle processor do not pile up, and seldom take the lock") {
-    Spans heap(memory.size());
+TEST_CASE("remote frees to an idle CPU do not pile up, and seldom take the lock") {
+    PerCpuHeap heap(memory.size());
     std::vector<void*> blocks(100000);
     acquisitions = 0;
     on_thread(0, [&] {
@@ -75,7 +75,7 @@ TEST_CASE("blocks that are sent to an idle processor do not pile up, and seldom 
 }
 
 TEST_CASE("spans that empty and fill again take no lock, and a drain finds them") {
-    Spans heap(memory.size());
+    PerCpuHeap heap(memory.size());
     const mm::Stats before = heap.stats();
     std::vector<void*> blocks(1000);
     for (int round = 0; round < 10; ++round) {
@@ -87,8 +87,8 @@ TEST_CASE("spans that empty and fill again take no lock, and a drain finds them"
     CHECK(heap.stats() == before);
 }
 
-TEST_CASE("a processor gets the last free block, even from another's span") {
-    Spans heap(256 * kib);
+TEST_CASE("a CPU gets the last free block, even from another CPU's span") {
+    PerCpuHeap heap(256 * kib);
     void* first = heap.allocate(64, 8);
     while (heap.allocate(64, 8)) {
     }
@@ -96,8 +96,8 @@ TEST_CASE("a processor gets the last free block, even from another's span") {
     on_thread(1, [&] { CHECK(heap.allocate(64, 8) == first); });
 }
 
-TEST_CASE("a block that is in the post cannot be freed again, and a chance mark can") {
-    Spans heap(256 * kib);
+TEST_CASE("a double free of a pending remote free is reported, and a chance free mark is not") {
+    PerCpuHeap heap(256 * kib);
     auto* block = static_cast<uintptr_t*>(heap.allocate(64, 8));
     auto* innocent = static_cast<uintptr_t*>(heap.allocate(64, 8));
     on_thread(1, [&] { heap.deallocate(block); });

@@ -1,5 +1,5 @@
 // Real threads on the per-CPU caches. With the argument `unlocked`, the lock does nothing, and
-// ThreadSanitizer must object.
+// ThreadSanitizer must report a race.
 #include "host.h"
 #include <atomic>
 #include <doctest/doctest.h>
@@ -16,8 +16,8 @@ using mm::kib, mm::page_size;
 
 thread_local void* own_bookmark = nullptr;
 
-/// As the malloc library's threads, it remembers where its cache is.
-struct Bookmarking : Host {
+/// Like the malloc library, this host keeps a thread-local pointer to the cache.
+struct BookmarkHost : Host {
     struct Pin : Host::Pin {
         static void*& bookmark() { return own_bookmark; }
     };
@@ -37,17 +37,17 @@ struct Subject : mm::percpu::Heap<Inner, H, shared<Inner>, L> {
 
 using Slab = mm::slab::Heap<>;
 
-constexpr mm::percpu::Limits thrifty{
+constexpr mm::percpu::Limits adaptive{
     .depot_bytes = 64 * kib, .follows_demand = true, .slow_start = 16, .flush_interval = 64};
-using Thrifty = Subject<Slab, Bookmarking, thrifty>;
+using Adaptive = Subject<Slab, BookmarkHost, adaptive>;
 
 /// With no block live, these are the bytes in the caches and the depot.
 size_t taken_from_heap() { return shared<Slab>->stats().used; }
 
 } // namespace
 
-TEST_CASE_TEMPLATE("threads hand blocks over, run out and drain, and nothing is lost", Heap,
-                   Subject<Slab>, Subject<mm::freelist::Heap<>>, Thrifty) {
+TEST_CASE_TEMPLATE("threads free each other's blocks, run out and drain, and nothing is lost", Heap,
+                   Subject<Slab>, Subject<mm::freelist::Heap<>>, Adaptive) {
     Heap heap(160 * kib);
     const mm::Stats before = heap.stats();
     std::array<std::atomic<size_t*>, 96> places{};
@@ -77,7 +77,7 @@ TEST_CASE_TEMPLATE("threads hand blocks over, run out and drain, and nothing is 
 
 TEST_CASE_TEMPLATE(
     "when one thread only allocates and one only frees, caches and locks are bounded", H, Host,
-    Bookmarking) {
+    BookmarkHost) {
     Subject<Slab, H> heap(arena.size());
     std::vector<void*> blocks(100000);
     acquisitions = 0;
@@ -94,8 +94,8 @@ TEST_CASE_TEMPLATE(
     CHECK(heap.stats().used == 0);
 }
 
-TEST_CASE("no size that is allocated past the caches piles up in them") {
-    Thrifty heap(arena.size());
+TEST_CASE("blocks whose allocation bypassed the caches do not pile up in them") {
+    Adaptive heap(arena.size());
     for (int turn = 0; turn < 2000; ++turn) {
         heap.deallocate(heap.allocate(8 * kib + 8, 8));
         heap.deallocate(heap.allocate(1000, 64));
@@ -104,8 +104,8 @@ TEST_CASE("no size that is allocated past the caches piles up in them") {
     CHECK(taken_from_heap() < 40 * kib);
 }
 
-TEST_CASE("batches start small and grow with use, and shrink when far more is freed than reused") {
-    Thrifty heap(arena.size());
+TEST_CASE("magazines start small, grow with use, and shrink when far more is freed than reused") {
+    Adaptive heap(arena.size());
     std::vector<void*> blocks(20000);
     heap.deallocate(heap.allocate(100, 8));
     CHECK(taken_from_heap() < 300);
@@ -116,8 +116,8 @@ TEST_CASE("batches start small and grow with use, and shrink when far more is fr
     CHECK(taken_from_heap() < 600);
 }
 
-TEST_CASE("the depot keeps to its bytes") {
-    Thrifty heap(arena.size());
+TEST_CASE("the depot stays within its limit on bytes") {
+    Adaptive heap(arena.size());
     std::vector<void*> blocks(500);
     for (void*& block : blocks) block = heap.allocate(1024, 8);
     const size_t usable = heap.size_of(blocks[0]);

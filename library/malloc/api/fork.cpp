@@ -1,8 +1,10 @@
-// A fork copies one thread, so no other may be in the heap or in its own cache at that moment.
+// Fork handlers. A fork copies only one thread, so no other thread may be inside the heap or its
+// own cache at that moment.
 //
 // Other fork handlers may allocate, or wait for a thread that does. So ours must take the lock
-// after all of them and give it up before, which is the turn of the handlers that were registered
-// first. The program's libraries start before this one, so it steps into the registration itself.
+// after all of them have run, and release it before any runs again. That is the position of the
+// handlers that were registered first. The program's libraries are initialized before this one, so
+// it interposes on the registration function to get there first.
 #include <cerrno>
 #include <dlfcn.h>
 #include <new>
@@ -15,7 +17,7 @@ namespace {
 using process::Lock, process::Threads;
 
 template <auto& Caches>
-class AroundFork {
+class ForkHandlers {
 public:
     static void prepare() {
         if (has_interrupted_a_call()) {
@@ -37,16 +39,16 @@ public:
 
     static void resume_in_child() {
         if (unprepared == 0) {
-            if constexpr (Caches.has_caches) Caches.processors().forget_owners();
-            Threads::forget_others(held());
+            if constexpr (Caches.has_caches) Caches.processors().reset_after_fork();
+            Threads::reset_after_fork(held());
         }
         resume_in_parent();
     }
 
 private:
-    /// A signal handler that forks would then wait for its own thread. It need not: with one
-    /// thread, both processes finish that call when the handler returns; with several, POSIX
-    /// forbids the child to allocate.
+    /// Returns true in a signal handler that has interrupted malloc. Taking the lock there would
+    /// deadlock, and is not needed. With one thread, both processes finish the interrupted call
+    /// when the handler returns. With several, POSIX forbids the child to allocate.
     static bool has_interrupted_a_call() {
         if constexpr (Caches.has_caches) {
             if (Caches.processors().is_interrupted({})) return true;
@@ -57,18 +59,18 @@ private:
     static const Lock& held() { return *mm::pointer_to<Lock>(mm::address_of(storage.data())); }
 
     static inline constinit std::array<std::byte, sizeof(Lock)> storage{};
-    static inline constinit thread_local unsigned unprepared = 0; // forks now under way
+    static inline constinit thread_local unsigned unprepared = 0; // forks under way with no lock
 };
 
 using Handler = void (*)();
 using Registrar = int (*)(Handler prepare, Handler in_parent, Handler in_child, void* library);
 
-/// glibc's own function. Our handlers are registered before anyone can use it.
+/// Returns glibc's own __register_atfork. The first call registers our handlers with it.
 Registrar registrar() {
     static constinit pthread_once_t once = PTHREAD_ONCE_INIT;
     static constinit Registrar next = nullptr;
     pthread_once(&once, [] {
-        using Fork = AroundFork<mm::configured::front>;
+        using Fork = ForkHandlers<mm::configured::front>;
         next = reinterpret_cast<Registrar>(dlsym(RTLD_NEXT, "__register_atfork"));
         if (next) next(Fork::prepare, Fork::resume_in_parent, Fork::resume_in_child, nullptr);
     });
@@ -79,7 +81,7 @@ Registrar registrar() {
 
 } // namespace
 
-/// What pthread_atfork calls.
+/// pthread_atfork calls this.
 // NOLINTNEXTLINE(bugprone-reserved-identifier, readability-identifier-naming)
 extern "C" int __register_atfork(Handler prepare, Handler in_parent, Handler in_child,
                                  void* library) {

@@ -7,11 +7,11 @@ import config;
 import mm.kmalloc;
 import process;
 import process.blocks;
-import process.upkeep;
+import process.decay;
 
 namespace {
 
-using mm::configured::front, process::release, process::usual_alignment;
+using mm::configured::front, process::release, process::default_alignment;
 
 // These are inlined, so that the debug heap sees the program's call and not ours.
 
@@ -20,26 +20,26 @@ using mm::configured::front, process::release, process::usual_alignment;
     return nullptr;
 }
 
-[[gnu::always_inline]] inline void* allocate(size_t size, size_t align = usual_alignment) {
-    void* block = process::allocate(size, std::max(align, usual_alignment));
+[[gnu::always_inline]] inline void* allocate(size_t size, size_t align = default_alignment) {
+    void* block = process::allocate(size, std::max(align, default_alignment));
     return block ? block : fail(ENOMEM);
 }
 
-/// Apart, so that the usual malloc makes no call and saves no register.
-[[gnu::noinline, maybe_unused]] void* allocate_apart(size_t size) { return allocate(size); }
+/// This is out of line, so that the fast path of malloc makes no call and saves no register.
+[[gnu::noinline, maybe_unused]] void* allocate_slow(size_t size) { return allocate(size); }
 
 template <auto& Caches = front>
-[[gnu::always_inline]] inline void* allocate_quickly(size_t size) {
+[[gnu::always_inline]] inline void* allocate_fast(size_t size) {
     if constexpr (Caches.has_caches) {
         void* block = Caches.take_cached(size);
-        return block ? block : allocate_apart(size);
+        return block ? block : allocate_slow(size);
     } else {
         return allocate(size);
     }
 }
 
 [[gnu::always_inline]] inline void* reallocate(void* block, size_t size) {
-    if (!block) return allocate_quickly(size);
+    if (!block) return allocate_fast(size);
     if (size == 0) {
         release(block);
         return nullptr;
@@ -55,8 +55,8 @@ size_t product(size_t count, size_t size) {
 }
 
 template <auto& Caches = front>
-void drain_own([[maybe_unused]] const process::Lock& held) {
-    if constexpr (Caches.has_caches) Caches.drain_own(held);
+void drain_local([[maybe_unused]] const process::Lock& held) {
+    if constexpr (Caches.has_caches) Caches.drain_local(held);
 }
 
 [[gnu::constructor]] void start() {
@@ -69,11 +69,11 @@ void drain_own([[maybe_unused]] const process::Lock& held) {
 
 } // namespace
 
-void process::drain_own_cache(const Lock& held) { drain_own(held); }
+void process::drain_thread_cache(const Lock& held) { drain_local(held); }
 
 extern "C" {
 
-void* malloc(size_t size) noexcept { return allocate_quickly(size); }
+void* malloc(size_t size) noexcept { return allocate_fast(size); }
 void* realloc(void* block, size_t size) noexcept { return reallocate(block, size); }
 void* reallocarray(void* block, size_t count, size_t size) noexcept {
     return reallocate(block, product(count, size));
@@ -93,8 +93,9 @@ void* pvalloc(size_t size) noexcept {
 
 void* calloc(size_t count, size_t size) noexcept {
     const size_t total = product(count, size);
-    void* block = allocate_quickly(total);
-    const bool is_fresh = process::mappings.size_of(block) != 0 && !process::Spare::suits(total);
+    void* block = allocate_fast(total);
+    const bool is_fresh =
+        process::mappings.size_of(block) != 0 && !process::MappingCache::is_cacheable(total);
     if (block && !is_fresh) process::clear(block, total);
     return block;
 }
@@ -103,7 +104,7 @@ void* aligned_alloc(size_t alignment, size_t size) noexcept {
     return std::has_single_bit(alignment) ? allocate(size, alignment) : fail(EINVAL);
 }
 
-/// As glibc's, it rounds an alignment up to a power of two.
+/// Like glibc's, it rounds an alignment up to a power of two.
 void* memalign(size_t alignment, size_t size) noexcept {
     if (alignment > mm::largest_size + 1) return fail(EINVAL);
     return allocate(size, std::bit_ceil(alignment));
@@ -121,10 +122,10 @@ int posix_memalign(void** into, size_t alignment, size_t size) noexcept {
 int malloc_trim(size_t padding) noexcept {
     const process::Lock lock;
     process::Pages& pages = process::pages(lock);
-    const size_t before = pages.cooled();
+    const size_t before = pages.purged();
     mm::configured::drain_caches(lock);
     mm::trim(mm::configured::heap.open(lock));
-    pages.cool_to(padding);
-    return pages.cooled() != before ? 1 : 0;
+    pages.purge_to(padding);
+    return pages.purged() != before ? 1 : 0;
 }
 }

@@ -1,4 +1,4 @@
-// What the program is told of its heap bugs.
+// Prints reports of the program's heap bugs on the standard error stream.
 #include <cstdlib>
 #include <dlfcn.h>
 #include <unistd.h>
@@ -8,7 +8,7 @@ import process;
 
 namespace {
 
-/// As FILE+OFFSET, which is what addr2line needs for a program that is loaded anywhere.
+/// Prints an address as FILE+OFFSET, which addr2line needs for position-independent code.
 void print_caller(support::Writer out, std::string_view key, uintptr_t address) {
     Dl_info object{};
     if (address == 0 || dladdr(mm::pointer_to(address), &object) == 0) return;
@@ -37,4 +37,4 @@ void on_misuse(const mm::Report& report) {
 
 } // namespace
 
-void process::take_reports() { mm::set_misuse_handler(on_misuse); }
+void process::install_misuse_handler() { mm::set_misuse_handler(on_misuse); }

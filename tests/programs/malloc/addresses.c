@@ -1,4 +1,4 @@
-/* The count of mappings, and life under a limit on addresses. */
+/* The number of mappings, and behaviour under RLIMIT_AS. */
 #include "cases.h"
 #include <sys/resource.h>
 
@@ -21,7 +21,7 @@ static void free_every(size_t stride, void** blocks, size_t count) {
 }
 
 /* Arguments: the size of a block, and how many. */
-CASE(holes_are_no_mappings) {
+CASE(holes_do_not_split_mappings) {
     const size_t before = count_mappings();
     free_every(2, allocate_many(argument[0], argument[1]), argument[1]);
     CHECK(!malloc((size_t)-1 / 4096));

@@ -43,7 +43,7 @@ void* filled(size_t size);
 pthread_t start_thread(void* (*work)(void*), void* context);
 void expect_success(pid_t child);
 
-/* spy.c stands between the malloc and the C library. */
+/* spy.c interposes on the malloc's calls to the C library. */
 enum Call { MMAP, MUNMAP, MREMAP, MADVISE, MINCORE, MPROTECT, SYSCALL, KINDS_OF_CALL };
 
 struct Spy {
@@ -52,8 +52,8 @@ struct Spy {
     size_t first_failure; /* the calls of these numbers fail, counted from 1 */
     size_t last_failure;
     bool misaligns;       /* as Linux before 6.7: no mapping begins on a multiple of 2 MiB */
-    size_t huge_pages;    /* that were asked for where Linux can give them */
-    long seconds_skipped; /* are added to the clock */
+    size_t huge_pages;    /* how many were requested at an aligned address */
+    long seconds_skipped; /* added to the clock */
 };
 
 extern volatile struct Spy spy;

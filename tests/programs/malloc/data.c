@@ -1,4 +1,4 @@
-/* No byte is lost or changed, whatever Linux refuses. */
+/* No byte is lost or changed, whichever system call fails. */
 #include "cases.h"
 
 struct Block {
@@ -15,7 +15,7 @@ static void stamp(struct Block block) {
         block.bytes[at] = stamp_at(at);
 }
 
-/* A block that has shrunk is looked at up to `end`. */
+/* A block that has shrunk is verified only up to `end`. */
 static void verify(struct Block block, size_t end) {
     for (size_t at = 0; at < block.size && at < end; at += stride_for(block.size))
         CHECK(block.bytes[at] == stamp_at(at));
@@ -112,7 +112,7 @@ CASE(each_call_fails_in_turn) {
     CHECK(last->calls[MMAP] && last->calls[MUNMAP] && last->calls[MREMAP] && last->calls[MADVISE]);
 }
 
-/* A change of rights makes several mappings of one, which Linux will not grow. */
+/* Changing the flags of one page splits the mapping, and mremap cannot grow a split one. */
 CASE(a_block_of_several_mappings_grows) {
     struct Block block = {0, 0};
     resize(&block, argument[0]);

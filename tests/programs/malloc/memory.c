@@ -17,7 +17,7 @@ CASE(one_live_block_costs_little) {
 
 enum Way { BY_MALLOC, BY_CALLOC, BY_REALLOC };
 
-/* Arguments: a size, and a Way. Some dense blocks come first, which earn huge pages. */
+/* Arguments: a size, and a Way. Some dense blocks come first, which turn huge pages on. */
 CASE(untouched_buffers_cost_little) {
     for (int index = 0; index < 3000; ++index) filled(1000);
     const size_t before = resident();
@@ -55,7 +55,7 @@ static void* free_some_and_stay(void* nothing) {
 }
 
 /* Arguments: the least and the greatest size, and how many threads free them in shuffled order. */
-CASE(freed_memory_goes_back) {
+CASE(freed_memory_is_returned_to_linux) {
     block_count = 160 * MIB / ((argument[0] + argument[1]) / 2);
     blocks = make_table(block_count);
     const size_t before = resident();
@@ -102,7 +102,7 @@ CASE(the_caches_of_all_threads_have_one_bound) {
 
 /* The program goes on with calls that its own cache serves. The argument is the seconds that pass
  * between its bursts. */
-CASE(unused_memory_ages) {
+CASE(unused_memory_decays) {
     free(malloc(64));
     const size_t before = resident();
     start_idle_threads(16, 64);
@@ -132,7 +132,7 @@ static size_t faults(void) {
     return usage.ru_minflt;
 }
 
-CASE(a_large_buffer_leaves_its_pages_to_the_next) {
+CASE(a_large_buffer_reuses_the_cached_mapping) {
     CHECK(mallopt(M_MMAP_THRESHOLD, -1) == 0); /* refused, so it changes nothing */
     char* block = filled(24 * MIB);
     CHECK(mprotect(block + PAGE, PAGE, PROT_NONE) == 0);
@@ -143,7 +143,7 @@ CASE(a_large_buffer_leaves_its_pages_to_the_next) {
 }
 
 /* The argument is the size of the second block. */
-CASE(calloc_clears_the_pages_that_a_buffer_has_left) {
+CASE(calloc_clears_the_cached_mapping) {
     free(filled(20 * MIB));
     const char* block = calloc(1, argument[0]);
     CHECK(block && block[0] == 0 && memcmp(block, block + 1, argument[0] - 1) == 0);
@@ -152,7 +152,7 @@ CASE(calloc_clears_the_pages_that_a_buffer_has_left) {
 enum Event { TRIM, GROWTH, LARGER_BLOCK, TIME, TUNING, LONGER_BLOCK };
 
 /* The argument is an Event. */
-CASE(the_pages_that_a_buffer_has_left_go_back) {
+CASE(the_cached_mapping_is_released) {
     free(malloc(64));
     const size_t before = resident();
     if (argument[0] == TUNING) mallopt(M_MMAP_THRESHOLD, 16 * MIB);
@@ -167,7 +167,7 @@ CASE(the_pages_that_a_buffer_has_left_go_back) {
     CHECK_BELOW(resident() - before, 8 * MIB);
 }
 
-CASE(a_block_in_left_pages_creeps_without_copying) {
+CASE(a_block_in_the_cached_mapping_grows_without_copying) {
     free(filled(20 * MIB));
     char* block = filled(4 * MIB);
     const size_t before = faults();
@@ -179,7 +179,7 @@ CASE(a_block_in_left_pages_creeps_without_copying) {
     CHECK_BELOW(faults() - before, 100);
 }
 
-CASE(a_creeping_block_seldom_moves) {
+CASE(a_block_that_grows_in_small_steps_seldom_moves) {
     char* block = 0;
     size_t moves = 0;
     for (size_t size = 64 * KIB; size < 15 * MIB; size += PAGE) {

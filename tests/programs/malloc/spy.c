@@ -31,14 +31,14 @@ int munmap(void* first, size_t size) {
     return must_fail(MUNMAP) ? failure() : real(first, size);
 }
 
-void* mmap(void* wish, size_t size, int rights, int flags, int file, off_t offset) {
+void* mmap(void* hint, size_t size, int protection, int flags, int file, off_t offset) {
     FIND_REAL(mmap);
     if (must_fail(MMAP)) {
         failure();
         return MAP_FAILED;
     }
-    if (!spy.misaligns || wish) return real(wish, size, rights, flags, file, offset);
-    char* first = real(0, size + PAGE, rights, flags, file, offset);
+    if (!spy.misaligns || hint) return real(hint, size, protection, flags, file, offset);
+    char* first = real(0, size + PAGE, protection, flags, file, offset);
     return (uintptr_t)first % (2 * MIB) == 0 ? first + PAGE : first;
 }
 
@@ -71,9 +71,9 @@ int mincore(void* first, size_t size, unsigned char* states) {
     return must_fail(MINCORE) ? failure() : real(first, size, states);
 }
 
-int mprotect(void* first, size_t size, int rights) {
+int mprotect(void* first, size_t size, int protection) {
     FIND_REAL(mprotect);
-    return must_fail(MPROTECT) ? failure() : real(first, size, rights);
+    return must_fail(MPROTECT) ? failure() : real(first, size, protection);
 }
 
 long syscall(long number, ...) {

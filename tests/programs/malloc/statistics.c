@@ -1,4 +1,4 @@
-/* glibc's functions for watching and tuning malloc. */
+/* glibc's functions for inspecting and tuning malloc. */
 #include "cases.h"
 #include <limits.h>
 
@@ -37,13 +37,13 @@ static void* watch(void* nothing) {
     return nothing;
 }
 
-CASE(threads_watch_at_once) {
+CASE(threads_call_mallinfo_at_once) {
     pthread_t threads[4];
     for (int index = 0; index < 4; ++index) threads[index] = start_thread(watch, 0);
     for (int index = 0; index < 4; ++index) pthread_join(threads[index], 0);
 }
 
-CASE(malloc_trim_says_whether_it_gave_back) {
+CASE(malloc_trim_says_whether_it_released_memory) {
     free(filled(4 * MIB));
     const size_t before = resident();
     CHECK(malloc_trim(8 * MIB) == 0);

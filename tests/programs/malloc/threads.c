@@ -33,7 +33,7 @@ static void* end_late(void* nothing) {
     return nothing;
 }
 
-CASE(threads_that_allocate_only_as_they_end_leave_their_caches) {
+CASE(threads_that_allocate_only_at_exit_release_their_caches) {
     expect_a_cache(0); /* so that the malloc's key is the earlier */
     last_round = sysconf(_SC_THREAD_DESTRUCTOR_ITERATIONS);
     pthread_key_create(&key, allocate_at_the_last_moment);
@@ -46,8 +46,8 @@ static void* meet(void* nothing) {
     return nothing;
 }
 
-/* When glibc's store of stacks overflows, an ending thread frees what belonged to the oldest. */
-CASE(threads_that_never_allocate_leave_their_caches) {
+/* When glibc's stack cache overflows, an exiting thread frees what belonged to the oldest. */
+CASE(threads_that_never_allocate_release_their_caches) {
     pthread_barrier_init(&together, 0, 21);
     for (int index = 1; index <= 1000; ++index) {
         pthread_t thread;
@@ -133,8 +133,8 @@ static void* trade_briefly(void* nothing) {
     return nothing;
 }
 
-/* mprotect is a fence only where it interrupts the other processors, which AArch64's does not. */
-CASE(nothing_stands_in_for_membarrier) {
+/* mprotect is a fence only where it interrupts the other CPUs, which AArch64's does not. */
+CASE(threads_work_without_membarrier_and_use_no_substitute) {
     pthread_barrier_init(&together, 0, 3);
     start_thread(trade_for_ever, 0);
     start_thread(trade_for_ever, 0);
