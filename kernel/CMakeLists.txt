@@ -13,7 +13,7 @@ if(CONFIG_SHELL)
     allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES commands/exec.cpp
                       programs/programs.cppm programs/machine.cppm programs/session.cppm
                       programs/run.cpp programs/calls.cpp programs/processes.cpp programs/files.cpp
-                      programs/descriptors.cpp programs/terminal.cpp programs/census.cpp
+                      programs/descriptors.cpp programs/terminal.cpp programs/audit.cpp
                       programs/pagemap.cpp programs/signals.cpp)
     allotrope_sources(kernel WHEN CONFIG_REPLAY FILES stopwatch.cppm traces.cppm commands/replay.cpp
                                                    commands/strain.cpp)

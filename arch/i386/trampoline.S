@@ -24,7 +24,7 @@ trampoline_begin:
         mov     %eax, %es
         mov     %eax, %ss
 
-        // Only the processor that is invited goes on. many_processors.cpp has the steps.
+        // Only the processor that is invited goes on. smp.cpp has the steps.
         .set    entering, 0x100
         .set    nobody, 0x102
         mov     apic_id_register - trampoline_begin(%ebx), %eax

@@ -5,7 +5,7 @@
 //     calls.cpp        which function has which system call
 //     processes.cpp    fork, exit, wait and kill
 //     descriptors.cpp  the calls on files, over files.cpp and terminal.cpp
-//     census.cpp       who has each frame: for the audit, and for pagemap.cpp
+//     audit.cpp        who has each frame: for the audit, and for pagemap.cpp
 //
 // mm.space has the address spaces, and linux_abi the loader and the rules of the memory calls.
 export module kernel.programs;

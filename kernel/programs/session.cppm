@@ -192,7 +192,7 @@ void consume(size_t count);
 void wait_for_key();
 } // namespace terminal
 
-// census.cpp. It calls `note(letter, first frame, end)` for runs of frames; a later call overrides.
+// audit.cpp. It calls `note(letter, first frame, end)` for runs of frames; a later call overrides.
 enum Letter : char {
     absent = '-',
     unused = '.',

@@ -1,3 +1,3 @@
 allotrope_sources(portable WHEN CONFIG_PROGRAMS
-                  FILES space.cppm object.cppm areas.cppm records.cppm system.cppm algorithm.cppm
-                        ranges.cppm audit.cppm)
+                  FILES space.cppm page_cache.cppm vma_tree.cppm metadata.cppm system.cppm
+                        algorithm.cppm address_space.cppm audit.cppm)

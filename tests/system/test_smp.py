@@ -86,7 +86,7 @@ def test_the_usual_call_takes_no_lock(boot, shipped_trace):
 
 def test_stress_notices_a_missing_shootdown_and_a_missing_lock(make, machine, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
-    source = checkout / "arch/i386/many_processors.cpp"
+    source = checkout / "arch/i386/smp.cpp"
     text = source.read_text()
     folder = tmp_path / "out"
     folder.mkdir()

@@ -1,4 +1,4 @@
-// The partition :processors when CONFIG_SMP is off. many_processors.cppm says what each name does.
+// The partition :processors when CONFIG_SMP is off. smp.cppm says what each name does.
 export module arch:processors;
 import mm;
 import :cpu;
