@@ -1,0 +1,1 @@
+allotrope_sources(public FILES object_cache.cppm)
