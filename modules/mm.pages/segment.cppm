@@ -98,22 +98,22 @@ public:
 
     /// Returns 0 for a page that is not allocated to a caller.
     unsigned refcount(size_t index) const {
-        const Owners owners(refcounts());
-        if (owners.is_shared(index)) return owners.count(index);
+        const RefCounts counts(refcounts());
+        if (counts.is_shared(index)) return counts.count(index);
         return ordinary.test(index) && !frames.is_free(pages.address(index)) ? 1 : 0;
     }
 
     unsigned get(size_t index) {
         if (refcount(index) == 0) return 0;
         ordinary.clear(index);
-        return Owners(refcounts()).share(index);
+        return RefCounts(refcounts()).get(index);
     }
 
     /// Drops a reference, and frees the page if it was the last. The page must have a reference.
     void put(size_t index) {
-        Owners owners(refcounts());
-        if (!owners.drop(index)) {
-            if (!owners.is_shared(index)) ordinary.set(index);
+        RefCounts counts(refcounts());
+        if (!counts.put(index)) {
+            if (!counts.is_shared(index)) ordinary.set(index);
             return;
         }
         frames.deallocate(pages.address(index), page_size);
@@ -199,12 +199,12 @@ private:
     }
 
     static constexpr size_t bits_offset(size_t count) {
-        const size_t size = WithRefcounts ? count * sizeof(Owners::Count) : 0;
+        const size_t size = WithRefcounts ? count * sizeof(RefCounts::Count) : 0;
         return refcounts_offset(count) + align_up(size, sizeof(Word));
     }
 
-    Owners::Count* refcounts() const {
-        return pointer_to<Owners::Count>(address_of(this) + refcounts_offset(pages.count));
+    RefCounts::Count* refcounts() const {
+        return pointer_to<RefCounts::Count>(address_of(this) + refcounts_offset(pages.count));
     }
 
     [[gnu::cold, gnu::noinline]] void add_free(Range run) {

@@ -2,17 +2,26 @@
 import mm.owners;
 import support;
 
-TEST_CASE("a frame is freed by its last owner, and its count cannot overflow") {
-    std::array<mm::Owners::Count, 3> counts{};
-    mm::Owners owners(counts.data());
-    CHECK(owners.count(1) == 1);
-    CHECK(owners.share(1) == 2);
-    while (owners.share(1) != 0) {
+TEST_CASE("the last put frees a frame, and a reference count cannot overflow") {
+    std::array<mm::RefCounts::Count, 3> storage{};
+    mm::RefCounts refcounts(storage.data());
+    CHECK(refcounts.count(1) == 1);
+    CHECK(refcounts.get(1) == 2);
+    while (refcounts.get(1) != 0) {
     }
-    CHECK(owners.count(1) == mm::Owners::most);
-    CHECK(!(owners.is_shared(0) || owners.is_shared(2)));
-    unsigned drops = 1;
-    while (!owners.drop(1)) ++drops;
-    CHECK(drops == mm::Owners::most);
-    CHECK(counts == decltype(counts){});
+    CHECK(refcounts.count(1) == mm::RefCounts::max_count);
+    CHECK(!(refcounts.is_shared(0) || refcounts.is_shared(2)));
+    unsigned puts = 1;
+    while (!refcounts.put(1)) ++puts;
+    CHECK(puts == mm::RefCounts::max_count);
+    CHECK(storage == decltype(storage){});
+}
+
+TEST_CASE("the released names for reference counts still work") {
+    std::array<mm::Owners::Count, 1> storage{};
+    mm::Owners owners(storage.data());
+    CHECK(owners.share(0) == 2);
+    CHECK(!owners.drop(0));
+    CHECK(owners.drop(0));
+    CHECK(mm::Owners::most == mm::RefCounts::max_count);
 }

@@ -179,5 +179,5 @@ TEST_CASE("a run is freed page by page as its references go, and a bad free drop
     pool.deallocate(run, 2 * page_size);
     pool.deallocate(middle + 1);
     CHECK(std::ranges::count(fixtures::Reports::take(), '\n') == 2);
-    CHECK(pool.owners(middle) == mm::Owners::most);
+    CHECK(pool.owners(middle) == mm::RefCounts::max_count);
 }

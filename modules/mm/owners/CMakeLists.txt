@@ -1,1 +1,1 @@
-allotrope_sources(public FILES refcounts.cppm)
+allotrope_sources(public FILES owners.cppm refcounts.cppm compat.cppm)

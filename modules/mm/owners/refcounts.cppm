@@ -1,48 +1,49 @@
-// How many owners each frame has, for frames that are shared, as by copy on write.
+// A reference count for each frame, for frames that are shared, as under copy on write.
 //
-//     take frame 7 from its allocator     count(7) is 1
-//     share(7)                            count(7) is 2
-//     drop(7)                             false: the other owner still has it
-//     drop(7)                             true: give it back to its allocator
+//     allocate frame 7     count(7) is 1
+//     get(7)               count(7) is 2
+//     put(7)               returns false: the other reference remains
+//     put(7)               returns true: the caller now frees the frame
 //
-// It stores only the owners beyond the first. So taking a frame needs no call here, and whether a
-// frame is taken at all is for its allocator to say.
+// The array stores each count minus one. Allocating a frame therefore needs no call here, and only
+// the frame allocator knows whether a frame is allocated at all.
 //
-// Cost: two bytes a frame. It takes no lock.
-export module mm.owners;
+// Cost: two bytes for each frame. The class takes no lock.
+export module mm.owners:refcounts;
 import support;
 
 export namespace mm {
 
-class Owners {
+class RefCounts {
 public:
     using Count = uint16_t;
-    static constexpr unsigned most = std::numeric_limits<Count>::max();
+    static constexpr unsigned max_count = std::numeric_limits<Count>::max();
 
-    constexpr Owners() = default;
+    constexpr RefCounts() = default;
 
     /// `storage` has a Count of zero for each frame.
-    constexpr explicit Owners(Count* storage) : others_(storage) {}
+    constexpr explicit RefCounts(Count* storage) : extra_references_(storage) {}
 
-    constexpr unsigned count(size_t frame) const { return others_[frame] + 1U; }
-    constexpr bool is_shared(size_t frame) const { return others_[frame] != 0; }
+    constexpr unsigned count(size_t frame) const { return extra_references_[frame] + 1U; }
+    constexpr bool is_shared(size_t frame) const { return extra_references_[frame] != 0; }
 
-    /// Adds an owner, and returns how many there are; or adds none and returns 0, if it has `most`.
-    [[nodiscard]] constexpr unsigned share(size_t frame) {
-        if (count(frame) == most) return 0;
-        ++others_[frame];
+    /// Adds a reference and returns the new count. If the count is already `max_count`, it stays
+    /// there and the result is 0.
+    [[nodiscard]] constexpr unsigned get(size_t frame) {
+        if (count(frame) == max_count) return 0;
+        ++extra_references_[frame];
         return count(frame);
     }
 
-    /// Takes an owner away. True if that was the last, who must now free the frame.
-    [[nodiscard]] constexpr bool drop(size_t frame) {
+    /// Drops a reference. Returns true if it was the last, and the caller must then free the frame.
+    [[nodiscard]] constexpr bool put(size_t frame) {
         if (!is_shared(frame)) return true;
-        --others_[frame];
+        --extra_references_[frame];
         return false;
     }
 
 private:
-    Count* others_ = nullptr;
+    Count* extra_references_ = nullptr;
 };
 
 } // namespace mm
