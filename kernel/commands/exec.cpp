@@ -12,7 +12,7 @@ void finish(shell::Call& call, std::string_view name, const programs::Report& re
     call.fail("{}: {}", name, lacks_memory ? "there is no memory to start it" : report.reason);
 }
 
-/// A file's path, or a boot module's position from 1.
+/// `wanted` is a file's path, or a boot module's position counted from 1.
 std::string_view choose_program(shell::Call& call, std::string_view wanted) {
     const ramfs::Node* node = nullptr;
     if (kernel::files().find(wanted, node) != ramfs::missing) return wanted;
@@ -57,7 +57,7 @@ void kill(shell::Call& call) {
 
 void plant(shell::Call& call) {
     const std::string_view kind = call.word();
-    if (has_stopped_program(call) && !programs::plant(kind)) call.fail_usage();
+    if (has_stopped_program(call) && !programs::inject_flaw(kind)) call.fail_usage();
 }
 
 void pagemap(shell::Call& call) {
@@ -68,7 +68,7 @@ void pagemap(shell::Call& call) {
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
     shell::Command{"exec", "[--faults] MODULE [ARG...]", "run a static Linux i386 program", exec,
                    shell::Task::programs},
-    shell::Command{"resume", "", "go on with the stopped program", resume, shell::Task::programs},
+    shell::Command{"resume", "", "continue the stopped program", resume, shell::Task::programs},
     shell::Command{"kill", "", "end the stopped program", kill, shell::Task::programs},
     shell::Command{"pagemap", "", "draw the frames by owner, and the processes", pagemap,
                    shell::Task::programs},

@@ -53,10 +53,10 @@ bool use_a_space() {
     if (!space) return true;
     user::Space* outer = user::current_space();
     user::switch_to(space);
-    const user::Ending ending = user::run(*user::find_program("keep"), 1, 0);
+    const user::ExitStatus exit_status = user::run(*user::find_program("keep"), 1, 0);
     user::destroy_space(space);
     user::switch_to(outer);
-    return ending.killed_for.empty() || ending.killed_for == "out-of-memory";
+    return exit_status.killed_for.empty() || exit_status.killed_for == "out-of-memory";
 }
 
 #if ALLOTROPE_PROGRAMS

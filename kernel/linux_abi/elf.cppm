@@ -6,22 +6,22 @@ import mm;
 
 export namespace linux_abi {
 
-// A process's addresses, as 32-bit Linux lays them out when it does not randomize them.
+// The layout of a process, as 32-bit Linux has it without address randomization.
 constexpr uint32_t lowest_address = 0x00010000;
-constexpr uint32_t movable_base = 0x00400000; // of an executable that can lie anywhere
+constexpr uint32_t pie_base = 0x00400000;     // where a position-independent executable is loaded
 constexpr uint32_t mappings_top = 0xB8000000; // mmap works downwards from here
 constexpr uint32_t user_end = 0xC0000000;
 constexpr uint32_t stack_limit = 8 * mm::mib;
 
 /// Elf32_Ehdr
 struct ElfHeader {
-    static constexpr uint16_t fixed = 2, movable = 3; // types
+    static constexpr uint16_t executable = 2, position_independent = 3; // ET_EXEC and ET_DYN
     static constexpr uint16_t for_i386 = 3;
 
     std::array<char, 4> magic;
     uint8_t word_size; // 1 for 32 bits, 2 for 64
     uint8_t byte_order;
-    std::array<uint8_t, 10> more_identity;
+    std::array<uint8_t, 10> more_ident;
     uint16_t type;
     uint16_t machine;
     uint32_t version;
@@ -32,7 +32,7 @@ struct ElfHeader {
     uint16_t header_size;
     uint16_t segment_header_size;
     uint16_t segment_count;
-    std::array<uint16_t, 3> about_sections;
+    std::array<uint16_t, 3> section_fields;
 };
 
 /// Elf32_Phdr
@@ -45,7 +45,7 @@ struct Segment {
     uint32_t address;
     uint32_t physical_address;
     uint32_t file_size;
-    uint32_t memory_size; // the rest is zeros
+    uint32_t memory_size; // the bytes beyond file_size are zeros
     uint32_t flags;
     uint32_t alignment;
 
@@ -56,16 +56,17 @@ class Executable {
 public:
     /// `file` must outlive this.
     explicit Executable(std::string_view file) : file_(file) {
-        refusal_ = read_header();
-        if (refusal_.empty()) refusal_ = read_segments();
+        error_ = read_header();
+        if (error_.empty()) error_ = read_segments();
     }
 
-    /// Why it cannot run, and what to do about that. Only if this is empty may the rest be used.
-    std::string_view refusal() const { return refusal_; }
+    /// Returns why the file cannot run, and how to fix that. The other functions may be called only
+    /// if this is empty.
+    std::string_view error() const { return error_; }
 
     size_t segment_count() const { return header_.segment_count; }
 
-    /// With the address that it is to have.
+    /// Returns a program header, with its address relocated to where the segment will be loaded.
     Segment segment(size_t index) const {
         Segment found{};
         const size_t offset = header_.segments_offset + index * sizeof found;
@@ -77,17 +78,18 @@ public:
     uint32_t entry() const { return header_.entry + base(); }
     uint32_t end() const { return end_; }
 
-    /// Where the program headers will be in memory; 0 if no segment has them.
+    /// Returns where the program headers will be in memory, or 0 if no segment contains them.
     uint32_t headers_address() const { return headers_address_; }
 
-    /// Nothing for a program from before no-execute, for which all that is readable can be run.
+    /// Returns the flags of PT_GNU_STACK. A program without that header predates no-execute, and
+    /// Linux lets it execute every readable page.
     std::optional<uint32_t> stack_flags() const { return stack_flags_; }
 
 private:
-    static constexpr std::string_view cut_off =
+    static constexpr std::string_view truncated =
         "it is cut off: its headers name bytes beyond its end; copy or build it again";
 
-    uint32_t base() const { return header_.type == ElfHeader::movable ? movable_base : 0; }
+    uint32_t base() const { return header_.type == ElfHeader::position_independent ? pie_base : 0; }
 
     bool holds(uint32_t offset, uint32_t size) const {
         return uint64_t{offset} + size <= file_.size();
@@ -97,17 +99,18 @@ private:
         std::string_view start = file_;
         if (!support::skip(start, "\177ELF"))
             return "it is not an ELF executable; build one with gcc -m32 -static";
-        if (!holds(0, sizeof header_)) return cut_off;
+        if (!holds(0, sizeof header_)) return truncated;
         __builtin_memcpy(&header_, file_.data(), sizeof header_);
         if (header_.word_size == 2) return "it is a 64-bit program; build it with gcc -m32 -static";
         if (header_.word_size != 1 || header_.byte_order != 1 ||
             header_.machine != ElfHeader::for_i386)
             return "it is for another processor; build it for i386, with gcc -m32 -static";
-        if (header_.type != ElfHeader::fixed && header_.type != ElfHeader::movable)
+        if (header_.type != ElfHeader::executable &&
+            header_.type != ElfHeader::position_independent)
             return "it is an object file or a core dump; link a program with gcc -m32 -static";
         if (header_.segment_header_size != sizeof(Segment))
             return "it is malformed: its program headers have the wrong size; build it again";
-        if (!holds(header_.segments_offset, segment_count() * sizeof(Segment))) return cut_off;
+        if (!holds(header_.segments_offset, segment_count() * sizeof(Segment))) return truncated;
         return {};
     }
 
@@ -119,24 +122,24 @@ private:
                 return "it is linked dynamically; build it with gcc -m32 -static";
             if (each.type == Segment::stack) stack_flags_ = each.flags;
             if (each.type != Segment::load) continue;
-            if (const auto fault = fault_in(each); !fault.empty()) return fault;
+            if (const auto problem = check_segment(each); !problem.empty()) return problem;
             if (!each.is_loaded()) continue;
             end_ = each.address + each.memory_size;
             has_entry = has_entry || entry() - each.address < each.memory_size;
             if (header_.segments_offset - each.offset < each.file_size)
                 headers_address_ = each.address + (header_.segments_offset - each.offset);
         }
-        if (header_.type == ElfHeader::movable && header_.entry == 0)
+        if (header_.type == ElfHeader::position_independent && header_.entry == 0)
             return "it is a shared library; link a program with gcc -m32 -static";
         if (!has_entry) return "it is malformed: its entry point is in no segment; build it again";
         return {};
     }
 
-    std::string_view fault_in(const Segment& each) const {
+    std::string_view check_segment(const Segment& each) const {
         if (each.file_size > each.memory_size)
             return "it is malformed: a segment has more bytes than room; build it again";
         if (!each.is_loaded()) return {};
-        if (each.file_size != 0 && !holds(each.offset, each.file_size)) return cut_off;
+        if (each.file_size != 0 && !holds(each.offset, each.file_size)) return truncated;
         if (each.file_size != 0 && (each.address - each.offset) % mm::page_size != 0)
             return "it is malformed: a segment is not aligned with its bytes; build it again";
         if (each.address < lowest_address ||
@@ -148,7 +151,7 @@ private:
     }
 
     std::string_view file_;
-    std::string_view refusal_;
+    std::string_view error_;
     ElfHeader header_{};
     uint32_t end_ = 0;
     uint32_t headers_address_ = 0;

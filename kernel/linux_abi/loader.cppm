@@ -1,9 +1,9 @@
-// Sets up a program in an empty space: an area for each segment, and the first stack.
+// Loads a program into an empty address space: a VMA for each segment, and the initial stack.
 //
 //     sp -> | argc | argv..., 0 | environment: 0 | auxiliary pairs..., 0 | random | strings | top
 //
-// It reads no segment. The only pages that it touches are the stack's, and one in which a segment's
-// bytes end and its zeros begin.
+// The loader copies no segment, because demand paging reads their pages later. It faults in only
+// the top of the stack, and any page in which a segment's file contents end and its .bss begins.
 export module linux_abi:loader;
 import mm.space;
 import :numbers;
@@ -13,7 +13,7 @@ import :memory_calls;
 export namespace linux_abi {
 
 struct Launch {
-    std::string_view arguments; // each ends in a zero byte; the first is the program's name
+    std::string_view arguments; // NUL-terminated strings; the first is the program's name
     uint32_t processor_features = 0;
     std::array<uint32_t, 4> random{};
 };
@@ -22,8 +22,8 @@ struct Launch {
 
 namespace linux_abi {
 
-/// Linux too starts a stack with this much more than it has written.
-constexpr uint32_t first_stack_room = 128 * mm::kib;
+/// The initial stack VMA extends this far below the arguments, as it does in Linux.
+constexpr uint32_t initial_stack_space = 128 * mm::kib;
 
 constexpr uint32_t protection_of(uint32_t flags) {
     return ((flags & Segment::readable) != 0 ? prot::read : 0) |
@@ -32,18 +32,17 @@ constexpr uint32_t protection_of(uint32_t flags) {
 }
 
 template <class M>
-bool map_segment(Memory<M>& memory, const Segment& segment, Object& file) {
+bool map_segment(AddressSpace<M>& memory, const Segment& segment, Object& file) {
     const Rights rights = memory.rights_for(protection_of(segment.flags));
     const uint32_t bytes_end = segment.address + segment.file_size;
     Pages zeros{segment.address / page_size, pages_for(segment.address + segment.memory_size)};
     if (segment.file_size != 0) {
         const Pages bytes{zeros.begin, pages_for(bytes_end)};
-        const Page shift = segment.offset / page_size - bytes.begin;
-        if (!memory.map(bytes, {.rights = rights, .object = &file, .shift = shift})) return false;
+        if (!memory.map(bytes, {rights}, &file, segment.offset / page_size)) return false;
         zeros.begin = bytes.end;
         if (segment.memory_size > segment.file_size && bytes_end % page_size != 0 &&
-            includes(rights, mm::space::writing)) {
-            const mm::Region rest_of_page = memory.reach(bytes_end, mm::space::writing);
+            includes(rights, mm::space::user_write)) {
+            const mm::Region rest_of_page = memory.kmap_user(bytes_end, mm::space::user_write);
             if (rest_of_page.empty()) return false;
             __builtin_memset(rest_of_page.data(), 0, rest_of_page.size());
         }
@@ -51,9 +50,9 @@ bool map_segment(Memory<M>& memory, const Segment& segment, Object& file) {
     return zeros.empty() || memory.map(zeros, {rights});
 }
 
-/// Returns the stack pointer; 0 if memory runs out.
+/// Returns the stack pointer, or 0 if memory runs out.
 template <class M>
-uint32_t make_stack(Memory<M>& memory, const Executable& program, const Launch& launch) {
+uint32_t make_stack(AddressSpace<M>& memory, const Executable& program, const Launch& launch) {
     const std::string_view text = launch.arguments;
     const uint32_t count = std::count(text.begin(), text.end(), '\0');
     const uint32_t strings = user_end - sizeof(uint32_t) - text.size();
@@ -80,29 +79,33 @@ uint32_t make_stack(Memory<M>& memory, const Executable& program, const Launch& 
 
     const uint32_t flags =
         Segment::readable | Segment::writable | program.stack_flags().value_or(0);
-    const Terms terms{.rights = memory.rights_for(protection_of(flags)),
-                      .stack_limit = stack_limit / page_size};
-    if (!memory.map({(start - first_stack_room) / page_size, user_pages.end}, terms)) return 0;
+    const VmaFlags vma_flags{.rights = memory.rights_for(protection_of(flags)),
+                             .stack_limit = stack_limit / page_size};
+    if (!memory.map({(start - initial_stack_space) / page_size, user_pages.end}, vma_flags))
+        return 0;
 
-    // The zeros that end the two lists are there already.
-    bool is_written = memory.write(strings, text.data(), text.size()) &&
-                      memory.write(random, &launch.random, sizeof launch.random) &&
-                      memory.write(start + pointers_size, &auxiliary, sizeof auxiliary) &&
-                      memory.write(start, &count, sizeof count);
+    // New stack pages are zeroed, so the null pointers that end argv and envp need no write.
+    bool is_written = memory.copy_to_user(strings, text.data(), text.size()) &&
+                      memory.copy_to_user(random, &launch.random, sizeof launch.random) &&
+                      memory.copy_to_user(start + pointers_size, &auxiliary, sizeof auxiliary) &&
+                      memory.copy_to_user(start, &count, sizeof count);
     std::string_view rest = text;
     for (uint32_t index = 1; index <= count && is_written; ++index) {
         const uint32_t argument = strings + (text.size() - rest.size());
-        is_written = memory.write(start + index * sizeof argument, &argument, sizeof argument);
+        is_written =
+            memory.copy_to_user(start + index * sizeof argument, &argument, sizeof argument);
         support::take_until(rest, '\0');
     }
     return is_written ? start : 0;
 }
 
-/// `file` has the executable's pages. Returns the stack pointer; 0 if memory runs out.
+/// `file` is the executable's object in the page cache. Returns the stack pointer, or 0 if memory
+/// runs out.
 export template <class M>
-uint32_t load(Memory<M>& memory, const Executable& program, Object& file, const Launch& launch) {
-    const uint32_t first_break = mm::align_up(program.end(), page_size);
-    memory.settings = {first_break, first_break, !program.stack_flags()};
+uint32_t load(AddressSpace<M>& memory, const Executable& program, Object& file,
+              const Launch& launch) {
+    const uint32_t initial_break = mm::align_up(program.end(), page_size);
+    memory.settings = {initial_break, initial_break, !program.stack_flags()};
     for (size_t index = 0; index < program.segment_count(); ++index) {
         const Segment segment = program.segment(index);
         if (segment.is_loaded() && !map_segment(memory, segment, file)) return 0;

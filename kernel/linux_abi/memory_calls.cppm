@@ -1,6 +1,7 @@
-// brk, mmap and their kin: Linux's rules and errors, over a space. Checks come in Linux's order,
-// for that decides which error a call with two faults gets. As with vm.overcommit_memory=1, a
-// mapping is never refused for being larger than RAM.
+// brk, mmap and the related system calls: Linux's rules and error codes, on top of mm.space. The
+// checks come in the same order as in Linux, because the order decides which error a call gets when
+// two of its arguments are bad. As with vm.overcommit_memory=1, a mapping is never refused for
+// being larger than RAM.
 export module linux_abi:memory_calls;
 import mm.space;
 import :numbers;
@@ -9,12 +10,12 @@ import :elf;
 export namespace linux_abi {
 
 using mm::page_size, mm::pages_for;
-using mm::space::Area, mm::space::Object, mm::space::Page, mm::space::Pages, mm::space::Rights,
-    mm::space::Terms;
+using mm::space::Object, mm::space::Page, mm::space::Pages, mm::space::Rights, mm::space::Vma,
+    mm::space::VmaFlags;
 
 constexpr Pages user_pages{lowest_address / page_size, user_end / page_size};
 
-/// What mmap is to know of a descriptor.
+/// What mmap needs to know about a file descriptor.
 struct MappedFile {
     Object* object;
     bool is_readable;
@@ -22,14 +23,14 @@ struct MappedFile {
 };
 
 template <mm::space::Machine M>
-class Memory : public mm::space::Space<M> {
+class AddressSpace : public mm::space::AddressSpace<M> {
 public:
-    Memory(mm::space::System<M>& shared, M::Tree& tree)
-        : mm::space::Space<M>(shared, tree, user_pages, mappings_top / page_size) {}
+    AddressSpace(mm::space::System<M>& shared, M::Tree& tree)
+        : mm::space::AddressSpace<M>(shared, tree, user_pages, mappings_top / page_size) {}
 
-    /// What a child inherits besides its areas.
+    /// What a child process inherits besides the VMAs.
     struct Settings {
-        uint32_t first_break = 0;
+        uint32_t initial_break = 0;
         uint32_t current_break = 0;
         bool read_implies_execute = false;
     } settings;
@@ -37,19 +38,19 @@ public:
     Rights rights_for(uint32_t protection) const {
         if (settings.read_implies_execute && (protection & prot::read) != 0)
             protection |= prot::exec;
-        return mm::paging::when((protection & prot::read) != 0, mm::space::reading) |
-               mm::paging::when((protection & prot::write) != 0, mm::space::writing) |
-               mm::paging::when((protection & prot::exec) != 0, mm::space::executing);
+        return mm::paging::when((protection & prot::read) != 0, mm::space::user_read) |
+               mm::paging::when((protection & prot::write) != 0, mm::space::user_write) |
+               mm::paging::when((protection & prot::exec) != 0, mm::space::user_execute);
     }
 
-    /// It fails by returning the old break.
+    /// On failure brk returns the old break, and no error code.
     Result brk(uint32_t wanted) {
         const Page old_end = pages_for(settings.current_break);
         const Page end = pages_for(wanted);
-        bool is_done = wanted >= settings.first_break && end < user_pages.end;
+        bool is_done = wanted >= settings.initial_break && end < user_pages.end;
         if (is_done && end < old_end) is_done = this->unmap({end, old_end});
-        if (is_done && end > old_end) // a page stays vacant above it
-            is_done = this->is_vacant({old_end, end + 1}) &&
+        if (is_done && end > old_end) // one page above the break must stay unmapped
+            is_done = this->is_unmapped({old_end, end + 1}) &&
                       this->map({old_end, end}, {rights_for(prot::read | prot::write)});
         if (is_done) settings.current_break = wanted;
         return settings.current_break;
@@ -62,25 +63,24 @@ public:
         const Page count = pages_for(size);
         if (count > user_pages.end || (flags & map::hugetlb) != 0) return Error::no_memory;
         if (count > ~offset) return Error::overflow;
-        const Result placed = place(address, count, flags);
+        const Result placed = choose_address(address, count, flags);
         if (placed.failed()) return placed;
         if (const Result allowed = check_type(protection, flags, file); allowed.failed())
             return allowed;
 
         const Pages pages = pages_of(placed.word, size);
-        Terms terms{rights_for(protection), (flags & map::type) != map::private_copy};
-        if ((flags & map::growsdown) != 0) terms.stack_limit = stack_limit / page_size;
-        if (file) {
-            terms.may_ever_write = !terms.is_shared || file->is_writable;
-            terms.object = file->object;
-            terms.shift = offset - pages.begin;
-        }
+        VmaFlags vma_flags{rights_for(protection), (flags & map::type) != map::private_copy};
+        if ((flags & map::growsdown) != 0) vma_flags.stack_limit = stack_limit / page_size;
+        if (file) vma_flags.may_write = !vma_flags.is_shared || file->is_writable;
         const bool is_mapped =
-            terms.is_shared && !file ? map_new_object(pages, terms) : this->map(pages, terms);
+            vma_flags.is_shared && !file
+                ? map_shared_anonymous(pages, vma_flags)
+                : this->map(pages, vma_flags, file ? file->object : nullptr, offset);
         if (!is_mapped) return Error::no_memory;
-        const bool copies = !terms.is_shared && includes(terms.rights, mm::space::writing);
-        if ((flags & (map::populate | map::locked)) != 0 && terms.rights != Rights{})
-            populate(pages, copies ? mm::space::writing : mm::space::reading);
+        const bool copies =
+            !vma_flags.is_shared && includes(vma_flags.rights, mm::space::user_write);
+        if ((flags & (map::populate | map::locked)) != 0 && vma_flags.rights != Rights{})
+            populate(pages, copies ? mm::space::user_write : mm::space::user_read);
         return placed;
     }
 
@@ -90,7 +90,7 @@ public:
         return done_if(this->unmap(pages));
     }
 
-    /// It stops at the first hole, and what it has changed stays so.
+    /// mprotect fails at the first hole in the range, and does not undo the changes before it.
     Result mprotect(uint32_t address, uint32_t size, uint32_t protection) {
         if (!is_aligned(address)) return Error::invalid;
         if (size == 0) return 0;
@@ -99,18 +99,18 @@ public:
         constexpr uint32_t known = prot::read | prot::write | prot::exec | prot::sem;
         if ((protection & ~(known | prot::growsdown)) != 0) return Error::invalid;
         while (!rest.empty()) {
-            const Area* area = this->area_at(rest.begin);
-            if (!area) return Error::no_memory;
+            const Vma* vma = this->vma_at(rest.begin);
+            if (!vma) return Error::no_memory;
             if ((protection & prot::growsdown) != 0) {
-                if (area->terms.stack_limit == 0) return Error::invalid;
-                rest.begin = area->pages.begin;
+                if (vma->flags.stack_limit == 0) return Error::invalid;
+                rest.begin = vma->pages.begin;
                 protection &= known;
             }
-            Terms terms = area->terms;
-            terms.rights = rights_for(protection);
-            if ((protection & prot::write) != 0 && !terms.may_ever_write) return Error::no_access;
-            const Pages part = take_part(rest, *area);
-            if (terms != area->terms && !this->change(part, terms)) return Error::no_memory;
+            VmaFlags flags = vma->flags;
+            flags.rights = rights_for(protection);
+            if ((protection & prot::write) != 0 && !flags.may_write) return Error::no_access;
+            const Pages part = take_overlap(rest, *vma);
+            if (flags != vma->flags && !this->set_flags(part, flags)) return Error::no_memory;
         }
         return 0;
     }
@@ -130,13 +130,13 @@ public:
             if (!is_aligned(new_address) || to.end > user_pages.end) return Error::invalid;
             if (to.begin < old.end && old.begin < to.end) return Error::invalid;
         }
-        const Area* area = this->area_at(old.begin);
-        if (!area) return Error::bad_address;
+        const Vma* vma = this->vma_at(old.begin);
+        if (!vma) return Error::bad_address;
 
         const Pages kept{old.begin, old.begin + std::min(old.count(), count)};
         if (must_move || count > old.count()) {
-            if (old.empty() && !area->terms.is_shared) return Error::invalid;
-            if (kept.end > area->pages.end) return Error::bad_address;
+            if (old.empty() && !vma->flags.is_shared) return Error::invalid;
+            if (kept.end > vma->pages.end) return Error::bad_address;
         }
         if (count < old.count()) {
             if (old.end > user_pages.end) return Error::invalid;
@@ -146,13 +146,15 @@ public:
         if (count <= old.count()) return address;
 
         const Pages more{old.end, old.begin + count};
-        if (more.end <= user_pages.end && this->is_vacant(more))
-            return this->map(more, area->terms) ? Result{address} : Error::no_memory;
+        if (more.end <= user_pages.end && this->is_unmapped(more))
+            return this->map(more, vma->flags, vma->object, vma->offset_of(more.begin))
+                       ? Result{address}
+                       : Error::no_memory;
         if ((flags & remap::maymove) == 0) return Error::no_memory;
         return relocate(kept, count, flags, 0);
     }
 
-    /// It passes over holes, and reports them at the end.
+    /// madvise skips any holes in the range, and reports them as an error at the end.
     Result madvise(uint32_t address, uint32_t size, Advice advice) {
         Pages rest = pages_of(address, size);
         const bool is_known = advice <= Advice::dontneed ||
@@ -160,14 +162,14 @@ public:
         if (!is_known || !is_aligned(address) || wraps(rest)) return Error::invalid;
         bool has_holes = false;
         while (!rest.empty()) {
-            const Area* area = this->areas.first_from(rest.begin);
-            if (this->areas.is_end(area) || area->pages.begin >= rest.end) return Error::no_memory;
-            if (area->pages.begin > rest.begin) {
+            const Vma* vma = this->vmas.find(rest.begin);
+            if (this->vmas.is_end(vma) || vma->pages.begin >= rest.end) return Error::no_memory;
+            if (vma->pages.begin > rest.begin) {
                 if (is_populating(advice)) return Error::no_memory;
                 has_holes = true;
-                rest.begin = area->pages.begin;
+                rest.begin = vma->pages.begin;
             }
-            const Result result = follow(advice, take_part(rest, *area), area->terms);
+            const Result result = apply_advice(advice, take_overlap(rest, *vma), *vma);
             if (result.failed()) return result;
         }
         return done_if(!has_holes);
@@ -178,24 +180,24 @@ public:
         if (!is_aligned(address)) return Error::invalid;
         if (pages.end > user_pages.end) return Error::no_memory;
         for (Page page = pages.begin; page != pages.end; ++page) {
-            const Area* area = this->area_at(page);
-            if (!area) return Error::no_memory;
-            const uint8_t answer = is_resident(area->terms, page) ? 1 : 0;
-            if (!this->write(answers++, &answer, 1)) return Error::bad_address;
+            const Vma* vma = this->vma_at(page);
+            if (!vma) return Error::no_memory;
+            const uint8_t answer = is_resident(*vma, page) ? 1 : 0;
+            if (!this->copy_to_user(answers++, &answer, 1)) return Error::bad_address;
         }
         return 0;
     }
 
-    /// There is nothing to write back: read() and write() see the frames that are mapped.
+    /// msync has nothing to write back, because read() and write() use the page cache too.
     Result msync(uint32_t address, uint32_t size, uint32_t flags) {
         constexpr uint32_t both = ms::async | ms::sync;
         if (!is_aligned(address) || (flags & ~(both | ms::invalidate)) != 0 ||
             (flags & both) == both)
             return Error::invalid;
         for (Pages rest = pages_of(address, size); !rest.empty();) {
-            const Area* area = this->area_at(rest.begin);
-            if (!area) return Error::no_memory;
-            take_part(rest, *area);
+            const Vma* vma = this->vma_at(rest.begin);
+            if (!vma) return Error::no_memory;
+            take_overlap(rest, *vma);
         }
         return 0;
     }
@@ -210,30 +212,30 @@ private:
         return {address / page_size, address / page_size + pages_for(size)};
     }
 
-    /// Takes from the front of `rest` what lies in the area.
-    static Pages take_part(Pages& rest, const Area& area) {
-        const Page end = std::min(rest.end, area.pages.end);
+    /// Removes from the front of `rest` the pages that lie in the VMA, and returns them.
+    static Pages take_overlap(Pages& rest, const Vma& vma) {
+        const Page end = std::min(rest.end, vma.pages.end);
         return {std::exchange(rest.begin, end), end};
     }
 
     /// Chooses a mapping's address. Unless it is fixed, `address` is only a hint.
-    inline Result place(uint32_t address, Page count, uint32_t flags) {
+    inline Result choose_address(uint32_t address, Page count, uint32_t flags) {
         Pages wanted{address / page_size, address / page_size + count};
         if ((flags & (map::fixed | map::fixed_noreplace)) != 0) {
             if (wanted.end > user_pages.end) return Error::no_memory;
             if (!is_aligned(address)) return Error::invalid;
             if (wanted.begin < user_pages.begin) return Error::not_permitted;
-            if ((flags & map::fixed_noreplace) != 0 && !this->is_vacant(wanted))
+            if ((flags & map::fixed_noreplace) != 0 && !this->is_unmapped(wanted))
                 return Error::exists;
             return address;
         }
         if (wanted.begin != 0) {
             wanted.begin = std::max(wanted.begin, user_pages.begin);
             wanted.end = wanted.begin + count;
-            if (wanted.end <= user_pages.end && this->is_vacant(wanted))
+            if (wanted.end <= user_pages.end && this->is_unmapped(wanted))
                 return address_of(wanted.begin);
         }
-        const Pages room = this->areas.find_room(count);
+        const Pages room = this->vmas.find_gap(count);
         return room.empty() ? Error::no_memory : Result{address_of(room.begin)};
     }
 
@@ -251,25 +253,24 @@ private:
         return 0;
     }
 
-    bool map_new_object(Pages pages, Terms terms) {
-        terms.object = this->system.make_object(nullptr, pages.count());
-        if (!terms.object) return false;
-        terms.shift = 0 - pages.begin;
-        const bool is_mapped = this->map(pages, terms);
-        this->system.release(*terms.object);
+    bool map_shared_anonymous(Pages pages, VmaFlags flags) {
+        Object* object = this->system.page_cache.create_object(nullptr, pages.count());
+        if (!object) return false;
+        const bool is_mapped = this->map(pages, flags, object);
+        this->system.page_cache.put(*object);
         return is_mapped;
     }
 
     /// An empty `from` asks for a second mapping of shared pages.
     Result relocate(Pages from, Page count, uint32_t flags, uint32_t address) {
         const bool is_fixed = (flags & remap::fixed) != 0;
-        const Result placed = place(address, count, is_fixed ? map::fixed : 0);
+        const Result placed = choose_address(address, count, is_fixed ? map::fixed : 0);
         if (placed.failed()) return placed;
         const Pages to{placed.word / page_size, placed.word / page_size + count};
         if (from.empty()) {
-            Terms terms = this->area_at(from.begin)->terms;
-            terms.shift += from.begin - to.begin;
-            return this->map(to, terms) ? placed : Error::no_memory;
+            const Vma& vma = *this->vma_at(from.begin);
+            const bool is_mapped = this->map(to, vma.flags, vma.object, vma.offset_of(from.begin));
+            return is_mapped ? placed : Error::no_memory;
         }
         if (is_fixed && !this->unmap(to)) return Error::no_memory;
         return this->move(from, to, (flags & remap::dontunmap) != 0) ? placed : Error::no_memory;
@@ -279,61 +280,62 @@ private:
         return advice == Advice::populate_read || advice == Advice::populate_write;
     }
 
-    /// The pages are in one area, which has these terms.
-    Result follow(Advice advice, Pages pages, Terms terms) {
+    /// `pages` must lie within `vma`.
+    Result apply_advice(Advice advice, Pages pages, const Vma& vma) {
         using mm::space::OnFork;
+        VmaFlags flags = vma.flags;
         const auto on_fork = [&](OnFork wanted) {
-            terms.on_fork = wanted;
-            return this->change(pages, terms) ? Result{0} : Error::try_again;
+            flags.on_fork = wanted;
+            return this->set_flags(pages, flags) ? Result{0} : Error::try_again;
         };
         switch (advice) {
         case Advice::dontneed:
         case Advice::dontneed_locked: this->discard(pages); return 0;
-        case Advice::free: return terms.object ? Error::invalid : Result{0};
-        case Advice::remove: return erase_shared(pages, terms);
+        case Advice::free: return vma.object ? Error::invalid : Result{0};
+        case Advice::remove: return erase_shared(pages, vma);
         case Advice::dontfork: return on_fork(OnFork::omit);
-        case Advice::dofork: return terms.on_fork == OnFork::omit ? on_fork(OnFork::inherit) : 0;
-        case Advice::wipeonfork: return terms.object ? Error::invalid : on_fork(OnFork::wipe);
+        case Advice::dofork: return flags.on_fork == OnFork::omit ? on_fork(OnFork::inherit) : 0;
+        case Advice::wipeonfork: return vma.object ? Error::invalid : on_fork(OnFork::wipe);
         case Advice::keeponfork:
-            return terms.on_fork == OnFork::wipe ? on_fork(OnFork::inherit) : 0;
+            return flags.on_fork == OnFork::wipe ? on_fork(OnFork::inherit) : 0;
         case Advice::populate_read:
         case Advice::populate_write: {
             const Rights access =
-                advice == Advice::populate_read ? mm::space::reading : mm::space::writing;
-            return includes(terms.rights, access) ? populate(pages, access) : Error::invalid;
+                advice == Advice::populate_read ? mm::space::user_read : mm::space::user_write;
+            return includes(flags.rights, access) ? populate(pages, access) : Error::invalid;
         }
-        default: return 0; // the rest is advice indeed
+        default: return 0; // the other kinds are only hints
         }
     }
 
     Result populate(Pages pages, Rights access) {
         for (Page page = pages.begin; page != pages.end; ++page) {
-            const mm::space::Outcome outcome = this->touch(page, access);
+            const mm::space::Outcome outcome = this->page_fault(page, access);
             if (outcome == mm::space::Outcome::no_memory) return Error::no_memory;
             if (has_failed(outcome)) return Error::bad_address;
-            mm::pause();
+            mm::preemption_point();
         }
         return 0;
     }
 
-    /// Other spaces may map the frames, so they are cleared and not freed.
-    Result erase_shared(Pages pages, const Terms& terms) {
-        if (!terms.object) return Error::invalid;
-        if (!terms.is_shared || !terms.may_ever_write) return Error::no_access;
-        if (terms.object->file) return Error::not_supported;
+    /// Implements MADV_REMOVE. Other address spaces may map the frames, so it zeroes them instead
+    /// of freeing them.
+    Result erase_shared(Pages pages, const Vma& vma) {
+        if (!vma.object) return Error::invalid;
+        if (!vma.flags.is_shared || !vma.flags.may_write) return Error::no_access;
+        if (vma.object->file) return Error::not_supported;
         for (Page page = pages.begin; page != pages.end; ++page)
-            if (const auto frame = terms.object->frame_at(page + terms.shift))
-                __builtin_memset(this->system.machine.view(frame), 0, page_size);
+            if (const auto frame = vma.object->frame_at(vma.offset_of(page)))
+                __builtin_memset(this->system.machine.kmap(frame), 0, page_size);
         return 0;
     }
 
-    /// All of a file is in RAM.
-    bool is_resident(const Terms& terms, Page page) {
+    /// Every page of a file counts as resident, because the file system is in RAM.
+    bool is_resident(const Vma& vma, Page page) {
         if (this->tables.find(page)) return true;
-        if (!terms.object) return false;
-        const Page index = page + terms.shift;
-        return terms.object->file ? index < terms.object->pages()
-                                  : terms.object->frame_at(index) != 0;
+        if (!vma.object) return false;
+        const Page offset = vma.offset_of(page);
+        return vma.object->file ? offset < vma.object->pages() : vma.object->frame_at(offset) != 0;
     }
 };
 

@@ -1,10 +1,10 @@
-// The name of every system call, so that one that is missing here can be named.
+// The name of every Linux system call, for reporting the calls that this kernel lacks.
 export module linux_abi:names;
 import support;
 
 namespace linux_abi {
 
-/// In the order of their numbers, from 0, as in Linux 6.1. A dash is a number that has no call.
+/// The names are in the order of their numbers in Linux 6.1, from 0. A dash is an unused number.
 constexpr std::string_view call_names =
     "restart_syscall exit fork read write open close waitpid creat link unlink execve chdir time "
     "mknod chmod lchown break oldstat lseek getpid mount umount setuid getuid stime ptrace alarm "
@@ -59,7 +59,7 @@ constexpr std::string_view call_names =
     "quotactl_fd landlock_create_ruleset landlock_add_rule landlock_restrict_self memfd_secret "
     "process_mrelease futex_waitv set_mempolicy_home_node ";
 
-/// Empty if Linux has no such call.
+/// Returns an empty name if Linux has no such call.
 export std::string_view name_of_call(uint32_t number) {
     std::string_view rest = call_names;
     for (; number != 0 && !rest.empty(); --number) support::take_word(rest);

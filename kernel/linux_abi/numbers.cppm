@@ -1,5 +1,5 @@
 // The numbers of the calls, errors, signals and flags that are in use here. A flag is named as in
-// C, less its prefix: map::fixed is MAP_FIXED.
+// C, without its prefix: map::fixed is MAP_FIXED.
 export module linux_abi:numbers;
 import support;
 
@@ -91,7 +91,7 @@ enum class Error : uint16_t {
     no_such_call = 38,    // ENOSYS
     overflow = 75,        // EOVERFLOW
     not_supported = 95,   // EOPNOTSUPP
-    restart = 512,        // ERESTARTSYS, which no program sees: its call is made again
+    restart = 512,        // ERESTARTSYS: the call is restarted, so no program sees it
 };
 
 /// What a call leaves in eax: a value, or an error's number negated.

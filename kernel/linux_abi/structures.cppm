@@ -9,7 +9,7 @@ template <size_t Count>
 using Zeros = std::array<uint32_t, Count>;
 
 /// struct iovec
-struct Piece {
+struct IoVector {
     uint32_t address;
     uint32_t size;
 };
@@ -29,7 +29,8 @@ struct ThreadArea {
     uint32_t limit;
     uint32_t flags;
 
-    /// 32-bit, writable, present and 4 GiB long, as every C library asks for.
+    /// Whether the segment is 32-bit, writable, present and 4 GiB long, which is what every C
+    /// library asks for.
     constexpr bool is_flat_data() const { return limit == 0xFFFFF && (flags & 0x3F) == 0x11; }
 };
 
@@ -61,7 +62,7 @@ struct SystemInfo {
     Zeros<2> padding{};
 };
 
-/// struct termios, of a terminal that gathers lines and echoes them.
+/// struct termios, for a terminal in canonical mode with echo.
 struct TerminalModes {
     uint32_t input = 0x100;    // ICRNL
     uint32_t output = 0x5;     // OPOST, ONLCR

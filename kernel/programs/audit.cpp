@@ -1,4 +1,5 @@
-// Who has the frames that are no program's pages, and the audit that holds the pages against that.
+// Classifies the frames that hold no user pages, and audits the address spaces against that: no PTE
+// may map a free frame or one of the kernel's.
 module kernel.programs;
 import arch;
 import kernel;
@@ -10,19 +11,19 @@ namespace {
 using Tree = Machine::Tree;
 using Format = Machine::Format;
 
-void note(Census census, Letter letter, Frame begin, Frame end) {
-    census.note(census.context, letter, begin, std::min(end, frame_count()));
+void visit_frames(FrameVisitor visitor, FrameKind kind, Frame begin, Frame end) {
+    visitor.visit(visitor.context, kind, begin, std::min(end, frame_count()));
 }
 
-void note_bytes(Census census, Letter letter, uint64_t begin, uint64_t end) {
+void visit_bytes(FrameVisitor visitor, FrameKind kind, uint64_t begin, uint64_t end) {
     const uint64_t limit = memory::frames_extent().end;
-    if (begin < limit) note(census, letter, begin / page_size, std::min(end, limit) / page_size);
+    if (begin < limit) visit_frames(visitor, kind, begin / page_size, std::min(end, limit) / page_size);
 }
 
-/// A table, and those below it that have some of the pages.
+/// Visits a page table, and the tables below it that map any of `pages`.
 template <unsigned Level>
-void note_tables(Census census, const Tree& tree, Frame frame, [[maybe_unused]] Tree::Pages pages) {
-    note(census, Letter::tables, frame, frame + 1);
+void visit_tables(FrameVisitor visitor, const Tree& tree, Frame frame, [[maybe_unused]] Tree::Pages pages) {
+    visit_frames(visitor, FrameKind::tables, frame, frame + 1);
     if constexpr (Level != 0) {
         void* entries = tree.host().reach(uint64_t{frame} * page_size);
         const mm::paging::Node<Format, Level> table{static_cast<Format::Entry*>(entries)};
@@ -30,98 +31,98 @@ void note_tables(Census census, const Tree& tree, Frame frame, [[maybe_unused]] 
             const Tree::Pages part = table.take_part(pages);
             const Format::Entry entry = table[part.begin];
             if (table.is_link(entry))
-                note_tables<Level - 1>(census, tree, mm::paging::frame_in<Format>(entry), part);
+                visit_tables<Level - 1>(visitor, tree, mm::paging::frame_in<Format>(entry), part);
         }
     }
 }
 
-void note_tree(Census census, const Tree& tree, Tree::Pages pages) {
-    note_tables<Format::top_level>(census, tree, tree.root(), pages);
+void visit_tree(FrameVisitor visitor, const Tree& tree, Tree::Pages pages) {
+    visit_tables<Format::top_level>(visitor, tree, tree.root(), pages);
 }
 
-/// What the firmware or the kernel has set aside.
-void note_memory_map(Census census) {
+/// Visits the frames that are not RAM, or that the firmware or the kernel has reserved.
+void visit_memory_map(FrameVisitor visitor) {
     const boot::MemoryMap& map = kernel::boot_info.memory;
     uint64_t last_end = 0;
     map.for_each_free(memory::frames_extent(), [&](boot::Range run) {
-        note_bytes(census, Letter::absent, last_end, run.begin);
+        visit_bytes(visitor, FrameKind::absent, last_end, run.begin);
         last_end = run.end;
     });
     for (const auto& entry : map.entries())
         if (!entry.owner.empty() && map.is_all_ram(entry.range))
-            note_bytes(census, Letter::kernels, entry.range.begin,
+            visit_bytes(visitor, FrameKind::kernel_data, entry.range.begin,
                        mm::align_up(entry.range.end, page_size));
 }
 
-void note_kernel_pages(Census census, const Tree& tree) {
+void visit_kernel_pages(FrameVisitor visitor, const Tree& tree) {
     const Tree::Pages mapped{memory::kernel_heap_base.value / page_size, Tree::half};
-    tree.visit(mapped, [&](auto leaf) {
-        const bool is_heaps = memory::guarded::heap_areas->has_lent(leaf.page * page_size);
-        if (includes(leaf.rights(), Rights::owned))
-            note(census, is_heaps ? Letter::heaps : Letter::kernels, leaf.frame(),
-                 leaf.frame() + leaf.count);
+    tree.visit(mapped, [&](auto pte) {
+        const bool is_heap = memory::guarded::heap_areas->has_lent(pte.page * page_size);
+        if (includes(pte.rights(), Rights::owned))
+            visit_frames(visitor, is_heap ? FrameKind::kernel_heap : FrameKind::kernel_data, pte.frame(),
+                 pte.frame() + pte.count);
         return true;
     });
 }
 
 } // namespace
 
-void take_census(Census census) {
+void classify_frames(FrameVisitor visitor) {
     const memory::Lock lock;
     const Tree& kernel_tree = memory::guarded::kernel_tables.open(lock).tree();
     memory::Mmu::settle();
-    note_memory_map(census);
-    note_kernel_pages(census, kernel_tree);
-    note_tree(census, kernel_tree, Tree::lower_half);
-    for (const Process* each = session ? session->youngest : nullptr; each; each = each->parent)
-        note_tree(census, each->tables.tree(), {0, linux_abi::user_pages.end});
-    const auto note_free = [&](uint64_t address, uint64_t size) {
-        note_bytes(census, Letter::unused, address, address + size);
+    visit_memory_map(visitor);
+    visit_kernel_pages(visitor, kernel_tree);
+    visit_tree(visitor, kernel_tree, Tree::lower_half);
+    for (const Process* each = session ? session->current : nullptr; each; each = each->parent)
+        visit_tree(visitor, each->tables.tree(), {0, linux_abi::user_pages.end});
+    const auto visit_free = [&](uint64_t address, uint64_t size) {
+        visit_bytes(visitor, FrameKind::unused, address, address + size);
     };
-    memory::walk_free_frames(note_free);
-    memory::HighFrames::walk_free(note_free);
+    memory::walk_free_frames(visit_free);
+    memory::HighFrames::walk_free(visit_free);
 }
 
 bool audit(support::Writer out) {
     if (!session) return true;
-    const Serving lock;
-    auto* tally = static_cast<uint32_t*>(memory::kmmap(frame_count() * sizeof(uint32_t)));
-    if (!tally) {
-        out("there is no memory to count the frames' owners with\n");
+    const MemoryLock lock;
+    auto* references = static_cast<uint32_t*>(memory::kmmap(frame_count() * sizeof(uint32_t)));
+    if (!references) {
+        out("there is no memory to check the reference counts\n");
         return false;
     }
     using Audit = mm::space::Audit<Machine>;
-    Audit audit(session->system, {tally, frame_count()});
-    for (Process* each = session->youngest; each; each = each->parent)
+    Audit audit(session->system, {references, frame_count()});
+    for (Process* each = session->current; each; each = each->parent)
         audit.add_space(*each->memory);
-    const auto forbid = [](void* context, Letter letter, Frame begin, Frame end) {
+    const auto forbid = [](void* context, FrameKind kind, Frame begin, Frame end) {
         static_cast<Audit*>(context)->forbid(
-            begin, end, letter == Letter::unused ? "free-frame-mapped" : "kernel-frame-mapped");
+            begin, end, kind == FrameKind::unused ? "free-frame-mapped" : "kernel-frame-mapped");
     };
-    take_census({forbid, &audit});
+    classify_frames({forbid, &audit});
     const auto flaw = audit.finish();
-    memory::kunmap(tally);
+    memory::kunmap(references);
     if (flaw) support::print(out, "flaw={} frame={}\n", flaw->kind, address_of_frame(flaw->frame));
     return !flaw;
 }
 
-/// Each is done to the page on which the youngest process's stack begins.
-bool plant(std::string_view kind) {
-    const Serving lock;
+/// Every kind of flaw is injected in the top page of the current process's stack.
+bool inject_flaw(std::string_view kind) {
+    const MemoryLock lock;
     constexpr Page page = linux_abi::user_pages.end - 1;
-    if (reach(page * page_size, mm::space::writing).empty()) return false;
-    Tree& tree = self().tables.tree();
+    if (kmap_user(page * page_size, mm::space::user_write).empty()) return false;
+    Tree& tree = current_process().tables.tree();
     const Frame frame = tree.find(page)->frame();
-    const Frame kernels = arch::low_physical(image_begin).value / page_size;
+    const Frame kernel_frame = arch::low_physical(image_begin).value / page_size;
     if (kind == "owner") {
-        tree.set(page, frame, mm::space::reading);
-        session->system.share(frame);
+        tree.set(page, frame, mm::space::user_read);
+        session->system.frames.get(frame);
     } else if (kind == "free") {
-        Machine::give_back(frame);
+        Machine::free_frame(frame);
     } else if (kind == "kernel") {
-        tree.set(page, kernels, mm::space::reading);
+        tree.set(page, kernel_frame, mm::space::user_read);
     } else if (kind == "writable") {
-        tree.set(page, session->system.zero_frame, mm::space::writing);
+        tree.set(page, session->system.frames.zero_frame, mm::space::user_write);
     } else {
         return false;
     }

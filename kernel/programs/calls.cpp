@@ -1,4 +1,4 @@
-// Which function has which system call, and the calls that are too small for a file of their own.
+// The system call dispatcher, and the calls that are too small for a file of their own.
 module kernel.programs;
 import arch;
 import arch.user_state;
@@ -11,37 +11,37 @@ namespace {
 
 using namespace linux_abi;
 
-constexpr uint64_t joined(uint32_t low, uint32_t high) { return uint64_t{high} << 32 | low; }
-constexpr uint64_t widened(uint32_t word) { return static_cast<int>(word); }
+constexpr uint64_t make_64_bits(uint32_t low, uint32_t high) { return uint64_t{high} << 32 | low; }
+constexpr uint64_t sign_extend(uint32_t word) { return static_cast<int>(word); }
 
 Result mmap(uint32_t address, uint32_t size, uint32_t protection, uint32_t flags,
             uint32_t descriptor, uint32_t offset) {
-    auto& memory = *self().memory;
+    auto& memory = *current_process().memory;
     if ((flags & map::anonymous) != 0) return memory.mmap(address, size, protection, flags);
-    const Opening* opening = opening_of(descriptor);
-    if (!opening) return Error::bad_descriptor;
-    if (opening->kind == Opening::Kind::zero) return memory.mmap(address, size, protection, flags);
-    OpenFile* file = opening->file;
+    const FileDescription* description = description_of(descriptor);
+    if (!description) return Error::bad_descriptor;
+    if (description->kind == FileDescription::Kind::zero) return memory.mmap(address, size, protection, flags);
+    Inode* file = description->file;
     if (!file || file->node->kind == ramfs::Node::Kind::directory) return Error::no_device;
-    const uint32_t mode = opening->flags & o::accmode;
-    if (mode == o::rdwr && (flags & map::shared) != 0) file->may_be_written_in_place = true;
+    const uint32_t mode = description->flags & o::accmode;
+    if (mode == o::rdwr && (flags & map::shared) != 0) file->may_be_dirty = true;
     const MappedFile mapped{file->object, mode != o::wronly, mode != o::rdonly};
     return memory.mmap(address, size, protection, flags, &mapped, offset);
 }
 
-/// readv and writev. It stops at the first piece that is not moved whole.
-Result for_each_piece(uint32_t descriptor, uint32_t pieces, uint32_t count,
+/// Implements readv and writev. It stops at the first buffer that is not transferred in full.
+Result transfer_vectors(uint32_t descriptor, uint32_t vectors, uint32_t count,
                       decltype(write)& transfer) {
-    if (!opening_of(descriptor)) return Error::bad_descriptor;
+    if (!description_of(descriptor)) return Error::bad_descriptor;
     if (count > iov_max) return Error::invalid;
     uint32_t total = 0;
     for (uint32_t index = 0; index < count; ++index) {
-        Piece piece{};
-        Result moved = copy_in(pieces + index * sizeof piece, &piece, sizeof piece);
-        if (!moved.failed()) moved = transfer(descriptor, piece.address, piece.size, {});
+        IoVector vector{};
+        Result moved = copy_from_user(vectors + index * sizeof vector, &vector, sizeof vector);
+        if (!moved.failed()) moved = transfer(descriptor, vector.address, vector.size, {});
         if (moved.failed()) return total != 0 ? total : moved;
         total += moved.word;
-        if (moved.word != piece.size) break;
+        if (moved.word != vector.size) break;
     }
     return total;
 }
@@ -50,21 +50,21 @@ Result for_each_piece(uint32_t descriptor, uint32_t pieces, uint32_t count,
 Result seek_and_tell(uint32_t descriptor, uint64_t offset, uint32_t whence,
                      std::optional<uint32_t> into) {
     if (const Result result = seek(descriptor, offset, whence); result.failed()) return result;
-    const uint64_t position = opening_of(descriptor)->position;
-    if (into) return put(*into, position);
+    const uint64_t position = description_of(descriptor)->position;
+    if (into) return put_user(*into, position);
     return position >> 31 != 0 ? Error::overflow : Result{static_cast<uint32_t>(position)};
 }
 
-/// There is one entry.
+/// A process has one GDT entry for thread-local storage, where Linux has three.
 Result set_thread_area(uint32_t address) {
     ThreadArea area{};
-    if (copy_in(address, &area, sizeof area).failed()) return Error::bad_address;
-    arch::UserState& state = self().state;
+    if (copy_from_user(address, &area, sizeof area).failed()) return Error::bad_address;
+    arch::UserState& state = current_process().state;
     if (!area.is_flat_data()) return Error::invalid;
     if (area.entry == ThreadArea::any_entry) {
         if (state.thread_base != 0) return Error::no_process;
         area.entry = arch::thread_segment_entry();
-        if (put(address, area.entry).failed()) return Error::bad_address;
+        if (put_user(address, area.entry).failed()) return Error::bad_address;
     }
     if (area.entry != arch::thread_segment_entry()) return Error::invalid;
     state.save();
@@ -76,26 +76,26 @@ Result set_thread_area(uint32_t address) {
 Result get_limit(uint32_t resource, uint32_t into) {
     if (resource >= rlimit::count) return Error::invalid;
     const uint32_t limit = resource == rlimit::stack    ? stack_limit
-                           : resource == rlimit::nproc  ? most_alive
-                           : resource == rlimit::nofile ? most_descriptors
+                           : resource == rlimit::nproc  ? max_processes
+                           : resource == rlimit::nofile ? max_descriptors
                                                         : rlimit::infinity;
-    return put(into, Limit{limit, limit});
+    return put_user(into, Limit{limit, limit});
 }
 
 Result get_system_info(uint32_t into) {
     const memory::FrameCounts frames = memory::count_frames();
-    return put(into, SystemInfo{.total_ram = frames.total,
+    return put_user(into, SystemInfo{.total_ram = frames.total,
                                 .free_ram = frames.free,
-                                .processes = self().generation,
+                                .processes = current_process().generation,
                                 .unit = page_size});
 }
 
-/// The bytes are not fit for secrets.
+/// The bytes are not cryptographically secure.
 Result get_random(uint32_t into, uint32_t size) {
-    constexpr uint32_t most_at_once = 256; // Linux promises no more
-    size = std::min(size, most_at_once);
+    constexpr uint32_t max_at_once = 256; // Linux promises no more
+    size = std::min(size, max_at_once);
     for (uint32_t done = 0; done < size; ++done)
-        if (put(into + done, static_cast<uint8_t>(session->random.below(256))).failed())
+        if (put_user(into + done, static_cast<uint8_t>(session->random.below(256))).failed())
             return Error::bad_address;
     return size;
 }
@@ -104,7 +104,7 @@ Result get_name(uint32_t into) {
     std::array<char, 16> name{};
     const std::string_view whole = session->executable->node->name;
     std::copy_n(whole.data(), std::min(whole.size(), name.size() - 1), name.data());
-    return put(into, name);
+    return put_user(into, name);
 }
 
 /// There are no symbolic links.
@@ -113,12 +113,13 @@ Result read_link(uint32_t folder, uint32_t path) {
     return found.failed() ? found : Error::invalid;
 }
 
-/// No descriptor is -1, so on Linux such a write only fails. Here it also obeys two words.
-Result serve_request(uint32_t text, uint32_t size) {
-    std::array<char, 8> letters{};
-    if (size > letters.size() || copy_in(text, letters.data(), size).failed())
+/// On Linux a write to descriptor -1 only fails. Here it fails too, but first runs the command
+/// `pagemap` or `check` if that is the text.
+Result handle_debug_request(uint32_t text, uint32_t size) {
+    std::array<char, 8> buffer{};
+    if (size > buffer.size() || copy_from_user(text, buffer.data(), size).failed())
         return Error::bad_descriptor;
-    const std::string_view word{letters.data(), size};
+    const std::string_view word{buffer.data(), size};
     const support::Writer out{[](void*, std::string_view more) { terminal::write(more); }};
     if (word == "pagemap" || word == "check") terminal::end_line();
     if (word == "pagemap" && !draw_pagemap(out)) out("pagemap: there is no memory to draw with\n");
@@ -132,7 +133,7 @@ Result dispatch(const arch::Registers& registers) {
     const uint32_t third = registers.edx;
     const uint32_t fourth = registers.esi;
     const uint32_t fifth = registers.edi;
-    auto& memory = *self().memory;
+    auto& memory = *current_process().memory;
     switch (Call{registers.eax}) {
     case Call::brk: return memory.brk(first);
     case Call::mmap2: return mmap(first, second, third, fourth, fifth, registers.ebp);
@@ -148,13 +149,13 @@ Result dispatch(const arch::Registers& registers) {
     case Call::waitpid: return wait(first, second, third, 0);
     case Call::wait4: return wait(first, second, third, fourth);
     case Call::exit:
-    case Call::exit_group: session->ending = {State::exited, first & 0xFF}; return 0;
+    case Call::exit_group: session->exit_status = {State::exited, first & 0xFF}; return 0;
     case Call::kill: return send_signal(first, second);
     case Call::tgkill: return send_signal(second, third);
     case Call::rt_sigprocmask: return mask_signals(first, second, third, fourth);
     case Call::getpid:
-    case Call::gettid: return self().id;
-    case Call::getppid: return self().parent ? self().parent->id : 0;
+    case Call::gettid: return current_process().id;
+    case Call::getppid: return current_process().parent ? current_process().parent->id : 0;
 
     case Call::open: return open(at::fdcwd, first, second);
     case Call::openat: return open(first, second, third);
@@ -167,22 +168,23 @@ Result dispatch(const arch::Registers& registers) {
     case Call::ioctl: return control_terminal(first, second, third);
     case Call::read: return read(first, second, third);
     case Call::write:
-        return first == ~0U ? serve_request(second, third) : write(first, second, third);
-    case Call::pread64: return read(first, second, third, joined(fourth, fifth));
-    case Call::pwrite64: return write(first, second, third, joined(fourth, fifth));
-    case Call::readv: return for_each_piece(first, second, third, read);
-    case Call::writev: return for_each_piece(first, second, third, write);
-    case Call::lseek: return seek_and_tell(first, widened(second), third, {});
-    case Call::llseek: return seek_and_tell(first, joined(third, second), fifth, fourth);
-    case Call::ftruncate: return truncate(first, widened(second));
-    case Call::ftruncate64: return truncate(first, joined(second, third));
+        return first == ~0U ? handle_debug_request(second, third) : write(first, second, third);
+    case Call::pread64: return read(first, second, third, make_64_bits(fourth, fifth));
+    case Call::pwrite64: return write(first, second, third, make_64_bits(fourth, fifth));
+    case Call::readv: return transfer_vectors(first, second, third, read);
+    case Call::writev: return transfer_vectors(first, second, third, write);
+    case Call::lseek: return seek_and_tell(first, sign_extend(second), third, {});
+    case Call::llseek: return seek_and_tell(first, make_64_bits(third, second), fifth, fourth);
+    case Call::ftruncate: return truncate(first, sign_extend(second));
+    case Call::ftruncate64: return truncate(first, make_64_bits(second, third));
     case Call::statx: return get_status(first, second, third, fifth);
     case Call::access: return check_access(at::fdcwd, first, second);
     case Call::unlink: return unlink(first);
 
-    // What a C library asks as it starts. With one thread, no one waits for that thread's end.
+    // A C library makes these calls as it starts. A process has one thread, so nothing needs to be
+    // woken when that thread exits.
     case Call::set_thread_area: return set_thread_area(first);
-    case Call::set_tid_address: return self().id;
+    case Call::set_tid_address: return current_process().id;
     case Call::set_robust_list: return 0;
     case Call::ugetrlimit: return get_limit(first, second);
     case Call::sysinfo: return get_system_info(first);
@@ -198,7 +200,7 @@ Result dispatch(const arch::Registers& registers) {
     }
 }
 
-void note_unknown(uint32_t number) {
+void record_unknown_call(uint32_t number) {
     Report& report = session->report;
     auto& calls = report.unknown_calls;
     if (report.unknown_count > calls.size()) return;
@@ -209,28 +211,28 @@ void note_unknown(uint32_t number) {
 
 } // namespace
 
-Outcome serve_fault(uintptr_t address, Rights access) {
-    const Serving lock;
-    return self().memory->touch(address / page_size, access);
+Outcome handle_page_fault(uintptr_t address, Rights access) {
+    const MemoryLock lock;
+    return current_process().memory->page_fault(address / page_size, access);
 }
 
-Result serve_call(const arch::Registers& registers) {
-    const Serving lock;
+Result handle_system_call(const arch::Registers& registers) {
+    const MemoryLock lock;
     const Result result = dispatch(registers);
-    // Every start of glibc tries rseq, and does as well without.
+    // glibc tries rseq at every start and works without it, so that call is not worth reporting.
     if (result == Error::no_such_call && Call{registers.eax} != Call::rseq)
-        note_unknown(registers.eax);
+        record_unknown_call(registers.eax);
     return result;
 }
 
-mm::Region reach(uint32_t address, Rights access) { return self().memory->reach(address, access); }
+mm::Region kmap_user(uint32_t address, Rights access) { return current_process().memory->kmap_user(address, access); }
 
-Result copy_in(uint32_t address, void* into, size_t size) {
-    return self().memory->read(address, into, size) ? Result{0} : Error::bad_address;
+Result copy_from_user(uint32_t address, void* into, size_t size) {
+    return current_process().memory->copy_from_user(address, into, size) ? Result{0} : Error::bad_address;
 }
 
-Result copy_out(uint32_t address, const void* from, size_t size) {
-    return self().memory->write(address, from, size) ? Result{0} : Error::bad_address;
+Result copy_to_user(uint32_t address, const void* from, size_t size) {
+    return current_process().memory->copy_to_user(address, from, size) ? Result{0} : Error::bad_address;
 }
 
 } // namespace programs

@@ -9,26 +9,26 @@ namespace {
 
 using namespace linux_abi;
 using kernel::files;
-using Kind = Opening::Kind;
+using Kind = FileDescription::Kind;
 using NodeKind = ramfs::Node::Kind;
 
 /// A path, copied from the running process.
 class Path {
 public:
     Result fetch(uint32_t folder, uint32_t address) {
-        for (size_ = 0; size_ < letters_.size(); ++size_) {
-            if (copy_in(address + size_, &letters_[size_], 1).failed()) return Error::bad_address;
-            if (letters_[size_] != '\0') continue;
+        for (size_ = 0; size_ < buffer_.size(); ++size_) {
+            if (copy_from_user(address + size_, &buffer_[size_], 1).failed()) return Error::bad_address;
+            if (buffer_[size_] != '\0') continue;
             if (size_ == 0) return Error::no_entry;
-            if (letters_[0] == '/' || folder == at::fdcwd) return 0;
-            return opening_of(folder) ? Error::not_supported : Error::bad_descriptor;
+            if (buffer_[0] == '/' || folder == at::fdcwd) return 0;
+            return description_of(folder) ? Error::not_supported : Error::bad_descriptor;
         }
         return Error::name_too_long;
     }
 
-    std::string_view text() const { return {letters_.data(), size_}; }
+    std::string_view text() const { return {buffer_.data(), size_}; }
 
-    /// Two devices have names, though no file system has them.
+    /// These two devices have paths, although no file system contains them.
     Kind kind() const {
         return text() == "/dev/null" ? Kind::null : text() == "/dev/zero" ? Kind::zero : Kind::file;
     }
@@ -40,23 +40,23 @@ public:
     }
 
 private:
-    std::array<char, 256> letters_;
+    std::array<char, 256> buffer_;
     size_t size_ = 0;
 };
 
-Result vacant_descriptor(uint32_t lowest) {
-    for (uint32_t descriptor = lowest; descriptor < most_descriptors; ++descriptor)
-        if (!self().descriptors[descriptor]) return descriptor;
+Result lowest_free_descriptor(uint32_t lowest) {
+    for (uint32_t descriptor = lowest; descriptor < max_descriptors; ++descriptor)
+        if (!current_process().descriptors[descriptor]) return descriptor;
     return Error::too_many_files;
 }
 
-void release(Opening& opening) {
-    if (--opening.users != 0) return;
-    if (opening.file) session->system.release(*opening.file->object);
-    session->system.records.destroy(&opening);
+void put_description(FileDescription& description) {
+    if (--description.refcount != 0) return;
+    if (description.file) session->system.page_cache.put(*description.file->object);
+    session->system.metadata.free(&description);
 }
 
-/// Makes the file if that is asked for, and checks that it may be opened so.
+/// Creates the file if O_CREAT asks for that, and checks that it may be opened with these flags.
 Result prepare_file(const Path& path, uint32_t flags) {
     const ramfs::Node* node = nullptr;
     const Result found = path.find(node);
@@ -75,18 +75,18 @@ Result prepare_file(const Path& path, uint32_t flags) {
     return node == session->executable->node ? Error::text_busy : Result{0};
 }
 
-/// Calls `move(piece)` for a part of the program's buffer at a time, which returns how much it has
-/// moved. Ctrl-C ends a long transfer early.
+/// Calls `move(piece)` on the program's buffer, at most a page at a time. `move` returns how many
+/// bytes it transferred. Ctrl-C ends a long transfer early.
 Result transfer(uint32_t address, uint32_t size, Rights access, auto move) {
     if (uint64_t{address} + size > user_end) return Error::bad_address;
     uint32_t done = 0;
     while (done < size && (done == 0 || terminal::pending_signal() != Signal::interrupt)) {
-        const mm::Region piece = reach(address + done, access);
+        const mm::Region piece = kmap_user(address + done, access);
         const Result moved = piece.empty() ? Result{Error::bad_address}
                                            : move(piece.first(std::min(piece.size(), size - done)));
         if (moved.failed()) return done != 0 ? done : moved;
         done += moved.word;
-        mm::pause();
+        mm::preemption_point();
     }
     return done;
 }
@@ -96,23 +96,23 @@ Result read_terminal(uint32_t address, uint32_t size) {
     const auto line = terminal::line();
     if (!line) return Error::restart;
     size = std::min(size, line->size());
-    if (copy_out(address, line->data(), size).failed()) return Error::bad_address;
+    if (copy_to_user(address, line->data(), size).failed()) return Error::bad_address;
     terminal::consume(size);
     return size;
 }
 
 Result write_terminal(mm::Region piece) {
-    constexpr size_t most_at_once = 128; // a serial port takes 11 ms for these
-    const size_t size = std::min(piece.size(), most_at_once);
+    constexpr size_t max_at_once = 128; // a serial port takes 11 ms for these
+    const size_t size = std::min(piece.size(), max_at_once);
     terminal::write({mm::pointer_to<char>(mm::address_of(piece.data())), size});
     return size;
 }
 
-Result check_transfer(const Opening* opening, uint32_t barred_mode, std::optional<uint64_t> at) {
+Result check_transfer(const FileDescription* description, uint32_t forbidden_mode, std::optional<uint64_t> at) {
     if (at && *at >> 63 != 0) return Error::invalid;
-    if (!opening || (opening->flags & o::accmode) == barred_mode) return Error::bad_descriptor;
-    if (at && opening->kind == Kind::terminal) return Error::cannot_seek;
-    if (opening->file && opening->file->node->kind == NodeKind::directory)
+    if (!description || (description->flags & o::accmode) == forbidden_mode) return Error::bad_descriptor;
+    if (at && description->kind == Kind::terminal) return Error::cannot_seek;
+    if (description->file && description->file->node->kind == NodeKind::directory)
         return Error::is_a_directory;
     return 0;
 }
@@ -132,100 +132,100 @@ Status status_of(const ramfs::Node* node) {
 
 } // namespace
 
-Opening* opening_of(uint32_t descriptor) {
-    return descriptor < most_descriptors ? self().descriptors[descriptor] : nullptr;
+FileDescription* description_of(uint32_t descriptor) {
+    return descriptor < max_descriptors ? current_process().descriptors[descriptor] : nullptr;
 }
 
-/// As descriptors 0, 1 and 2. False if memory has run out.
+/// Opens the terminal as descriptors 0, 1 and 2. Returns false if memory has run out.
 bool open_terminal() {
-    Opening* opening =
-        session->system.records.make(Opening{.kind = Kind::terminal, .flags = o::rdwr, .users = 3});
-    std::fill_n(self().descriptors.begin(), 3, opening);
-    return opening != nullptr;
+    FileDescription* description =
+        session->system.metadata.create(FileDescription{.kind = Kind::terminal, .flags = o::rdwr, .refcount = 3});
+    std::fill_n(current_process().descriptors.begin(), 3, description);
+    return description != nullptr;
 }
 
 void close_all(Process& process) {
-    for (Opening* opening : process.descriptors)
-        if (opening) release(*opening);
+    for (FileDescription* description : process.descriptors)
+        if (description) put_description(*description);
 }
 
 Result open(uint32_t folder, uint32_t address, uint32_t flags) {
     Path path;
     if (const Result fetched = path.fetch(folder, address); fetched.failed()) return fetched;
     if ((flags & o::accmode) == o::accmode) return Error::invalid;
-    const Result descriptor = vacant_descriptor(0);
+    const Result descriptor = lowest_free_descriptor(0);
     if (descriptor.failed()) return descriptor;
-    Opening* opening = session->system.records.make(Opening{path.kind(), flags});
-    if (!opening) return Error::no_memory;
+    FileDescription* description = session->system.metadata.create(FileDescription{path.kind(), flags});
+    if (!description) return Error::no_memory;
 
     Result result = 0;
-    if (opening->kind == Kind::file) {
+    if (description->kind == Kind::file) {
         result = prepare_file(path, flags);
-        if (!result.failed()) result = OpenFile::open(path.text(), opening->file);
-        if (!result.failed() && (flags & o::trunc) != 0) result = opening->file->resize(0);
+        if (!result.failed()) result = Inode::open(path.text(), description->file);
+        if (!result.failed() && (flags & o::trunc) != 0) result = description->file->resize(0);
     }
     if (result.failed()) {
-        release(*opening);
+        put_description(*description);
         return result;
     }
-    self().descriptors[descriptor.word] = opening;
+    current_process().descriptors[descriptor.word] = description;
     return descriptor;
 }
 
 Result close(uint32_t descriptor) {
-    if (!opening_of(descriptor)) return Error::bad_descriptor;
-    release(*std::exchange(self().descriptors[descriptor], nullptr));
+    if (!description_of(descriptor)) return Error::bad_descriptor;
+    put_description(*std::exchange(current_process().descriptors[descriptor], nullptr));
     return 0;
 }
 
 Result duplicate(uint32_t descriptor, std::optional<uint32_t> onto, uint32_t lowest) {
-    Opening* opening = opening_of(descriptor);
-    if (!opening || onto.value_or(0) >= most_descriptors) return Error::bad_descriptor;
-    const Result copy = onto ? Result{*onto} : vacant_descriptor(lowest);
+    FileDescription* description = description_of(descriptor);
+    if (!description || onto.value_or(0) >= max_descriptors) return Error::bad_descriptor;
+    const Result copy = onto ? Result{*onto} : lowest_free_descriptor(lowest);
     if (copy.failed()) return copy;
-    ++opening->users;
-    if (Opening* old = std::exchange(self().descriptors[copy.word], opening)) release(*old);
+    ++description->refcount;
+    if (FileDescription* old = std::exchange(current_process().descriptors[copy.word], description)) put_description(*old);
     return copy;
 }
 
-/// fcntl. With no execve, closing on it means nothing.
+/// Implements fcntl. There is no execve, so the close-on-exec flag has no effect.
 Result control(uint32_t descriptor, uint32_t command, uint32_t argument) {
-    if (!opening_of(descriptor)) return Error::bad_descriptor;
+    if (!description_of(descriptor)) return Error::bad_descriptor;
     switch (command) {
     case f::dupfd:
     case f::dupfd_cloexec: return duplicate(descriptor, {}, argument);
     case f::getfd:
     case f::setfd: return 0;
-    case f::getfl: return opening_of(descriptor)->flags & (o::accmode | o::append);
+    case f::getfl: return description_of(descriptor)->flags & (o::accmode | o::append);
     default: return Error::no_such_call;
     }
 }
 
-/// ioctl, as far as isatty() needs it.
+/// Implements as much of ioctl as isatty() needs.
 Result control_terminal(uint32_t descriptor, uint32_t request, uint32_t address) {
-    const Opening* opening = opening_of(descriptor);
-    if (!opening) return Error::bad_descriptor;
-    if (opening->kind != Kind::terminal || request != tcgets) return Error::not_a_terminal;
-    return put(address, TerminalModes{});
+    const FileDescription* description = description_of(descriptor);
+    if (!description) return Error::bad_descriptor;
+    if (description->kind != Kind::terminal || request != tcgets) return Error::not_a_terminal;
+    return put_user(address, TerminalModes{});
 }
 
 Result read(uint32_t descriptor, uint32_t address, uint32_t size, std::optional<uint64_t> at) {
-    Opening* opening = opening_of(descriptor);
-    if (const Result checked = check_transfer(opening, o::wronly, at); checked.failed())
+    FileDescription* description = description_of(descriptor);
+    if (const Result checked = check_transfer(description, o::wronly, at); checked.failed())
         return checked;
-    if (opening->kind == Kind::terminal) return read_terminal(address, size);
-    if (opening->kind == Kind::null) return 0;
-    if (opening->kind == Kind::zero)
-        return transfer(address, size, mm::space::writing, [](mm::Region piece) {
+    if (description->kind == Kind::terminal) return read_terminal(address, size);
+    if (description->kind == Kind::null) return 0;
+    if (description->kind == Kind::zero)
+        return transfer(address, size, mm::space::user_write, [](mm::Region piece) {
             __builtin_memset(piece.data(), 0, piece.size());
             return Result{piece.size()};
         });
 
-    const OpenFile& file = *opening->file;
-    uint64_t& position = at ? *at : opening->position;
+    const Inode& file = *description->file;
+    uint64_t& position = at ? *at : description->position;
     if (position >= file.node->size) return 0;
     size = std::min<size_t>(size, file.node->size - position);
-    return transfer(address, size, mm::space::writing, [&](mm::Region piece) {
+    return transfer(address, size, mm::space::user_write, [&](mm::Region piece) {
         const size_t moved = file.read_at(position, piece);
         position += moved;
         return Result{moved};
@@ -233,17 +233,17 @@ Result read(uint32_t descriptor, uint32_t address, uint32_t size, std::optional<
 }
 
 Result write(uint32_t descriptor, uint32_t address, uint32_t size, std::optional<uint64_t> at) {
-    Opening* opening = opening_of(descriptor);
-    if (const Result checked = check_transfer(opening, o::rdonly, at); checked.failed())
+    FileDescription* description = description_of(descriptor);
+    if (const Result checked = check_transfer(description, o::rdonly, at); checked.failed())
         return checked;
-    if (opening->kind == Kind::terminal)
-        return transfer(address, size, mm::space::reading, write_terminal);
-    if (opening->kind != Kind::file) return std::min<uint32_t>(size, mm::largest_size);
+    if (description->kind == Kind::terminal)
+        return transfer(address, size, mm::space::user_read, write_terminal);
+    if (description->kind != Kind::file) return std::min<uint32_t>(size, mm::largest_size);
 
-    OpenFile& file = *opening->file;
-    uint64_t& position = at ? *at : opening->position;
-    if ((opening->flags & o::append) != 0) position = file.node->size;
-    return transfer(address, size, mm::space::reading, [&](mm::Region piece) {
+    Inode& file = *description->file;
+    uint64_t& position = at ? *at : description->position;
+    if ((description->flags & o::append) != 0) position = file.node->size;
+    return transfer(address, size, mm::space::user_read, [&](mm::Region piece) {
         const Result moved = file.write_at(position, piece);
         if (!moved.failed()) position += moved.word;
         return moved;
@@ -251,39 +251,39 @@ Result write(uint32_t descriptor, uint32_t address, uint32_t size, std::optional
 }
 
 Result seek(uint32_t descriptor, uint64_t offset, uint32_t whence) {
-    Opening* opening = opening_of(descriptor);
-    if (!opening) return Error::bad_descriptor;
+    FileDescription* description = description_of(descriptor);
+    if (!description) return Error::bad_descriptor;
     if (whence > seek_from::end) return Error::invalid;
-    if (opening->kind == Kind::terminal) return Error::cannot_seek;
-    if (!opening->file) return 0;
-    if (whence == seek_from::cur) offset += opening->position;
-    if (whence == seek_from::end) offset += opening->file->node->size;
+    if (description->kind == Kind::terminal) return Error::cannot_seek;
+    if (!description->file) return 0;
+    if (whence == seek_from::cur) offset += description->position;
+    if (whence == seek_from::end) offset += description->file->node->size;
     if (offset >> 63 != 0) return Error::invalid;
-    opening->position = offset;
+    description->position = offset;
     return 0;
 }
 
 Result truncate(uint32_t descriptor, uint64_t size) {
     if (size >> 63 != 0) return Error::invalid;
-    const Opening* opening = opening_of(descriptor);
-    if (!opening) return Error::bad_descriptor;
-    if (!opening->file || (opening->flags & o::accmode) == o::rdonly) return Error::invalid;
-    return opening->file->resize(size);
+    const FileDescription* description = description_of(descriptor);
+    if (!description) return Error::bad_descriptor;
+    if (!description->file || (description->flags & o::accmode) == o::rdonly) return Error::invalid;
+    return description->file->resize(size);
 }
 
-/// statx
+/// Implements statx.
 Result get_status(uint32_t folder, uint32_t address, uint32_t flags, uint32_t into) {
     Path path;
     Result result = path.fetch(folder, address);
     const ramfs::Node* node = nullptr;
     if (result == Error::no_entry && (flags & at::empty_path) != 0) {
-        const Opening* opening = opening_of(folder);
-        result = opening ? Result{0} : Error::bad_descriptor;
-        if (opening && opening->file) node = opening->file->node;
+        const FileDescription* description = description_of(folder);
+        result = description ? Result{0} : Error::bad_descriptor;
+        if (description && description->file) node = description->file->node;
     } else if (!result.failed()) {
         result = path.find(node);
     }
-    return result.failed() ? result : put(into, status_of(node));
+    return result.failed() ? result : put_user(into, status_of(node));
 }
 
 Result check_access(uint32_t folder, uint32_t address, uint32_t mode) {
@@ -291,8 +291,8 @@ Result check_access(uint32_t folder, uint32_t address, uint32_t mode) {
     const ramfs::Node* node = nullptr;
     if (const Result fetched = path.fetch(folder, address); fetched.failed()) return fetched;
     if (const Result found = path.find(node); found.failed()) return found;
-    const bool is_barred = (mode & w_ok) != 0 && node && node->kind == NodeKind::read_only;
-    return is_barred ? Error::read_only : Result{0};
+    const bool is_forbidden = (mode & w_ok) != 0 && node && node->kind == NodeKind::read_only;
+    return is_forbidden ? Error::read_only : Result{0};
 }
 
 Result unlink(uint32_t address) {

@@ -1,7 +1,8 @@
 // The file system's files, as programs have them open or mapped.
 //
-// A page that has been mapped has a frame, which a shared mapping may have written. So read() looks
-// there first, write() goes to both, and the frames are written back when the last user has gone.
+// A page that has been mapped is in the page cache, where a shared mapping may have changed it. So
+// read() prefers the cached frame, and write() updates both the frame and the file system. The
+// cached frames are written back when the file's last reference is dropped.
 module kernel.programs;
 import kernel;
 import kernel.files;
@@ -20,17 +21,17 @@ Error error_for(ramfs::Error error) {
     return Error::no_space;
 }
 
-Result OpenFile::open(std::string_view path, OpenFile*& file) {
+Result Inode::open(std::string_view path, Inode*& file) {
     ramfs::Node* node = nullptr;
     if (const ramfs::Error error = files().open(path, node); !error.empty())
         return error_for(error);
     for (file = session->files; file; file = file->next) {
         if (file->node != node) continue;
-        ++file->object->users;
+        session->system.page_cache.get(*file->object);
         return 0;
     }
 
-    OpenFile* made = session->system.records.make(OpenFile{});
+    Inode* made = session->system.metadata.create(Inode{});
     if (!made) {
         files().close(*node);
         return Error::no_memory;
@@ -40,7 +41,7 @@ Result OpenFile::open(std::string_view path, OpenFile*& file) {
     const bool is_module = node->kind == ramfs::Node::Kind::read_only && node->size != 0;
     if (is_module)
         made->module = static_cast<const char*>(memory::map_module(kernel::module_behind(*node)));
-    if (made->module || !is_module) made->object = session->system.make_object(made);
+    if (made->module || !is_module) made->object = session->system.page_cache.create_object(made);
     if (!made->object) {
         made->close();
         return Error::no_memory;
@@ -49,28 +50,28 @@ Result OpenFile::open(std::string_view path, OpenFile*& file) {
     return 0;
 }
 
-void OpenFile::close() {
-    if (may_be_written_in_place) {
-        object->for_each_slot([&](const mm::space::Slot& slot) {
-            if (slot.frame == 0 || slot.index >= pages()) return;
-            const size_t position = slot.index * page_size;
-            __builtin_memcpy(node->contents + position, session->machine.view(slot.frame),
+void Inode::close() {
+    if (may_be_dirty) {
+        object->for_each_page([&](const mm::space::CachedPage& page) {
+            if (page.frame == 0 || page.offset >= pages()) return;
+            const size_t position = page.offset * page_size;
+            __builtin_memcpy(node->contents + position, session->machine.kmap(page.frame),
                              std::min(page_size, node->size - position));
         });
     }
     if (module) memory::unmap_module(module, node->size);
     files().close(*node);
-    OpenFile** link = &session->files;
+    Inode** link = &session->files;
     while (*link != this) link = &(*link)->next;
     *link = next;
-    session->system.records.destroy(this);
+    session->system.metadata.free(this);
 }
 
-std::string_view OpenFile::contents() const {
+std::string_view Inode::contents() const {
     return {module ? module : node->contents, node->size};
 }
 
-void OpenFile::read(Page index, mm::Region into) const {
+void Inode::read(Page index, mm::Region into) const {
     const size_t position = index * page_size;
     const size_t size = std::min(page_size, node->size - position);
     __builtin_memcpy(into.data(), contents().data() + position, size);
@@ -78,17 +79,17 @@ void OpenFile::read(Page index, mm::Region into) const {
 }
 
 /// The caller has made sure that the file has the bytes.
-size_t OpenFile::read_at(size_t position, mm::Region into) const {
+size_t Inode::read_at(size_t position, mm::Region into) const {
     const size_t offset = position % page_size;
     const size_t size = std::min(into.size(), page_size - offset);
     if (const Frame frame = object->frame_at(position / page_size))
-        __builtin_memcpy(into.data(), session->machine.view(frame) + offset, size);
+        __builtin_memcpy(into.data(), session->machine.kmap(frame) + offset, size);
     else
         __builtin_memcpy(into.data(), contents().data() + position, size);
     return size;
 }
 
-Result OpenFile::write_at(uint64_t position, mm::Region from) {
+Result Inode::write_at(uint64_t position, mm::Region from) {
     const size_t offset = position % page_size;
     const size_t size = std::min(from.size(), page_size - offset);
     if (position + size > node->size)
@@ -96,24 +97,25 @@ Result OpenFile::write_at(uint64_t position, mm::Region from) {
     char* place = node->contents + position;
     __builtin_memcpy(place, from.data(), size);
     if (const Frame frame = object->frame_at(position / page_size))
-        __builtin_memcpy(session->machine.view(frame) + offset, place, size);
+        __builtin_memcpy(session->machine.kmap(frame) + offset, place, size);
     return size;
 }
 
-Result OpenFile::resize(uint64_t size) {
+Result Inode::resize(uint64_t size) {
     if (size > mm::largest_size) return Error::file_too_large;
     const size_t kept = std::min<size_t>(node->size, size);
     const Page old_pages = pages();
     if (const ramfs::Error error = files().resize(*node, size); !error.empty())
         return error_for(error);
-    // A mapping may have written beyond the end, and that is not to become part of the file.
+    // A mapping may have written past the end of the file, and those bytes must not become part of
+    // it.
     if (const Frame frame = object->frame_at(kept / page_size))
-        __builtin_memset(session->machine.view(frame) + kept % page_size, 0,
+        __builtin_memset(session->machine.kmap(frame) + kept % page_size, 0,
                          page_size - kept % page_size);
     if (pages() >= old_pages || !object->root) return 0;
-    for (Process* process = session->youngest; process; process = process->parent)
-        process->memory->cut_short(*object);
-    session->system.cut_short(*object);
+    for (Process* process = session->current; process; process = process->parent)
+        process->memory->truncate(*object);
+    session->system.page_cache.truncate(*object);
     return 0;
 }
 

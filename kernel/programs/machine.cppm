@@ -1,4 +1,4 @@
-// The kernel, as address spaces see it.
+// The kernel's implementation of mm::space::Machine.
 export module kernel.programs:machine;
 import arch;
 import kernel;
@@ -9,11 +9,11 @@ namespace programs {
 using mm::page_size;
 using mm::space::Frame, mm::space::Outcome, mm::space::Page, mm::space::Rights;
 
-/// Held while a fault or a call is served.
-class Serving : public memory::PatientLock {
+/// The kernel holds this lock while it handles a page fault or a system call.
+class MemoryLock : public memory::PatientLock {
 public:
-    /// No other processor has a program's tables loaded.
-    inline ~Serving() {
+    /// No TLB shootdown is needed, because no other processor has the program's page tables loaded.
+    inline ~MemoryLock() {
         arch::forget_here_alone();
         memory::Mmu::settle();
     }
@@ -27,7 +27,7 @@ public:
     using Tree = memory::Tables::Tree;
     using Format = memory::Tables::Format;
 
-    /// Takes addresses for two windows. False if memory has run out.
+    /// Reserves the two virtual pages that kmap() uses. Returns false if memory has run out.
     bool open() {
         const auto any_frame = [](size_t) { return arch::low_physical(image_begin); };
         std::byte* page =
@@ -35,67 +35,67 @@ public:
         if (!page) return false;
         const memory::Lock lock;
         const Tree& tree = memory::guarded::kernel_tables.open(lock).tree();
-        window_bits_ = tree.leaf_for(0, Rights::write);
-        for (Window& window : windows_) {
-            window = {page, tree.entry_of(mm::address_of(page) / page_size)};
+        pte_flags_ = tree.leaf_for(0, Rights::write);
+        for (KmapSlot& slot : slots_) {
+            slot = {page, tree.entry_of(mm::address_of(page) / page_size)};
             page += page_size;
         }
         return true;
     }
 
-    void close() const { memory::vunmap(windows_[0].page); }
+    void close() const { memory::vunmap(slots_[0].page); }
 
-    /// Shows a frame, wherever it lies, in the window that was not used last. No other processor
-    /// looks through it, so none is told.
-    inline std::byte* view(Frame frame) {
-        last_window_ ^= 1;
-        const Window window = windows_[last_window_];
-        mm::paging::live::clear(*window.entry);
-        mm::paging::live::set(*window.entry, mm::paging::entry_for<Format>(frame, window_bits_));
-        arch::invalidate_page(mm::address_of(window.page));
-        return window.page;
+    /// Maps any frame, even one in high memory, at whichever of the two slots was not used last. No
+    /// other processor uses the slots, so flushing the local TLB is enough.
+    inline std::byte* kmap(Frame frame) {
+        last_slot_ ^= 1;
+        const KmapSlot slot = slots_[last_slot_];
+        mm::paging::live::clear(*slot.pte);
+        mm::paging::live::set(*slot.pte, mm::paging::entry_for<Format>(frame, pte_flags_));
+        arch::invalidate_page(mm::address_of(slot.page));
+        return slot.page;
     }
 
-    static inline Frame take_frame() {
+    static inline Frame allocate_frame() {
         const uint32_t injected = memory::injected_failures();
         memory::Frame frame = memory::Mmu::take_any_frame();
-        if (!frame && memory::injected_failures() == injected) frame = take_from_heap();
+        if (!frame && memory::injected_failures() == injected) frame = reclaim_and_allocate();
         return memory::Tables::number_of(frame);
     }
 
-    static inline void give_back(Frame frame) {
+    static inline void free_frame(Frame frame) {
         memory::Mmu::give_back(memory::Tables::frame_numbered(frame));
     }
 
-    static void* take_page() { return memory::kmmap(page_size); }
-    static void give_back_page(void* page) { memory::kunmap(page); }
+    static void* allocate_page() { return memory::kmmap(page_size); }
+    static void free_page(void* page) { memory::kunmap(page); }
 
-    /// Also hears of the faults that the kernel takes on a program's behalf.
-    inline void note_fault(Page page, Rights access, Outcome outcome) {
+    /// This is also called for the faults that the kernel takes when it accesses user memory.
+    inline void record_fault(Page page, Rights access, Outcome outcome) {
         ++faults;
         if (outcome == Outcome::copied) ++copies;
-        if (outcome == Outcome::no_memory) starved_at = page * page_size;
+        if (outcome == Outcome::no_memory) out_of_memory_at = page * page_size;
         if (log) log(page, access, outcome);
     }
 
     uint32_t faults = 0;
     uint32_t copies = 0;
-    uintptr_t starved_at = 0; // the page for which the running process could have no frame
+    uintptr_t out_of_memory_at = 0; // the address of a fault that failed for lack of memory
     void (*log)(Page page, Rights access, Outcome outcome) = nullptr;
 
 private:
-    [[gnu::noinline]] static memory::Frame take_from_heap() {
+    [[gnu::noinline]] static memory::Frame reclaim_and_allocate() {
         return memory::with_reclaim([] { return memory::Mmu::take_any_frame(); });
     }
 
-    struct Window {
+    struct KmapSlot {
         std::byte* page;
-        Tree::Entry* entry;
+        Tree::Entry* pte;
     };
 
-    std::array<Window, 2> windows_{};
-    Tree::Entry window_bits_ = 0;
-    size_t last_window_ = 0;
+    std::array<KmapSlot, 2> slots_{};
+    Tree::Entry pte_flags_ = 0;
+    size_t last_slot_ = 0;
 };
 
 static_assert(mm::space::Machine<Machine>);

@@ -1,4 +1,4 @@
-// Draws the frames by owner, and then each live process's areas in the same letters.
+// Draws what each frame is used for, and then each live process's VMAs in the same letters.
 module kernel.programs;
 import kernel;
 import linux_abi;
@@ -6,18 +6,18 @@ import linux_abi;
 namespace programs {
 namespace {
 
-using mm::space::Area;
+using mm::space::Vma;
 using support::Hex, support::print, support::Writer;
 
-/// A letter for each frame. Those of processes are their generations, from 1.
+/// A letter for each frame. A process's private frames show its generation, counted from 1.
 using Letters = std::span<char>;
 
 constexpr char zeros = 'Z', of_file = 'F', shared = 'S', late_generation = '+';
 
 constexpr size_t frame_columns = 64;
-constexpr size_t most_frame_rows = 12;
-constexpr size_t area_columns = 32;
-constexpr size_t most_area_rows = 24;
+constexpr size_t max_frame_rows = 12;
+constexpr size_t vma_columns = 32;
+constexpr size_t max_vma_rows = 24;
 
 constexpr std::string_view plain = "\x1B[0m";
 
@@ -29,14 +29,14 @@ bool is_process(char letter) {
     return letter == late_generation || (letter > '0' && letter <= '9');
 }
 
-/// The picture also reads without it.
+/// Colour adds no information, so the picture also works without it.
 std::string_view colour_of(char letter) {
     if (is_process(letter)) return "\x1B[30;41m";
     if (letter == shared || letter == zeros) return "\x1B[30;43m";
     if (letter == of_file) return "\x1B[30;46m";
-    if (letter == Letter::unused) return "\x1B[30;42m";
-    if (letter == Letter::absent) return "\x1B[37;44m";
-    return letter == Letter::tables ? "\x1B[30;45m" : "\x1B[30;47m";
+    if (letter == FrameKind::unused) return "\x1B[30;42m";
+    if (letter == FrameKind::absent) return "\x1B[37;44m";
+    return letter == FrameKind::tables ? "\x1B[30;45m" : "\x1B[30;47m";
 }
 
 void draw_letters(Writer out, std::string_view letters) {
@@ -48,7 +48,8 @@ void draw_letters(Writer out, std::string_view letters) {
     out(plain);
 }
 
-/// Which letter stands for several: the commonest of those that mean something is there.
+/// Chooses one letter to stand for several: the most common one, but a frame in use always beats a
+/// free or absent one.
 class Vote {
 public:
     void add(char letter) {
@@ -61,35 +62,35 @@ public:
     char winner() const { return winner_; }
 
     static bool is_nothing(char letter) {
-        return letter == Letter::unused || letter == Letter::absent;
+        return letter == FrameKind::unused || letter == FrameKind::absent;
     }
 
 private:
     static constexpr char first = late_generation;
     std::array<size_t, zeros - first + 1> votes_{};
-    char winner_ = Letter::unused;
+    char winner_ = FrameKind::unused;
 };
 
 void label(Letters letters) {
-    std::fill(letters.begin(), letters.end(), Letter::kernels);
-    const auto note = [](void* context, Letter letter, Frame begin, Frame end) {
+    std::fill(letters.begin(), letters.end(), FrameKind::kernel_data);
+    const auto visit = [](void* context, FrameKind letter, Frame begin, Frame end) {
         if (begin < end) std::fill_n(static_cast<char*>(context) + begin, end - begin, letter);
     };
-    take_census({note, letters.data()});
+    classify_frames({visit, letters.data()});
     if (!session) return;
-    for (const Process* each = session->youngest; each; each = each->parent)
-        each->tables.tree().visit({0, linux_abi::user_pages.end}, [&](auto leaf) {
-            const Frame frame = leaf.frame();
-            letters[frame] = session->system.has_one_owner(frame) ? letter_of(*each) : shared;
+    for (const Process* each = session->current; each; each = each->parent)
+        each->tables.tree().visit({0, linux_abi::user_pages.end}, [&](auto pte) {
+            const Frame frame = pte.frame();
+            letters[frame] = session->system.frames.is_exclusive(frame) ? letter_of(*each) : shared;
             return true;
         });
-    session->system.for_each_object_frame([&](const mm::space::Object& object, Frame frame) {
+    session->system.page_cache.for_each_frame([&](const mm::space::Object& object, Frame frame) {
         letters[frame] = object.file ? of_file : shared;
     });
-    letters[session->system.zero_frame] = zeros;
+    letters[session->system.frames.zero_frame] = zeros;
 }
 
-/// Calls `visit(first frame, letters)` for each row of `size` frames that has some in use.
+/// Calls `visit(first frame, letters)` for each row of `size` frames that has any frame in use.
 void for_each_row(Letters letters, size_t size, auto visit) {
     for (Frame first = 0; first < letters.size(); first += size) {
         const Letters row = letters.subspan(first, std::min(size, letters.size() - first));
@@ -102,7 +103,7 @@ void draw_frames(Writer out, Letters letters) {
     for (;; grain *= 2) {
         size_t rows = 0;
         for_each_row(letters, grain * frame_columns, [&](Frame, Letters) { ++rows; });
-        if (rows <= most_frame_rows) break;
+        if (rows <= max_frame_rows) break;
     }
     print(out, "frames, {} to a letter; rows with none in use are left out\n", grain);
     for_each_row(letters, grain * frame_columns, [&](Frame first, Letters row) {
@@ -124,15 +125,15 @@ void draw_key(Writer out, Letters letters) {
     const auto show = [&](char letter, std::string_view name, size_t count) {
         draw_letters(out, {&letter, 1});
         print(out, " {}={}{}", name, count,
-              letter == Letter::unused || letter == zeros ? "\n" : "  ");
+              letter == FrameKind::unused || letter == zeros ? "\n" : "  ");
     };
     const auto show_all = [&](char letter, std::string_view name) {
         show(letter, name, std::count(letters.begin(), letters.end(), letter));
     };
-    show_all(Letter::kernels, "kernel");
-    show_all(Letter::heaps, "heap");
-    show_all(Letter::tables, "tables");
-    show_all(Letter::unused, "free");
+    show_all(FrameKind::kernel_data, "kernel");
+    show_all(FrameKind::kernel_heap, "heap");
+    show_all(FrameKind::tables, "tables");
+    show_all(FrameKind::unused, "free");
     size_t of_processes = 0;
     for (const char letter : letters) of_processes += is_process(letter) ? 1 : 0;
     show('1', "private", of_processes);
@@ -141,31 +142,30 @@ void draw_key(Writer out, Letters letters) {
     show_all(zeros, "zeros");
 }
 
-std::string_view kind_of(const Process& process, const Area& area) {
-    const mm::space::Terms& terms = area.terms;
-    if (terms.object && terms.object->file) return "file";
-    if (terms.stack_limit != 0) return "stack";
+std::string_view kind_of(const Process& process, const Vma& vma) {
+    if (vma.object && vma.object->file) return "file";
+    if (vma.flags.stack_limit != 0) return "stack";
     const auto& settings = process.memory->settings;
-    const bool has_break = area.pages.begin < mm::pages_for(settings.current_break) &&
-                           area.pages.end > settings.first_break / page_size;
+    const bool has_break = vma.pages.begin < mm::pages_for(settings.current_break) &&
+                           vma.pages.end > settings.initial_break / page_size;
     return has_break ? "brk" : "anon";
 }
 
-void draw_area(Writer out, const Process& process, const Area& area, Letters letters) {
-    const Rights rights = area.terms.rights;
-    print(out, "{} {}{}{}{} {:<5} {:6} ", Hex{area.pages.begin * page_size},
-          includes(rights, mm::space::reading) ? 'r' : '-',
-          includes(rights, mm::space::writing) ? 'w' : '-',
-          includes(rights, mm::space::executing) ? 'x' : '-', area.terms.is_shared ? 's' : 'p',
-          kind_of(process, area), area.pages.count());
-    const Page grain = (area.pages.count() - 1) / area_columns + 1;
-    std::array<char, area_columns> winners{};
+void draw_vma(Writer out, const Process& process, const Vma& vma, Letters letters) {
+    const Rights rights = vma.flags.rights;
+    print(out, "{} {}{}{}{} {:<5} {:6} ", Hex{vma.pages.begin * page_size},
+          includes(rights, mm::space::user_read) ? 'r' : '-',
+          includes(rights, mm::space::user_write) ? 'w' : '-',
+          includes(rights, mm::space::user_execute) ? 'x' : '-', vma.flags.is_shared ? 's' : 'p',
+          kind_of(process, vma), vma.pages.count());
+    const Page grain = (vma.pages.count() - 1) / vma_columns + 1;
+    std::array<char, vma_columns> winners{};
     size_t count = 0;
     size_t mapped = 0;
-    for (Page page = area.pages.begin; page < area.pages.end; page += grain) {
+    for (Page page = vma.pages.begin; page < vma.pages.end; page += grain) {
         Vote vote;
-        process.tables.tree().visit({page, std::min(page + grain, area.pages.end)}, [&](auto leaf) {
-            vote.add(letters[leaf.frame()]);
+        process.tables.tree().visit({page, std::min(page + grain, vma.pages.end)}, [&](auto pte) {
+            vote.add(letters[pte.frame()]);
             ++mapped;
             return true;
         });
@@ -177,22 +177,22 @@ void draw_area(Writer out, const Process& process, const Area& area, Letters let
 }
 
 void draw_process(Writer out, Process& process, Letters letters) {
-    mm::space::Areas& areas = process.memory->areas;
+    mm::space::VmaTree& vmas = process.memory->vmas;
     const char letter = letter_of(process);
     draw_letters(out, {&letter, 1});
-    print(out, " is pid={} areas={}\n{:28} mapped\n", process.id, areas.count(), "pages");
+    print(out, " is pid={} areas={}\n{:28} mapped\n", process.id, vmas.count(), "pages");
     size_t rows = 0;
-    for (const Area* area = areas.first_from(0); !areas.is_end(area); area = area->next) {
-        // The stack is the last, and is always shown.
-        if (++rows < most_area_rows || areas.is_end(area->next))
-            draw_area(out, process, *area, letters);
-        else if (rows == most_area_rows)
-            print(out, "and {} more\n", areas.count() - most_area_rows);
+    for (const Vma* vma = vmas.find(0); !vmas.is_end(vma); vma = vma->next) {
+        // The stack is the last VMA, and is always shown.
+        if (++rows < max_vma_rows || vmas.is_end(vma->next))
+            draw_vma(out, process, *vma, letters);
+        else if (rows == max_vma_rows)
+            print(out, "and {} more\n", vmas.count() - max_vma_rows);
     }
 }
 
 Process& of_generation(size_t generation) {
-    Process* process = session->youngest;
+    Process* process = session->current;
     while (process->generation != generation) process = process->parent;
     return *process;
 }
@@ -200,14 +200,14 @@ Process& of_generation(size_t generation) {
 } // namespace
 
 bool draw_pagemap(Writer out) {
-    const Serving lock;
+    const MemoryLock lock;
     auto* room = static_cast<char*>(memory::kmmap(frame_count()));
     if (!room) return false;
     const Letters letters{room, frame_count()};
     label(letters);
     draw_frames(out, letters);
     draw_key(out, letters);
-    for (size_t generation = 1; session && generation <= self().generation; ++generation)
+    for (size_t generation = 1; session && generation <= current_process().generation; ++generation)
         draw_process(out, of_generation(generation), letters);
     memory::kunmap(room);
     return true;

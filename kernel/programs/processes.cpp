@@ -1,4 +1,4 @@
-// fork, exit and wait. By the time that fork returns in the parent, the child has ended.
+// fork, exit and wait. By the time that fork returns in the parent, the child has exited.
 module kernel.programs;
 import arch;
 import arch.user_state;
@@ -10,13 +10,13 @@ namespace {
 
 using namespace linux_abi;
 
-/// As wait() encodes it.
-uint32_t status_of(const Ending& ending) {
-    return ending.state == State::exited ? ending.value << 8 : static_cast<uint32_t>(ending.signal);
+/// Encodes the status as wait() reports it.
+uint32_t status_of(const ExitStatus& exit_status) {
+    return exit_status.state == State::exited ? exit_status.value << 8 : static_cast<uint32_t>(exit_status.signal);
 }
 
-/// All that does not take memory.
-void take_after(Process& child, Process& parent) {
+/// Copies the part of the parent's state that needs no allocation, and so cannot fail.
+void copy_process_state(Process& child, Process& parent) {
     child.memory->settings = parent.memory->settings;
     child.registers = parent.registers;
     child.registers.eax = 0;
@@ -24,27 +24,27 @@ void take_after(Process& child, Process& parent) {
     child.state = parent.state;
     child.blocked_signals = parent.blocked_signals;
     child.descriptors = parent.descriptors;
-    for (Opening* opening : child.descriptors)
-        if (opening) ++opening->users;
+    for (FileDescription* description : child.descriptors)
+        if (description) ++description->refcount;
     child.parent = &parent;
     child.id = ++session->last_id;
     child.generation = parent.generation + 1;
-    child.first_child = session->unreaped_count;
+    child.first_child = session->zombie_count;
 }
 
 } // namespace
 
 std::span<Session::Child> own_children() {
-    return std::span(session->unreaped).first(session->unreaped_count).subspan(self().first_child);
+    return std::span(session->zombies).first(session->zombie_count).subspan(current_process().first_child);
 }
 
 Process::Process() { memory.emplace(session->system, tables.tree()); }
 
-/// With nothing in its space. Null if memory has run out.
+/// Returns a process with an empty address space, or null if memory has run out.
 Process* make_process() {
-    void* room = memory::kmmap(sizeof(Process));
-    if (!room) return nullptr;
-    Process* process = std::construct_at(static_cast<Process*>(room));
+    void* storage = memory::kmmap(sizeof(Process));
+    if (!storage) return nullptr;
+    Process* process = std::construct_at(static_cast<Process*>(storage));
     const memory::Lock lock;
     if (process->tables.create(memory::guarded::kernel_tables.open(lock), {user_end}))
         return process;
@@ -52,7 +52,7 @@ Process* make_process() {
     return nullptr;
 }
 
-/// Its tables must not be the current ones.
+/// The process's page tables must not be loaded.
 void destroy_process(Process* process) {
     close_all(*process);
     process->memory.reset();
@@ -61,43 +61,44 @@ void destroy_process(Process* process) {
 }
 
 void switch_to(Process& process) {
-    session->youngest = &process;
+    session->current = &process;
     memory::switch_tables(process.tables);
     process.state.restore();
 }
 
-/// It has a parent, which goes on.
-void end_youngest(const Ending& ending) {
-    const Serving lock;
-    Process& child = self();
+/// Turns the current process into a zombie, and continues its parent. It must have a parent.
+void exit_current(const ExitStatus& exit_status) {
+    const MemoryLock lock;
+    Process& child = current_process();
     session->orphans += own_children().size();
-    session->unreaped_count = child.first_child;
-    session->unreaped[session->unreaped_count++] = {child.id, status_of(ending)};
+    session->zombie_count = child.first_child;
+    session->zombies[session->zombie_count++] = {child.id, status_of(exit_status)};
     switch_to(*child.parent);
     destroy_process(&child);
 }
 
-/// clone(), as far as it is a fork. The child's id may be stored in either space.
-Result fork(uint32_t flags, uint32_t stack, uint32_t parents_copy, uint32_t childs_copy) {
+/// Implements the forms of clone() that are a fork. The flags may ask for the child's id to be
+/// stored at `parent_tid` in the parent, or at `child_tid` in the child.
+Result fork(uint32_t flags, uint32_t stack, uint32_t parent_tid, uint32_t child_tid) {
     constexpr uint32_t options = clone::parent_settid | clone::child_settid | clone::child_cleartid;
     if ((flags & ~options) != static_cast<uint32_t>(Signal::child) || stack != 0)
         return Error::no_such_call;
-    Process& parent = self();
-    // Each live one will need a place among the unreaped.
-    if (parent.generation == most_alive ||
-        session->unreaped_count + session->orphans + parent.generation > most_unreaped)
+    Process& parent = current_process();
+    // Each live process will need an element of `zombies` when it exits.
+    if (parent.generation == max_processes ||
+        session->zombie_count + session->orphans + parent.generation > max_zombies)
         return Error::try_again;
 
     Process* child = make_process();
     if (!child) return Error::no_memory;
-    if (!child->memory->inherit(*parent.memory)) {
+    if (!child->memory->fork_from(*parent.memory)) {
         destroy_process(child);
         return Error::no_memory;
     }
-    take_after(*child, parent);
-    if ((flags & clone::parent_settid) != 0) put(parents_copy, child->id);
+    copy_process_state(*child, parent);
+    if ((flags & clone::parent_settid) != 0) put_user(parent_tid, child->id);
     switch_to(*child);
-    if ((flags & clone::child_settid) != 0) put(childs_copy, child->id);
+    if ((flags & clone::child_settid) != 0) put_user(child_tid, child->id);
     return child->id;
 }
 
@@ -105,15 +106,15 @@ Result fork(uint32_t flags, uint32_t stack, uint32_t parents_copy, uint32_t chil
 Result wait(uint32_t id, uint32_t status, uint32_t options, uint32_t usage) {
     if ((options & ~(w::nohang | w::untraced | w::continued | w::all)) != 0) return Error::invalid;
     const std::span children = own_children();
-    size_t place = 0;
-    while (place < children.size() && id != 0 && id != ~0U && children[place].id != id) ++place;
-    if (place == children.size()) return Error::no_child;
+    size_t index = 0;
+    while (index < children.size() && id != 0 && id != ~0U && children[index].id != id) ++index;
+    if (index == children.size()) return Error::no_child;
 
-    const Session::Child child = children[place];
-    for (; place + 1 < children.size(); ++place) children[place] = children[place + 1];
-    --session->unreaped_count;
-    if (status != 0 && put(status, child.status).failed()) return Error::bad_address;
-    if (usage != 0 && put(usage, Usage{}).failed()) return Error::bad_address;
+    const Session::Child child = children[index];
+    for (; index + 1 < children.size(); ++index) children[index] = children[index + 1];
+    --session->zombie_count;
+    if (status != 0 && put_user(status, child.status).failed()) return Error::bad_address;
+    if (usage != 0 && put_user(usage, Usage{}).failed()) return Error::bad_address;
     return child.id;
 }
 

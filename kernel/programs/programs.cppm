@@ -1,11 +1,12 @@
-// Runs static Linux i386 programs. There is no scheduler: a child runs to its end, and then its
-// parent goes on. So the live processes are a chain, of which the youngest runs.
+// Runs static Linux i386 programs. There is no scheduler: a child runs until it exits, and then its
+// parent continues. The live processes therefore form a chain from parent to child, and the last in
+// the chain is the current process.
 //
-//     run.cpp          starts a program, and serves its traps until it ends or stops
-//     calls.cpp        which function has which system call
+//     run.cpp          starts a program, and handles its traps until it exits or stops
+//     calls.cpp        dispatches the system calls
 //     processes.cpp    fork, exit, wait and kill
 //     descriptors.cpp  the calls on files, over files.cpp and terminal.cpp
-//     audit.cpp        who has each frame: for the audit, and for pagemap.cpp
+//     audit.cpp        classifies every frame, for the audit and for pagemap.cpp
 //
 // mm.space has the address spaces, and linux_abi the loader and the rules of the memory calls.
 export module kernel.programs;
@@ -15,27 +16,28 @@ import support;
 
 export namespace programs {
 
-/// `arguments` is words that each end in a zero byte. The first is the executable's path. No other
-/// program may be stopped.
+/// `arguments` is a series of NUL-terminated strings, of which the first is the executable's path.
+/// It must not be called while another program is stopped.
 Report start(std::string_view arguments, bool logs_faults = false);
 
-/// By Ctrl-Z or a signal. Its processes live on, for the shell to look at.
+/// Whether Ctrl-Z or a signal has stopped a program. Its processes still exist, so that the shell
+/// can inspect them.
 bool is_stopped();
 
 // These need a program that is stopped.
 Report resume();
 Report kill();
 
-/// Breaks an invariant, for audit() to find. False if there is no such kind.
-bool plant(std::string_view kind);
+/// Breaks an invariant on purpose, for audit() to find. Returns false if there is no such kind.
+bool inject_flaw(std::string_view kind);
 
-/// The line that ends a run.
+/// Prints the line that ends a run.
 void describe(support::Writer out, const Report& report);
 
 /// Checks every live process and frame, and says what is wrong, if anything is.
 bool audit(support::Writer out);
 
-/// False if there is no memory to draw with.
+/// Returns false if there is no memory for the drawing.
 bool draw_pagemap(support::Writer out);
 
 } // namespace programs

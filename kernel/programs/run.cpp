@@ -1,4 +1,5 @@
-// Starts a program, and serves the traps of its processes until the first ends or one stops.
+// Starts a program, and handles the traps of its processes until the first process ends or any
+// process stops.
 module kernel.programs;
 import arch;
 import arch.user_state;
@@ -16,76 +17,77 @@ void log_fault(Page page, Rights access, Outcome outcome) {
     constexpr std::array<std::string_view, 9> outcomes{"present", "zeroed",     "loaded",
                                                        "shared",  "copied",     "reused",
                                                        "refused", "beyond-end", out_of_memory};
-    const std::string_view how = access == mm::space::writing     ? "write"
-                                 : access == mm::space::executing ? "execute"
+    const std::string_view how = access == mm::space::user_write     ? "write"
+                                 : access == mm::space::user_execute ? "execute"
                                                                   : "read";
     terminal::end_line();
-    console::print("pid={} page={} access={} did={}\n", self().id, Hex{page * page_size}, how,
+    console::print("pid={} page={} access={} did={}\n", current_process().id, Hex{page * page_size}, how,
                    outcomes[static_cast<size_t>(outcome)]);
 }
 
-/// The counts of owners lie behind it. False if memory has run out.
+/// Allocates the Session, with the frames' reference counts after it. Returns false if memory has
+/// run out.
 bool open_session() {
-    const size_t counts_size = frame_count() * sizeof(mm::Owners::Count);
-    auto* room = static_cast<std::byte*>(memory::kmmap(sizeof(Session) + counts_size));
+    const size_t counts_size = frame_count() * sizeof(mm::RefCounts::Count);
+    auto* storage = static_cast<std::byte*>(memory::kmmap(sizeof(Session) + counts_size));
     Machine machine;
-    const Frame zeros = room && machine.open() ? Machine::take_frame() : 0;
+    const Frame zeros = storage && machine.open() ? Machine::allocate_frame() : 0;
     if (zeros == 0) {
         machine.close();
-        memory::kunmap(room);
+        memory::kunmap(storage);
         return false;
     }
-    void* counts = __builtin_memset(room + sizeof(Session), 0, counts_size);
-    const mm::Owners owners(static_cast<mm::Owners::Count*>(counts));
+    void* counts = __builtin_memset(storage + sizeof(Session), 0, counts_size);
+    const mm::RefCounts refcounts(static_cast<mm::RefCounts::Count*>(counts));
     session =
-        std::construct_at(mm::pointer_to<Session>(mm::address_of(room)), machine, owners, zeros);
+        std::construct_at(mm::pointer_to<Session>(mm::address_of(storage)), machine, refcounts, zeros);
     session->random = support::Random(arch::clock()());
     return true;
 }
 
-Report report_of(const Ending& ending) {
+Report report_of(const ExitStatus& exit_status) {
     Report report = session->report;
-    static_cast<Ending&>(report) = ending;
+    static_cast<ExitStatus&>(report) = exit_status;
     report.faults = session->machine.faults;
     report.copies = session->machine.copies;
-    report.peak_frames = session->system.peak_frames();
+    report.peak_frames = session->system.frames.peak_in_use();
     return report;
 }
 
-/// Ends every process that is left. The kernel's own tables must be the current ones.
-Report close_session(const Ending& ending) {
-    const Report report = report_of(ending);
-    while (Process* process = session->youngest) {
-        session->youngest = process->parent;
+/// Destroys every remaining process. The kernel's own page tables must be loaded.
+Report close_session(const ExitStatus& exit_status) {
+    const Report report = report_of(exit_status);
+    while (Process* process = session->current) {
+        session->current = process->parent;
         destroy_process(process);
     }
-    if (session->executable) session->system.release(*session->executable->object);
-    Machine::give_back(session->system.zero_frame);
+    if (session->executable) session->system.page_cache.put(*session->executable->object);
+    Machine::free_frame(session->system.frames.zero_frame);
     session->machine.close();
     std::destroy_at(session);
     memory::kunmap(std::exchange(session, nullptr));
     return report;
 }
 
-/// Makes the first process. Returns why it cannot, if so.
+/// Creates the first process. Returns an error message, which is empty on success.
 std::string_view load(std::string_view arguments) {
     std::string_view words = arguments;
     const std::string_view path = support::take_until(words, '\0');
     const ramfs::Node* node = nullptr;
     if (const ramfs::Error error = kernel::files().find(path, node); !error.empty()) return error;
     if (node->kind == ramfs::Node::Kind::directory) return ramfs::is_a_directory;
-    if (OpenFile::open(path, session->executable).failed()) return out_of_memory;
+    if (Inode::open(path, session->executable).failed()) return out_of_memory;
     const linux_abi::Executable program(session->executable->contents());
-    if (!program.refusal().empty()) return program.refusal();
+    if (!program.error().empty()) return program.error();
 
-    session->youngest = make_process();
-    if (!session->youngest || !open_terminal()) return out_of_memory;
+    session->current = make_process();
+    if (!session->current || !open_terminal()) return out_of_memory;
     linux_abi::Launch launch{arguments, arch::features()};
     for (uint32_t& word : launch.random) word = session->random.below(~0U);
     const uint32_t stack =
-        linux_abi::load(*self().memory, program, *session->executable->object, launch);
+        linux_abi::load(*current_process().memory, program, *session->executable->object, launch);
     if (stack == 0) return out_of_memory;
-    self().registers = arch::first_registers(program.entry(), stack);
+    current_process().registers = arch::first_registers(program.entry(), stack);
     return {};
 }
 
@@ -93,20 +95,20 @@ void on_page_fault(const arch::Registers& registers) {
     constexpr uint32_t was_write = 1 << 1;
     constexpr uint32_t was_fetch = 1 << 4;
     const uintptr_t address = arch::fault_address();
-    const Rights access = (registers.error & was_write) != 0   ? mm::space::writing
-                          : (registers.error & was_fetch) != 0 ? mm::space::executing
-                                                               : mm::space::reading;
-    const Outcome outcome = serve_fault(address, access);
+    const Rights access = (registers.error & was_write) != 0   ? mm::space::user_write
+                          : (registers.error & was_fetch) != 0 ? mm::space::user_execute
+                                                               : mm::space::user_read;
+    const Outcome outcome = handle_page_fault(address, access);
     if (outcome == Outcome::refused)
-        session->ending = {State::killed, address, "page-fault", Signal::segmentation};
+        session->exit_status = {State::killed, address, "page-fault", Signal::segmentation};
     if (outcome == Outcome::beyond_end)
-        session->ending = {State::killed, address, "beyond-end", Signal::bus_error};
+        session->exit_status = {State::killed, address, "beyond-end", Signal::bus_error};
 }
 
 void on_system_call(arch::Registers& registers) {
     constexpr uint32_t instruction_size = 2;
     arch::enable_interrupts(); // a call may be long
-    const Result result = serve_call(registers);
+    const Result result = handle_system_call(registers);
     arch::disable_interrupts();
     if (result != Error::restart) {
         registers.eax = result.word;
@@ -117,46 +119,46 @@ void on_system_call(arch::Registers& registers) {
 }
 
 Signal signal_for(const arch::Registers& registers) {
-    constexpr uint32_t gate_of_int3 = 3 << 3 | 2; // which ring 3 may not use
+    constexpr uint32_t int3_gate = 3 << 3 | 2; // the #GP error code for int3 from ring 3
     switch (registers.vector) {
     case 0:  // division
     case 16: // x87
     case 19: return Signal::arithmetic;
     case 1: return Signal::trap;
     case 6: return Signal::illegal_instruction;
-    case 13: return registers.error == gate_of_int3 ? Signal::trap : Signal::segmentation;
+    case 13: return registers.error == int3_gate ? Signal::trap : Signal::segmentation;
     default: return Signal::segmentation;
     }
 }
 
-/// Runs the youngest process up to its next trap, and serves that.
+/// Runs the current process until its next trap, and handles the trap.
 void step() {
-    arch::UserRegisters& registers = self().registers;
+    arch::UserRegisters& registers = current_process().registers;
     arch::run_until_trap(registers);
     if (registers.vector == arch::page_fault)
         on_page_fault(registers);
     else if (registers.vector == arch::system_call)
         on_system_call(registers);
     else if (registers.vector < arch::first_interrupt)
-        session->ending = {State::killed, registers.eip, "exception", signal_for(registers)};
-    if (session->machine.starved_at != 0)
-        session->ending = {State::killed, std::exchange(session->machine.starved_at, 0),
+        session->exit_status = {State::killed, registers.eip, "exception", signal_for(registers)};
+    if (session->machine.out_of_memory_at != 0)
+        session->exit_status = {State::killed, std::exchange(session->machine.out_of_memory_at, 0),
                            out_of_memory, Signal::kill};
 }
 
-Ending step_to_the_end() {
+ExitStatus run_until_exit() {
     const arch::InterruptsOff so_that_no_key_is_missed;
     while (true) {
         if (const Signal signal = terminal::pending_signal(); signal != Signal::none) {
             const State state = signal == Signal::interrupt ? State::killed : State::stopped;
-            return {state, self().registers.eip, "interrupt", signal};
+            return {state, current_process().registers.eip, "interrupt", signal};
         }
         step();
-        if (!session->ending) continue;
-        const Ending ending = *std::exchange(session->ending, std::nullopt);
-        if (!self().parent || ending.state == State::stopped) return ending;
+        if (!session->exit_status) continue;
+        const ExitStatus exit_status = *std::exchange(session->exit_status, std::nullopt);
+        if (!current_process().parent || exit_status.state == State::stopped) return exit_status;
         arch::enable_interrupts();
-        end_youngest(ending);
+        exit_current(exit_status);
         arch::disable_interrupts();
     }
 }
@@ -170,34 +172,34 @@ memory::Tables& current_tables() {
 
 Report start(std::string_view arguments, bool logs_faults) {
     {
-        const Serving lock;
+        const MemoryLock lock;
         if (!open_session()) return {{State::refused, 0, out_of_memory}};
         if (logs_faults) session->machine.log = log_fault;
-        const std::string_view refusal = load(arguments);
-        if (!refusal.empty()) return close_session({State::refused, 0, refusal});
+        const std::string_view error = load(arguments);
+        if (!error.empty()) return close_session({State::refused, 0, error});
     }
-    terminal::forget_input();
+    terminal::flush_input();
     return resume();
 }
 
 bool is_stopped() { return session != nullptr; }
 
 Report resume() {
-    memory::Tables& shells_tables = current_tables();
+    memory::Tables& shell_tables = current_tables();
     arch::UserState::enable();
-    switch_to(self());
+    switch_to(current_process());
     terminal::attach();
-    const Ending ending = step_to_the_end();
+    const ExitStatus exit_status = run_until_exit();
     terminal::detach();
-    self().state.save();
-    memory::switch_tables(shells_tables);
-    const Serving lock;
-    return ending.state == State::stopped ? report_of(ending) : close_session(ending);
+    current_process().state.save();
+    memory::switch_tables(shell_tables);
+    const MemoryLock lock;
+    return exit_status.state == State::stopped ? report_of(exit_status) : close_session(exit_status);
 }
 
 Report kill() {
-    const Serving lock;
-    return close_session({State::killed, self().registers.eip, "signal", Signal::kill});
+    const MemoryLock lock;
+    return close_session({State::killed, current_process().registers.eip, "signal", Signal::kill});
 }
 
 void describe(support::Writer out, const Report& report) {

@@ -1,5 +1,5 @@
-// All that exists while a program runs, and what this module's files ask of each other. None of it
-// is in the heap, and all of it goes back at the end.
+// The state that exists while a program runs, and the functions that this module's files share.
+// None of the state is on the heap, and all of it is freed when the program ends.
 export module kernel.programs:session;
 import arch;
 import arch.user_state;
@@ -14,21 +14,21 @@ enum class State : uint8_t { exited, killed, stopped, refused };
 
 constexpr std::string_view out_of_memory = "out-of-memory";
 
-/// How a process has ended.
-struct Ending {
+/// How a process exited, was killed or was stopped, or why it could not start.
+struct ExitStatus {
     State state = State::exited;
-    uint32_t value = 0;        // its exit status, or the address at fault
-    std::string_view reason{}; // for which it was killed, or refused
+    uint32_t value = 0;        // its exit code, or the faulting address
+    std::string_view reason{}; // why it was killed or refused
     linux_abi::Signal signal{};
 };
 
-/// That of the first process, with figures of them all.
-struct Report : Ending {
+/// The exit status of the first process, with statistics for all the processes.
+struct Report : ExitStatus {
     uint32_t faults = 0;
     uint32_t copies = 0;
     size_t peak_frames = 0;
     std::array<uint32_t, 24> unknown_calls{};
-    size_t unknown_count = 0; // one more than there is room for, if there were more
+    size_t unknown_count = 0; // one more than the array holds, if the array overflowed
 };
 
 } // namespace programs
@@ -37,25 +37,25 @@ namespace programs {
 
 using linux_abi::Error, linux_abi::Result, linux_abi::Signal;
 
-constexpr size_t most_alive = 256;
-constexpr size_t most_unreaped = 4096; // processes that have ended, and not been waited for
-constexpr size_t most_descriptors = 256;
+constexpr size_t max_processes = 256;
+constexpr size_t max_zombies = 4096; // processes that have exited and not been waited for
+constexpr size_t max_descriptors = 256;
 
-/// A file or directory that is open or mapped. It lives as long as its object, whose frames are
-/// the truth for the pages that have one.
-class OpenFile final : public mm::space::File {
+/// A file or directory that is open or mapped. It lives as long as its object in the page cache.
+/// Where a page is cached, the cached frame is more recent than the file system's copy.
+class Inode final : public mm::space::File {
 public:
-    /// The caller becomes a user of the file's object.
-    static Result open(std::string_view path, OpenFile*& file);
+    /// Gives the caller a reference to the file's object.
+    static Result open(std::string_view path, Inode*& file);
 
     Page pages() const override { return mm::pages_for(node->size); }
     void read(Page index, mm::Region into) const override;
     void close() override;
 
-    /// As the file system has them.
+    /// Returns the file system's copy of the contents.
     std::string_view contents() const;
 
-    // These two stop at the end of a page of the file, and return how many bytes that was.
+    // These two stop at the end of a page of the file, and return how many bytes they transferred.
     size_t read_at(size_t position, mm::Region into) const;
     Result write_at(uint64_t position, mm::Region from);
 
@@ -64,36 +64,37 @@ public:
     ramfs::Node* node = nullptr;
     const char* module = nullptr; // a boot module's contents
     mm::space::Object* object = nullptr;
-    bool may_be_written_in_place = false;
-    OpenFile* next = nullptr;
+    bool may_be_dirty = false; // a shared mapping may have written to the cached pages
+    Inode* next = nullptr;
 };
 
-/// What open() makes, and dup() and fork() share.
-struct Opening {
+/// An open file description, like Linux's struct file: open() creates one, and dup() and fork()
+/// share it.
+struct FileDescription {
     enum class Kind : uint8_t { terminal, null, zero, file };
 
     Kind kind;
     uint32_t flags;
-    OpenFile* file = nullptr;
+    Inode* file = nullptr;
     uint64_t position = 0;
-    size_t users = 1;
+    size_t refcount = 1;
 };
 
 struct Process {
     Process();
 
     memory::Tables tables{memory::mmu};
-    std::optional<linux_abi::Memory<Machine>> memory; // it must end before the tables
+    std::optional<linux_abi::AddressSpace<Machine>> memory; // must be destroyed before the tables
     arch::UserRegisters registers{};
     arch::UserState state;
-    std::array<Opening*, most_descriptors> descriptors{};
+    std::array<FileDescription*, max_descriptors> descriptors{};
     linux_abi::SignalSet blocked_signals = 0;
     linux_abi::SignalSet pending_signals = 0;
 
     Process* parent = nullptr;
     uint32_t id = 1;
     size_t generation = 1;
-    size_t first_child = 0; // its place in Session::unreaped
+    size_t first_child = 0; // where its children start in Session::zombies
 };
 
 struct Session {
@@ -102,48 +103,48 @@ struct Session {
         uint32_t status;
     };
 
-    Session(const Machine& opened, mm::Owners owners, Frame zeros)
-        : machine(opened), system(machine, owners, zeros) {}
+    Session(const Machine& opened, mm::RefCounts refcounts, Frame zeros)
+        : machine(opened), system(machine, refcounts, zeros) {}
 
     Machine machine;
     mm::space::System<Machine> system;
-    Process* youngest = nullptr;
-    std::optional<Ending> ending; // of the youngest, once the trap has been served
+    Process* current = nullptr;
+    std::optional<ExitStatus> exit_status; // set by a trap that ends or stops the current process
     Report report;
 
-    OpenFile* files = nullptr;
-    OpenFile* executable = nullptr;
+    Inode* files = nullptr;
+    Inode* executable = nullptr;
     support::Random random;
 
     uint32_t last_id = 1;
-    size_t orphans = 0; // unreaped ones whose parent has ended; no one reaps those
-    size_t unreaped_count = 0;
-    std::array<Child, most_unreaped> unreaped{}; // the youngest's children are the last
+    size_t orphans = 0; // zombies whose parent has exited; nothing reaps them
+    size_t zombie_count = 0;
+    std::array<Child, max_zombies> zombies{}; // the current process's children come last
 };
 
 /// Null unless a program is running or stopped.
 constinit Session* session = nullptr;
 
-inline Process& self() { return *session->youngest; }
+inline Process& current_process() { return *session->current; }
 
-// calls.cpp. The two that copy fail if the running process could not have done so itself.
-Outcome serve_fault(uintptr_t address, Rights access);
-Result serve_call(const arch::Registers& registers);
-mm::Region reach(uint32_t address, Rights access);
-Result copy_in(uint32_t address, void* into, size_t size);
-Result copy_out(uint32_t address, const void* from, size_t size);
+// calls.cpp. A copy fails if the current process could not have made that access itself.
+Outcome handle_page_fault(uintptr_t address, Rights access);
+Result handle_system_call(const arch::Registers& registers);
+mm::Region kmap_user(uint32_t address, Rights access);
+Result copy_from_user(uint32_t address, void* into, size_t size);
+Result copy_to_user(uint32_t address, const void* from, size_t size);
 
 template <class T>
-Result put(uint32_t address, const T& value) {
-    return copy_out(address, &value, sizeof value);
+Result put_user(uint32_t address, const T& value) {
+    return copy_to_user(address, &value, sizeof value);
 }
 
 // processes.cpp
 Process* make_process();
 void destroy_process(Process* process);
 void switch_to(Process& process);
-void end_youngest(const Ending& ending);
-Result fork(uint32_t flags, uint32_t stack, uint32_t parents_copy, uint32_t childs_copy);
+void exit_current(const ExitStatus& exit_status);
+Result fork(uint32_t flags, uint32_t stack, uint32_t parent_tid, uint32_t child_tid);
 Result wait(uint32_t id, uint32_t status, uint32_t options, uint32_t usage);
 std::span<Session::Child> own_children();
 
@@ -154,7 +155,7 @@ Result mask_signals(uint32_t how, uint32_t new_set, uint32_t old_set, uint32_t s
 // files.cpp
 Error error_for(ramfs::Error error);
 
-// descriptors.cpp. A transfer with no position uses the opening's own, and moves it.
+// descriptors.cpp. A transfer with no position uses the file's position, and advances it.
 bool open_terminal();
 void close_all(Process& process);
 Result open(uint32_t folder, uint32_t path, uint32_t flags);
@@ -169,22 +170,22 @@ Result truncate(uint32_t descriptor, uint64_t size);
 Result get_status(uint32_t folder, uint32_t path, uint32_t flags, uint32_t into);
 Result check_access(uint32_t folder, uint32_t path, uint32_t mode);
 Result unlink(uint32_t path);
-Opening* opening_of(uint32_t descriptor);
+FileDescription* description_of(uint32_t descriptor);
 
 // terminal.cpp
 namespace terminal {
-void forget_input();
+void flush_input();
 void attach();
 void detach();
 void write(std::string_view text);
 void end_line();
 
-/// From Ctrl-C or Ctrl-Z.
+/// The signal that Ctrl-C or Ctrl-Z has raised, or 0.
 constinit uint8_t signal_number = 0;
 inline Signal pending_signal() { return Signal{mm::load_shared(signal_number)}; }
 
-/// What is left of the line that has been typed, which is empty at the end of input; nothing if no
-/// line is complete yet.
+/// Returns the unread part of the line that has been typed, which is empty at the end of input.
+/// Returns nothing if no line is complete yet.
 std::optional<std::string_view> line();
 void consume(size_t count);
 
@@ -192,21 +193,22 @@ void consume(size_t count);
 void wait_for_key();
 } // namespace terminal
 
-// audit.cpp. It calls `note(letter, first frame, end)` for runs of frames; a later call overrides.
-enum Letter : char {
+// audit.cpp. Each kind's value is the letter that pagemap draws for it.
+enum FrameKind : char {
     absent = '-',
     unused = '.',
-    kernels = 'K',
-    heaps = 'H',
+    kernel_data = 'K',
+    kernel_heap = 'H',
     tables = 'T',
 };
 
-struct Census {
-    void (*note)(void* context, Letter letter, Frame begin, Frame end);
+struct FrameVisitor {
+    void (*visit)(void* context, FrameKind kind, Frame begin, Frame end);
     void* context;
 };
 
-/// The frames that are known to be no program's pages.
-void take_census(Census census);
+/// Calls the visitor for runs of frames that are known not to hold user pages. Where two runs
+/// overlap, the later call is the right one.
+void classify_frames(FrameVisitor visitor);
 
 } // namespace programs

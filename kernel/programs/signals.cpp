@@ -22,15 +22,15 @@ void take_default_action(Signal signal) {
     case Signal::stop:
     case Signal::terminal_stop:
     case Signal::terminal_input:
-    case Signal::terminal_output: session->ending = {State::stopped, self().registers.eip}; break;
-    default: session->ending = {State::killed, self().registers.eip, "signal", signal};
+    case Signal::terminal_output: session->exit_status = {State::stopped, current_process().registers.eip}; break;
+    default: session->exit_status = {State::killed, current_process().registers.eip, "signal", signal};
     }
 }
 
 /// Delivers the pending signals that are not blocked, lowest first, until one kills the process.
 void deliver_signals() {
-    Process& process = self();
-    while (!session->ending || session->ending->state != State::killed) {
+    Process& process = current_process();
+    while (!session->exit_status || session->exit_status->state != State::killed) {
         const SignalSet due = process.pending_signals & ~process.blocked_signals;
         if (due == 0) return;
         const Signal signal{static_cast<uint8_t>(std::countr_zero(due) + 1)};
@@ -44,26 +44,26 @@ void deliver_signals() {
 /// A process can signal only itself.
 Result send_signal(uint32_t id, uint32_t number) {
     if (number > static_cast<uint32_t>(Signal::last)) return Error::invalid;
-    if (id != self().id) {
+    if (id != current_process().id) {
         for (const Session::Child& child : own_children())
             if (child.id == id) return 0;
-        for (const Process* elder = self().parent; elder; elder = elder->parent)
-            if (elder->id == id) return number == 0 ? Result{0} : Error::not_permitted;
+        for (const Process* ancestor = current_process().parent; ancestor; ancestor = ancestor->parent)
+            if (ancestor->id == id) return number == 0 ? Result{0} : Error::not_permitted;
         return static_cast<int>(id) <= 0 ? Error::not_permitted : Error::no_process;
     }
-    if (number != 0) self().pending_signals |= set_of(Signal{static_cast<uint8_t>(number)});
+    if (number != 0) current_process().pending_signals |= set_of(Signal{static_cast<uint8_t>(number)});
     deliver_signals();
     return 0;
 }
 
-/// rt_sigprocmask. Either address may be null.
+/// Implements rt_sigprocmask. Either address may be null.
 Result mask_signals(uint32_t how, uint32_t new_set, uint32_t old_set, uint32_t set_size) {
     if (set_size != sizeof(SignalSet)) return Error::invalid;
-    SignalSet& blocked = self().blocked_signals;
+    SignalSet& blocked = current_process().blocked_signals;
     const SignalSet before = blocked;
     if (new_set != 0) {
         SignalSet given = 0;
-        if (copy_in(new_set, &given, sizeof given).failed()) return Error::bad_address;
+        if (copy_from_user(new_set, &given, sizeof given).failed()) return Error::bad_address;
         switch (how) {
         case sig::block: blocked |= given; break;
         case sig::unblock: blocked &= ~given; break;
@@ -73,7 +73,7 @@ Result mask_signals(uint32_t how, uint32_t new_set, uint32_t old_set, uint32_t s
         blocked &= ~never_blocked;
         deliver_signals();
     }
-    return old_set != 0 ? put(old_set, before) : 0;
+    return old_set != 0 ? put_user(old_set, before) : 0;
 }
 
 } // namespace programs

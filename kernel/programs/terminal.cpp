@@ -1,7 +1,8 @@
 // The console as a program's terminal: lines with echo and backspace, Ctrl-D, Ctrl-C and Ctrl-Z.
 //
-// Keys are taken as they come, so that Ctrl-C is seen whatever the program does. They are echoed
-// only when it reads, and those that it never reads go back to the shell.
+// The interrupt handler buffers keys as they arrive, so that Ctrl-C is seen whatever the program is
+// doing. Keys are echoed only when the program reads them, and any that it never reads go back to
+// the shell.
 module kernel.programs;
 import arch;
 import console;
@@ -11,30 +12,31 @@ import linux_abi;
 namespace programs::terminal {
 namespace {
 
-constexpr char control(char letter) { return static_cast<char>(letter & 0x1F); }
+constexpr char control(char character) { return static_cast<char>(character & 0x1F); }
 
-/// Processor 0's interrupts write it, whichever processor runs the program.
+/// The input buffer. Processor 0's interrupt handler fills it, whichever processor runs the
+/// program.
 struct Keys {
-    std::array<char, 4096> letters;
+    std::array<char, 4096> buffer;
     size_t begin;
     size_t end;
-    size_t listener; // that processor
+    size_t listener; // the processor that runs the program
 };
 
 constinit memory::Guarded<Keys> waiting_keys;
 
-constinit std::array<char, 1024> line_letters{};
+constinit std::array<char, 1024> line_buffer{};
 constinit size_t line_size = 0;
 constinit std::string_view unread; // of a complete line
 constinit bool has_input_ended = false;
-constinit bool is_in_mid_line = false; // the output
+constinit bool is_in_mid_line = false; // whether the output so far ends without a newline
 
-/// With no room left, keys stay in their device.
-void gather() {
+/// Moves keys from the devices to the buffer. If the buffer is full, they stay in their device.
+void poll_devices() {
     const memory::Lock lock;
     Keys& keys = waiting_keys.open(lock);
     if (keys.begin == keys.end) keys.begin = keys.end = 0;
-    while (keys.end < keys.letters.size()) {
+    while (keys.end < keys.buffer.size()) {
         const auto key = console::poll();
         if (!key) return;
         if (*key == control('C'))
@@ -42,12 +44,12 @@ void gather() {
         else if (*key == control('Z'))
             mm::store_shared(signal_number, static_cast<uint8_t>(Signal::terminal_stop));
         else
-            keys.letters[keys.end++] = *key;
+            keys.buffer[keys.end++] = *key;
     }
 }
 
 void on_key() {
-    gather();
+    poll_devices();
 #if ALLOTROPE_SMP
     if (const size_t listener = waiting_keys->listener; listener != 0) arch::wake(listener);
 #endif
@@ -55,10 +57,10 @@ void on_key() {
 
 std::optional<char> take_key() {
     const memory::Lock lock;
-    gather();
+    poll_devices();
     Keys& keys = waiting_keys.open(lock);
     if (keys.begin == keys.end) return std::nullopt;
-    return keys.letters[keys.begin++];
+    return keys.buffer[keys.begin++];
 }
 
 /// Returns whether the key completes the line.
@@ -72,10 +74,10 @@ bool edit_line(char key) {
         if (line_size != 0) --line_size;
         return false;
     }
-    const char letter = key == '\r' ? '\n' : key;
-    line_letters[line_size++] = letter;
-    write({&letter, 1});
-    return letter == '\n' || line_size == line_letters.size();
+    const char character = key == '\r' ? '\n' : key;
+    line_buffer[line_size++] = character;
+    write({&character, 1});
+    return character == '\n' || line_size == line_buffer.size();
 }
 
 } // namespace
@@ -89,19 +91,19 @@ void attach() {
     arch::set_key_handler(on_key);
     arch::enable_line(arch::Line::keyboard);
     arch::enable_line(arch::Line::serial);
-    gather();
+    poll_devices();
 }
 
 void detach() {
     const memory::Lock lock;
     const Keys& keys = waiting_keys.open(lock);
     arch::set_key_handler(nullptr);
-    console::put_back({keys.letters.data() + keys.begin, keys.end - keys.begin});
+    console::put_back({keys.buffer.data() + keys.begin, keys.end - keys.begin});
     mm::store_shared(signal_number, 0);
     end_line();
 }
 
-void forget_input() {
+void flush_input() {
     line_size = 0;
     unread = {};
     has_input_ended = false;
@@ -110,7 +112,7 @@ void forget_input() {
 void write(std::string_view text) {
     console::out(text);
     if (!text.empty()) is_in_mid_line = text.back() != '\n';
-    gather(); // the caller's lock may be keeping processor 0 from it
+    poll_devices(); // the caller's lock may be blocking processor 0's interrupt handler
 }
 
 void end_line() {
@@ -121,7 +123,7 @@ std::optional<std::string_view> line() {
     while (unread.empty() && !has_input_ended) {
         const auto key = take_key();
         if (!key) return std::nullopt;
-        if (edit_line(*key)) unread = {line_letters.data(), std::exchange(line_size, 0)};
+        if (edit_line(*key)) unread = {line_buffer.data(), std::exchange(line_size, 0)};
     }
     return unread;
 }
@@ -129,12 +131,12 @@ std::optional<std::string_view> line() {
 void consume(size_t count) { unread.remove_prefix(count); }
 
 void wait_for_key() {
-    const auto has_news = [] {
+    const auto has_input = [] {
         const memory::Lock lock;
         const Keys& keys = waiting_keys.open(lock);
         return keys.begin != keys.end || pending_signal() != Signal::none;
     };
-    if (!has_news() && arch::is_enabled(arch::Line::serial)) arch::sleep_until_interrupt();
+    if (!has_input() && arch::is_enabled(arch::Line::serial)) arch::sleep_until_interrupt();
 }
 
 } // namespace programs::terminal

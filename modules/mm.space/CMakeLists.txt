@@ -1,3 +1,3 @@
 allotrope_sources(portable WHEN CONFIG_PROGRAMS
-                  FILES space.cppm page_cache.cppm vma_tree.cppm metadata.cppm system.cppm
-                        algorithm.cppm address_space.cppm audit.cppm)
+                  FILES space.cppm vma.cppm frames.cppm algorithm.cppm metadata.cppm page_cache.cppm
+                        system.cppm vma_tree.cppm address_space.cppm audit.cppm)

@@ -1,221 +1,216 @@
-// Lazy pages and copy on write. Areas say what a program may do; page tables say only what has been
-// done so far, and may allow less. The difference is made up when the processor faults.
+// Demand paging and copy on write. VMAs say what a program may do; page table entries (PTEs) say
+// only what has been done so far, and may allow less. An access that the VMA allows and the PTE
+// does not causes a page fault. The handler then fixes the PTE, and the processor retries.
 //
-//                          parent's entry    child's entry     owners of 7     outcome
-//     parent maps a page   none
-//     parent reads it      zeros, read                                         shared
-//     parent writes it     7, write                                1           zeroed
-//     fork                 7, read           7, read               2
-//     child writes it      7, read           9, write              1           copied
-//     parent writes it     7, write          9, write              1           reused
+// Demand paging: mmap makes a VMA and no PTEs. A page gets its frame when it is first accessed.
+// Copy on write: fork copies the PTEs and no pages, and makes the PTEs of both processes read-only.
+// The first write to such a page faults, and the writer gets a copy of its own.
 //
-// A private page of a file is the same, with the file's object as one more owner that never writes.
-// A page of a shared area is the object's own frame, with all the area's rights.
+// This example follows one page of private anonymous memory:
 //
-// Invariants: every entry lies in an area, and has no right that the area lacks. In a private area
-// an entry is writable only if it is its frame's one owner.
-// Cost: a fault is one search of the areas, and at most one page cleared or copied. A fork copies
-// each area and each private entry, and no page.
-// A space has one thread. While one of these functions runs, no other processor uses its tables.
+//                         parent's PTE          child's PTE          refcount of 7   outcome
+//     parent calls mmap   not present
+//     parent reads        zero frame, read                                           shared
+//     parent writes       frame 7, write                             1               zeroed
+//     fork                frame 7, read         frame 7, read        2
+//     child writes        frame 7, read         frame 9, write       1               copied
+//     parent writes       frame 7, write        frame 9, write       1               reused
+//
+// A private page of a file works the same way, but starts as the page cache's frame instead of the
+// zero frame. The page cache holds a reference to that frame, so a write always makes a copy.
+// A page of a shared VMA is never copied: its PTE maps the page cache's frame with all the VMA's
+// rights.
+//
+// Invariants: every present PTE lies in a VMA, and has no right that the VMA lacks. In a private
+// VMA, a PTE is writable only if it holds the only reference to its frame.
+// Cost: a fault clears or copies at most one page, besides any that it loads into the page cache.
+// A fork copies each PTE of a private VMA.
+// Locking: an address space has one thread. While one of these functions runs, no other processor
+// uses its page tables.
 export module mm.space:algorithm;
 import mm.paging;
-import :object;
-import :areas;
-import :system;
+import :vma;
+import :frames;
 
 export namespace mm::space {
 
-template <Machine M>
-class Algorithm {
+/// What the page fault handler did.
+enum class Outcome : uint8_t {
+    present, // the PTE already allowed the access
+    zeroed,  // it mapped a new frame of zeros
+    loaded,  // it mapped a new frame that it read from the file
+    shared,  // it mapped an existing frame: the zero frame, or one from the page cache
+    copied,  // the frame had other references, so the writer got a copy
+    reused,  // the other references had gone, so the writer kept the frame
+    // The rest are failures.
+    refused,    // no VMA allows the access (SIGSEGV)
+    beyond_end, // the page is beyond the end of the VMA's object (SIGBUS)
+    no_memory,
+};
+
+constexpr bool has_failed(Outcome outcome) { return outcome >= Outcome::refused; }
+
+/// The frame that holds a page's initial contents, and how it was found or why it was not.
+struct BackingFrame {
+    Frame frame;
+    Outcome outcome;
+};
+
+/// The fault handler's one question about an object, like `fault` in Linux's vm_operations_struct.
+template <class C>
+concept PageLookup = requires(C cache, Object& object, Page offset) {
+    { cache.find_or_load(object, offset) } -> std::same_as<BackingFrame>;
+};
+
+/// Keeps the PTEs of one address space in step with its VMAs. `Tree` is a paging::Tree, whose
+/// find() walks the page tables to a page's PTE, and whose set() writes that PTE.
+template <class Tree, PhysicalMemory M, PageLookup Cache>
+class DemandPager {
 public:
-    using Tree = M::Tree;
+    DemandPager(Tree& tables, Frames<M>& frames, Cache& page_cache)
+        : tables_(tables), frames_(frames), page_cache_(page_cache) {}
 
-    /// As Linux's vm.max_map_count.
-    static constexpr size_t most_areas = 65530;
-
-    /// A stack stops this many pages short of the area below it, so that it cannot run into that.
-    static constexpr Page stack_gap = 256;
-
-    /// `tree` stays the caller's, and maps nothing within `bounds`. Room is found below `ceiling`.
-    Algorithm(System<M>& shared, Tree& tree, Pages bounds, Page ceiling)
-        : system(shared), tables(tree), areas(bounds, ceiling) {}
-
-    ~Algorithm() {
-        for (Area* area = areas.first_from(0); !areas.is_end(area);) area = remove(*area);
+    /// The page fault handler, like Linux's handle_mm_fault(). Its caller, page_fault() in
+    /// address_space.cppm, has found the VMA that contains `page` and has checked that the VMA
+    /// allows `access`.
+    ///
+    /// Inlining this path saves 8% of what a fault costs apart from filling its page.
+    [[gnu::always_inline]] Outcome handle_fault(Vma& vma, Page page, Rights access) {
+        vma.may_have_ptes = true;
+        const auto pte = tables_.find(page);
+        if (!pte) return map_on_demand(vma, page, access);
+        if (includes(pte->rights(), access)) return Outcome::present;
+        // The only right that a present PTE ever withholds from its VMA is the right to write.
+        return copy_on_write(vma, page, pte->frame());
     }
 
-    /// Makes an access possible, if it is allowed. It is the handler of page faults.
-    Outcome touch(Page page, Rights access) {
-        const Outcome outcome = resolve(page, access);
-        if (outcome != Outcome::present) system.machine.note_fault(page, access, outcome);
-        return outcome;
-    }
+private:
+    /// Handles a fault on a page that is not present.
+    [[gnu::always_inline]] Outcome map_on_demand(const Vma& vma, Page page, Rights access) {
+        BackingFrame backing{frames_.zero_frame, Outcome::shared};
+        if (vma.object) backing = page_cache_.find_or_load(*vma.object, vma.offset_of(page));
+        if (has_failed(backing.outcome)) return backing.outcome;
 
-    /// Fork: makes this empty space a copy of `parent`. If memory runs out it returns false;
-    /// destroy this space then, and the parent is as good as before.
-    bool inherit(Algorithm& parent) {
-        Area& end = *areas.first_from(0);
-        for (Area* area = parent.areas.first_from(0); !parent.areas.is_end(area);
-             area = area->next) {
-            const Terms& terms = area->terms;
-            if (terms.on_fork == OnFork::omit) continue;
-            Area* copy = make_area(area->pages, terms);
-            if (!copy) return false;
-            areas.insert(*copy, end);
-            // The child will find shared pages in their object.
-            if (!area->is_touched || terms.is_shared || terms.on_fork == OnFork::wipe) continue;
-            if (includes(terms.rights, writing)) parent.protect(area->pages, read_only(terms));
-            if (!share_pages(parent.tables, area->pages, *copy)) return false;
+        // A private write makes its copy at once, which saves a second fault.
+        if (access == user_write && !vma.flags.is_shared) {
+            const Frame copy = frames_.allocate_copy(backing.frame);
+            if (copy == 0 || !install_pte(page, copy, vma.flags.rights)) return Outcome::no_memory;
+            return outcome_of_copying(backing.frame);
         }
-        return true;
+        // Any other access maps the backing frame itself. A private VMA maps it read-only, so that
+        // a later write comes to copy_on_write().
+        const Rights rights = vma.flags.is_shared ? vma.flags.rights : vma.flags.read_only_rights();
+        if (!frames_.get(backing.frame) || !install_pte(page, backing.frame, rights))
+            return Outcome::no_memory;
+        return backing.outcome;
     }
 
-    System<M>& system;
-    Tree& tables;
-    Areas areas;
-
-protected:
-    static Rights read_only(const Terms& terms) { return without(terms.rights, Rights::write); }
-
-    static Tree::Pages for_tables(Pages pages) {
-        return {static_cast<Tree::Page>(pages.begin), static_cast<Tree::Page>(pages.end)};
+    /// Handles a write to a private page whose PTE maps `frame` read-only. Replacing a present PTE
+    /// needs no new page table, so it cannot fail, and set() flushes the old one from the TLB.
+    Outcome copy_on_write(const Vma& vma, Page page, Frame frame) {
+        if (frames_.is_exclusive(frame)) {
+            tables_.set(page, frame, vma.flags.rights);
+            return Outcome::reused;
+        }
+        const Frame copy = frames_.allocate_copy(frame);
+        if (copy == 0) return Outcome::no_memory;
+        tables_.set(page, copy, vma.flags.rights);
+        frames_.put(frame);
+        return outcome_of_copying(frame);
     }
 
-    /// Calls `work(slice)` for a table's worth of pages at a time, with a pause between.
-    static void in_slices(Pages pages, auto work) {
-        constexpr Page slice = 1024;
-        while (pages.count() > slice) {
-            const Page end = align_down(pages.begin, slice) + slice;
+    /// The new PTE takes over the caller's reference to `frame`. If there is no memory for a page
+    /// table, this drops the reference and returns false.
+    [[gnu::always_inline]] bool install_pte(Page page, Frame frame, Rights rights) {
+        if (tables_.set(page, frame, rights) == paging::Result::ok) return true;
+        frames_.put(frame);
+        return false;
+    }
+
+    Outcome outcome_of_copying(Frame source) const {
+        return source == frames_.zero_frame ? Outcome::zeroed : Outcome::copied;
+    }
+
+public:
+    /// Sets up copy on write for one private VMA in a fork. `vma` is the child's copy of the VMA.
+    /// Returns false if memory runs out, and the child then has only some of the PTEs.
+    bool fork_ptes(DemandPager& parent, Vma& vma) {
+        if (includes(vma.flags.rights, user_write))
+            parent.protect(vma.pages, vma.flags.read_only_rights());
+        return copy_ptes(parent, vma.pages, vma);
+    }
+
+    /// Maps the frames that `source` has for `pages` into the start of `target`, read-only, and
+    /// takes a reference to each. Returns false if memory runs out, with some of them mapped.
+    bool copy_ptes(const DemandPager& source, Pages pages, Vma& target) {
+        target.may_have_ptes = true;
+        const Page distance = target.pages.begin - pages.begin;
+        while (true) {
+            const auto run = source.tables_.first_run(for_tables(pages));
+            if (run.pages.empty()) return true;
+            const Pages to{run.pages.begin + distance, run.pages.end + distance};
+            if (!copy_run(run, to, target.flags.read_only_rights())) return false;
+            pages.begin = run.pages.end;
+            preemption_point();
+        }
+    }
+
+    /// Clears the PTEs of `pages`, and drops their references.
+    void unmap(Pages pages) {
+        const auto put = [&frames = frames_](auto pte) { frames.put(pte.frame()); };
+        for_each_table(pages, [&](Tree::Pages part) { tables_.unmap(part, put); });
+    }
+
+    /// Gives a VMA's PTEs the VMA's rights, after those have changed. A private page whose frame
+    /// has other references stays read-only, because a write must still fault and copy it.
+    void apply_rights(const Vma& vma) {
+        const Rights rights = vma.flags.rights;
+        if (vma.flags.is_shared || !includes(rights, user_write)) return protect(vma.pages, rights);
+        const Rights read_only = vma.flags.read_only_rights();
+        for_each_table(vma.pages, [&](Tree::Pages part) {
+            tables_.protect_each(part, [&](auto pte) {
+                return frames_.is_exclusive(pte.frame()) ? rights : read_only;
+            });
+        });
+    }
+
+private:
+    void protect(Pages pages, Rights rights) {
+        for_each_table(pages, [&](Tree::Pages part) { tables_.protect(part, rights); });
+    }
+
+    /// Copies a run of consecutive present PTEs: either all of them or, on failure, none.
+    bool copy_run(Tree::Run run, Pages to, Rights rights) {
+        const auto frame_at = [=](size_t index) { return run.frame_at(index); };
+        size_t referenced = 0;
+        while (referenced < to.count() && frames_.get(frame_at(referenced))) ++referenced;
+        if (referenced == to.count() &&
+            tables_.map_each(for_tables(to), rights, frame_at) == paging::Result::ok)
+            return true;
+        while (referenced != 0) frames_.put(frame_at(--referenced));
+        return false;
+    }
+
+    /// Calls `work(part)` on as many pages at a time as one i386 page table maps, with a preemption
+    /// point between the calls.
+    static void for_each_table(Pages pages, auto work) {
+        constexpr Page pages_per_table = 1024;
+        while (pages.count() > pages_per_table) {
+            const Page end = align_down(pages.begin, pages_per_table) + pages_per_table;
             work(for_tables({std::exchange(pages.begin, end), end}));
-            pause();
+            preemption_point();
         }
         work(for_tables(pages));
     }
 
-    /// It is not yet among the areas. Null if there are too many, or memory has run out.
-    inline Area* make_area(Pages pages, const Terms& terms) {
-        Area* area = areas.count() < most_areas ? system.records.make(Area{pages, terms}) : nullptr;
-        if (area && terms.object) ++terms.object->users;
-        return area;
+    /// The page tables may use an integer of another width for page numbers.
+    static Tree::Pages for_tables(Pages pages) {
+        return {static_cast<Tree::Page>(pages.begin), static_cast<Tree::Page>(pages.end)};
     }
 
-    inline void destroy_area(Area& area) {
-        if (area.terms.object) system.release(*area.terms.object);
-        system.records.destroy(&area);
-    }
-
-    /// Takes away an area and its pages, and returns the next.
-    inline Area* remove(Area& area) {
-        Area* next = area.next;
-        if (area.is_touched) release_pages(area.pages);
-        areas.erase(area);
-        destroy_area(area);
-        return next;
-    }
-
-    void release_pages(Pages pages) {
-        const auto drop = [&shared = system](auto leaf) { shared.drop(leaf.frame()); };
-        in_slices(pages, [&](Tree::Pages slice) { tables.unmap(slice, drop); });
-    }
-
-    void protect(Pages pages, Rights rights) {
-        in_slices(pages, [&](Tree::Pages slice) { tables.protect(slice, rights); });
-    }
-
-    /// Maps into `target`, read-only, the frames that `source` has for `pages`. If memory runs out
-    /// it returns false, and has mapped some.
-    bool share_pages(const Tree& source, Pages pages, Area& target) {
-        target.is_touched = true;
-        const Page distance = target.pages.begin - pages.begin;
-        while (true) {
-            const auto run = source.first_run(for_tables(pages));
-            if (run.pages.empty()) return true;
-            const Pages place{run.pages.begin + distance, run.pages.end + distance};
-            if (!share_run(run, place, read_only(target.terms))) return false;
-            pages.begin = run.pages.end;
-            pause();
-        }
-    }
-
-private:
-    // The inlining here saves 8% of what a fault costs besides its page.
-
-    [[gnu::always_inline]] Outcome resolve(Page page, Rights access) {
-        Area& area = *areas.first_from(page);
-        if (page >= area.pages.end || !includes(area.terms.rights, access)) return Outcome::refused;
-        if (page < area.pages.begin && !grow_stack(area, page)) return Outcome::refused;
-        area.is_touched = true;
-        const auto leaf = tables.find(page);
-        if (!leaf) return touch_first(area.terms, page, access);
-        if (includes(leaf->rights(), access)) return Outcome::present;
-        return make_writable(area.terms, page, leaf->frame());
-    }
-
-    bool grow_stack(Area& area, Page page) {
-        if (area.pages.end - page > area.terms.stack_limit) return false;
-        if (page < areas.gap_begin(area) + stack_gap) return false;
-        areas.extend_down(area, page);
-        return true;
-    }
-
-    [[gnu::always_inline]] Outcome touch_first(const Terms& terms, Page page, Rights access) {
-        Frame source = system.zero_frame;
-        Outcome outcome = Outcome::shared;
-        if (Object* object = terms.object) {
-            const Page index = page + terms.shift;
-            if (index >= object->pages()) return Outcome::beyond_end;
-            source = object->frame_at(index);
-            if (source == 0) {
-                source = system.load(*object, index);
-                outcome = object->file ? Outcome::loaded : Outcome::zeroed;
-            }
-            if (source == 0) return Outcome::no_memory;
-        }
-        if (access == writing && !terms.is_shared) {
-            const Frame copy = system.copy_of(source);
-            if (copy == 0 || !enter(page, copy, terms.rights)) return Outcome::no_memory;
-            return outcome_of_copying(source);
-        }
-        const Rights rights = terms.is_shared ? terms.rights : read_only(terms);
-        if (!system.share(source) || !enter(page, source, rights)) return Outcome::no_memory;
-        return outcome;
-    }
-
-    /// Copy on write.
-    Outcome make_writable(const Terms& terms, Page page, Frame frame) {
-        if (system.has_one_owner(frame)) {
-            tables.set(page, frame, terms.rights);
-            return Outcome::reused;
-        }
-        const Frame copy = system.copy_of(frame);
-        if (copy == 0) return Outcome::no_memory;
-        tables.set(page, copy, terms.rights);
-        system.drop(frame);
-        return outcome_of_copying(frame);
-    }
-
-    Outcome outcome_of_copying(Frame source) const {
-        return source == system.zero_frame ? Outcome::zeroed : Outcome::copied;
-    }
-
-    /// The entry has been counted as an owner. If there is no table for it, that is undone.
-    [[gnu::always_inline]] bool enter(Page page, Frame frame, Rights rights) {
-        if (tables.set(page, frame, rights) == paging::Result::ok) return true;
-        system.drop(frame);
-        return false;
-    }
-
-    /// All or none.
-    bool share_run(Tree::Run run, Pages place, Rights rights) {
-        const auto frame_at = [=](size_t index) { return run.frame_at(index); };
-        size_t shared = 0;
-        while (shared < place.count() && system.share(frame_at(shared))) ++shared;
-        if (shared == place.count() &&
-            tables.map_each(for_tables(place), rights, frame_at) == paging::Result::ok)
-            return true;
-        while (shared != 0) system.drop(frame_at(--shared));
-        return false;
-    }
+    Tree& tables_;
+    Frames<M>& frames_;
+    Cache& page_cache_;
 };
 
 } // namespace mm::space

@@ -1,16 +1,19 @@
-// Counts the owners of every frame afresh, and checks the invariants of all the spaces of a system.
+// Checks the invariants of all the address spaces of a system. It counts the references to every
+// frame from scratch, and compares the totals with the reference counts.
 //
-// Show it each space, then the frames that no program may have; then finish.
+// Call add_space() for each address space, then forbid() for the frames that no program may map,
+// and then finish().
 export module mm.space:audit;
 import mm.paging;
-import :object;
-import :areas;
+import :vma;
+import :page_cache;
 import :system;
-import :algorithm;
+import :vma_tree;
+import :address_space;
 
 export namespace mm::space {
 
-/// The first thing that an audit found wrong.
+/// The first broken invariant that an audit found.
 struct Flaw {
     std::string_view kind;
     Frame frame = 0;
@@ -19,73 +22,77 @@ struct Flaw {
 template <Machine M>
 class Audit {
 public:
-    /// `tally` has room for each of the machine's frames.
-    Audit(System<M>& system, std::span<uint32_t> tally) : system_(system), tally_(tally) {
-        std::fill(tally.begin(), tally.end(), 0);
-        system.for_each_object_frame([&](const Object&, Frame frame) { count(frame); });
+    /// `references` is scratch space, with an element for each of the machine's frames.
+    Audit(System<M>& system, std::span<uint32_t> references)
+        : system_(system), references_(references) {
+        std::fill(references.begin(), references.end(), 0);
+        system.page_cache.for_each_frame([&](const Object&, Frame frame) { count(frame); });
     }
 
-    void add_space(Algorithm<M>& space) {
-        if (!space.areas.check()) return note("broken-areas", 0);
+    void add_space(AddressSpace<M>& space) {
+        if (!space.vmas.check()) return record("broken-areas", 0);
         using TablePage = M::Tree::Page;
-        space.tables.visit({0, static_cast<TablePage>(space.areas.bounds().end)}, [&](auto leaf) {
-            const Area& area = *space.areas.first_from(leaf.page);
-            if (leaf.page < area.pages.begin || !area.is_touched)
-                note("page-in-no-area", leaf.frame());
-            else if (count(leaf.frame()))
-                check_entry(area.terms, leaf.page, leaf.frame(), leaf.rights());
+        space.tables.visit({0, static_cast<TablePage>(space.vmas.bounds().end)}, [&](auto pte) {
+            const Vma& vma = *space.vmas.find(pte.page);
+            if (pte.page < vma.pages.begin || !vma.may_have_ptes)
+                record("page-in-no-area", pte.frame());
+            else if (count(pte.frame()))
+                check_pte(vma, pte.page, pte.frame(), pte.rights());
             return true;
         });
     }
 
-    /// No page may be in these frames. If one is, that is a flaw of this kind.
+    /// Records a flaw of this kind if any of these frames holds a user page.
     void forbid(Frame begin, Frame end, std::string_view kind) {
-        for (Frame frame = begin; frame < std::min(end, tally_.size()); ++frame)
-            if (tally_[frame] != 0) note(kind, frame);
+        for (Frame frame = begin; frame < std::min(end, references_.size()); ++frame)
+            if (references_[frame] != 0) record(kind, frame);
     }
 
     std::optional<Flaw> finish() {
-        size_t frames = 0;
-        for (Frame frame = 0; frame < tally_.size(); ++frame) {
-            if (frame == system_.zero_frame) continue;
-            if (tally_[frame] != 0) ++frames;
-            if (std::max(tally_[frame], 1U) != system_.owners.count(frame))
-                note("wrong-count-of-owners", frame);
+        const auto& frames = system_.frames;
+        size_t in_use = 0;
+        for (Frame frame = 0; frame < references_.size(); ++frame) {
+            if (frame == frames.zero_frame) continue;
+            if (references_[frame] != 0) ++in_use;
+            // RefCounts reports 1 for a frame that is not in use, too.
+            if (std::max(references_[frame], 1U) != frames.refcount(frame))
+                record("wrong-count-of-owners", frame);
         }
-        if (frames != system_.frames()) note("lost-frame", 0);
-        const std::byte* zeros = system_.machine.view(system_.zero_frame);
+        if (in_use != frames.in_use()) record("lost-frame", 0);
+        const std::byte* zeros = system_.machine.kmap(frames.zero_frame);
         if (std::count(zeros, zeros + page_size, std::byte{0}) != page_size)
-            note("zeros-written", system_.zero_frame);
+            record("zeros-written", frames.zero_frame);
         return flaw_;
     }
 
 private:
-    void note(std::string_view kind, Frame frame) {
+    void record(std::string_view kind, Frame frame) {
         if (!flaw_) flaw_ = Flaw{kind, frame};
     }
 
-    /// False if there is no such frame.
+    /// Counts one reference. Returns false if the machine has no such frame.
     bool count(Frame frame) {
-        if (frame >= tally_.size()) {
-            note("frame-outside-memory", frame);
+        if (frame >= references_.size()) {
+            record("frame-outside-memory", frame);
             return false;
         }
-        ++tally_[frame];
+        ++references_[frame];
         return true;
     }
 
-    /// Executing is left out: not every format can forbid it.
-    void check_entry(const Terms& terms, Page page, Frame frame, Rights rights) {
-        if (!includes(terms.rights, without(rights, Rights::execute)))
-            note("rights-beyond-area", frame);
-        if (terms.is_shared && frame != terms.object->frame_at(page + terms.shift))
-            note("shared-page-astray", frame);
-        if (!terms.is_shared && includes(rights, Rights::write) && !system_.has_one_owner(frame))
-            note("writable-without-copy", frame);
+    /// The right to execute is not checked, because not every PTE format can withhold it.
+    void check_pte(const Vma& vma, Page page, Frame frame, Rights rights) {
+        if (!includes(vma.flags.rights, without(rights, Rights::execute)))
+            record("rights-beyond-area", frame);
+        if (vma.flags.is_shared && frame != vma.object->frame_at(vma.offset_of(page)))
+            record("shared-page-astray", frame);
+        if (!vma.flags.is_shared && includes(rights, Rights::write) &&
+            !system_.frames.is_exclusive(frame))
+            record("writable-without-copy", frame);
     }
 
     System<M>& system_;
-    std::span<uint32_t> tally_;
+    std::span<uint32_t> references_;
     std::optional<Flaw> flaw_;
 };
 

@@ -1,90 +1,57 @@
-// Small records of one size, cut from whole pages. They do not come from the heap, whose cost may
-// grow with what it holds, and which may keep its pages.
+// Allocates this module's metadata: VMAs, objects and the nodes of the page cache. Every structure
+// gets a slot of the same size, from a slab allocator whose slabs are single pages.
 //
-//     a page:   | Sheet | record | record | ... |
-//
-// Invariants: the sheets that have a vacant record are in a list. A sheet goes back when it is
-// empty, unless it is the only one in the list. Cost: constant time.
-export module mm.space:records;
+// The pages come from the machine and not from the heap, because the configured heap may get slower
+// as it fills, and may never give its pages back. Cost: constant time.
+export module mm.space:metadata;
+import mm.object_cache;
 import mm.paging;
 
 export namespace mm::space {
 
 template <class M>
-class Records {
+concept KernelPages = requires(M machine, void* page) {
+    // The page is mapped and page-aligned. The result is null if memory has run out.
+    { machine.allocate_page() } -> std::same_as<void*>;
+    machine.free_page(page);
+};
+
+/// Every structure must be freed before the allocator is destroyed.
+template <KernelPages M>
+class MetadataAllocator {
 public:
-    explicit Records(M& machine) : machine_(machine) {}
-    Records(const Records&) = delete;
-    Records& operator=(const Records&) = delete;
+    explicit MetadataAllocator(M& machine) : slabs_(SlabSource{&machine}) {}
 
-    /// Every record must have been destroyed.
-    ~Records() {
-        if (roomy_) machine_.give_back_page(roomy_);
-    }
-
-    /// Null if memory has run out.
+    /// Returns a copy of `value`, or null if memory has run out.
     template <class T>
-    T* make(const T& value) {
-        static_assert(sizeof(T) <= record_size);
-        if (!roomy_ && !add_sheet()) return nullptr;
-        Sheet& sheet = *roomy_;
-        void* record = std::exchange(sheet.vacant, sheet.vacant->next);
-        ++sheet.used;
-        if (!sheet.vacant) delist(sheet);
-        return std::construct_at(static_cast<T*>(record), value);
+    inline T* create(const T& value) {
+        static_assert(sizeof(T) <= slot_size);
+        void* slot = slabs_.allocate();
+        return slot ? std::construct_at(static_cast<T*>(slot), value) : nullptr;
     }
 
-    void destroy(void* record) {
-        Sheet& sheet = *pointer_to<Sheet>(align_down(address_of(record), page_size));
-        if (!sheet.vacant) enlist(sheet);
-        vacate(sheet, record);
-        --sheet.used;
-        if (sheet.used != 0 || (!sheet.previous && !sheet.next)) return;
-        delist(sheet);
-        machine_.give_back_page(&sheet);
-    }
+    /// Runs no destructor.
+    void free(const void* structure) { slabs_.deallocate(structure); }
 
 private:
-    static constexpr size_t record_size = 16 * sizeof(size_t);
+    /// This is the smallest power of two that holds a Vma, which is the largest of the structures.
+    static constexpr size_t slot_size = 16 * sizeof(size_t);
 
-    struct Vacancy {
-        Vacancy* next;
+    struct alignas(slot_size) Slot {
+        std::array<std::byte, slot_size> bytes;
     };
 
-    struct Sheet {
-        Sheet* previous = nullptr;
-        Sheet* next = nullptr;
-        Vacancy* vacant = nullptr;
-        size_t used = 0;
+    struct SlabSource {
+        static constexpr size_t slab_alignment = page_size;
+        static constexpr size_t slab_bytes = page_size;
+
+        void* allocate_slab() const { return machine->allocate_page(); }
+        void free_slab(void* slab) const { machine->free_page(slab); }
+
+        M* machine;
     };
 
-    static void vacate(Sheet& sheet, void* record) {
-        sheet.vacant = std::construct_at(static_cast<Vacancy*>(record), Vacancy{sheet.vacant});
-    }
-
-    bool add_sheet() {
-        void* page = machine_.take_page();
-        if (!page) return false;
-        Sheet& sheet = *std::construct_at(static_cast<Sheet*>(page));
-        for (size_t offset = record_size; offset < page_size; offset += record_size)
-            vacate(sheet, pointer_to(address_of(page) + offset));
-        enlist(sheet);
-        return true;
-    }
-
-    void enlist(Sheet& sheet) {
-        sheet.previous = nullptr;
-        sheet.next = std::exchange(roomy_, &sheet);
-        if (sheet.next) sheet.next->previous = &sheet;
-    }
-
-    void delist(const Sheet& sheet) {
-        (sheet.previous ? sheet.previous->next : roomy_) = sheet.next;
-        if (sheet.next) sheet.next->previous = sheet.previous;
-    }
-
-    M& machine_;
-    Sheet* roomy_ = nullptr;
+    mm::internal::SlabAllocator<Slot, SlabSource> slabs_;
 };
 
 } // namespace mm::space

@@ -1,80 +1,159 @@
-// Memory that is no one space's own: the pages of a file, or shared anonymous ones.
+// The page cache: the frames of files and of shared anonymous memory.
 //
-// An object remembers the frame of each page that has been touched, so that all who map the page
-// find the same one. Its slots form a digital search tree. A slot holds one page, and the next
-// digit of a page's number says under which child to look on.
+// Each file and each piece of shared anonymous memory is an Object, like Linux's address_space. An
+// object remembers the frame of every page that has been faulted in, so that all processes which
+// map the page get the same frame.
 //
-// Cost: a slot for each touched page; a step for each octal digit of its number.
-export module mm.space:object;
+// An object's cached pages form a digital search tree. Each node holds one page. If it is not the
+// page that a search wants, the next octal digit of the wanted offset, starting from the lowest,
+// selects the child to try.
+//
+// Cost: one node for each cached page; a search takes a step for each octal digit of the offset.
+export module mm.space:page_cache;
+import mm.list;
 import mm.paging;
+import :vma;
+import :frames;
+import :algorithm;
+import :metadata;
 
 export namespace mm::space {
 
-// Pages and frames go by their numbers. No frame has the number 0.
-using Page = size_t;
-using Frame = size_t;
-using Pages = paging::Pages<Page>;
-
-struct Object;
-
-/// Where an object's pages come from, if they do not start as zeros.
+/// The source of a file-backed object's pages.
 class File {
 public:
-    /// How many pages it has now. The last may be only partly there.
+    /// Returns the file's current length in pages, rounded up.
     virtual Page pages() const = 0;
 
-    /// Fills all of `into`, with zeros after the file's end.
-    virtual void read(Page index, Region into) const = 0;
+    /// Reads one page. It fills all of `into`, with zeros after the end of the file.
+    virtual void read(Page offset, Region into) const = 0;
 
-    /// The object's last user has gone, and its frames are about to.
+    /// Called when the object's last reference is dropped, while its frames still exist.
     virtual void close() = 0;
 
 protected:
     ~File() = default;
 };
 
-struct Slot {
-    Page index;
-    Frame frame = 0;
-    std::array<Slot*, 8> children{};
+struct CachedPage {
+    Page offset;
+    Frame frame = 0; // 0 if loading the page failed, or the file was truncated
+    std::array<CachedPage*, 8> children{};
 };
 
 struct Object {
-    File* file = nullptr;
-    Page anonymous_pages = 0;
-    size_t users = 1; // its areas, and whoever else holds it
-    Slot* root = nullptr;
-    Object* previous = nullptr; // among all of a system
-    Object* next = nullptr;
+    File* file = nullptr;     // null for shared anonymous memory, whose pages start as zeros
+    Page anonymous_pages = 0; // the length, if there is no file
+    size_t refcount = 1;      // one for each VMA that maps it, and for each other holder
+    CachedPage* root = nullptr;
+    Object* next = nullptr; // in the list of all objects
+    Object** pprev = nullptr;
 
     inline Page pages() const { return file ? file->pages() : anonymous_pages; }
 
-    /// The link to a page's slot. If it is null, that is where the slot belongs.
-    inline Slot*& link_to(Page index) {
-        Slot** link = &root;
-        for (Page digits = index; *link && (*link)->index != index; digits /= 8)
-            link = &(*link)->children[digits % 8];
-        return *link;
+    /// Returns the tree's pointer to a page's node. If the pointer is null, the page has no node,
+    /// and assigning to the pointer inserts one.
+    inline CachedPage*& find(Page offset) {
+        CachedPage** node = &root;
+        for (Page digits = offset; *node && (*node)->offset != offset; digits /= 8)
+            node = &(*node)->children[digits % 8];
+        return *node;
     }
 
-    /// 0 if the page has none.
-    inline Frame frame_at(Page index) {
-        const Slot* slot = link_to(index);
-        return slot ? slot->frame : 0;
+    /// Returns 0 if the page is not cached.
+    inline Frame frame_at(Page offset) {
+        const CachedPage* page = find(offset);
+        return page ? page->frame : 0;
     }
 
-    /// Children come first, so `visit(slot)` may destroy it.
+    /// Visits a node after its children, so `visit(page)` may free the node.
     template <class Visit>
-    void for_each_slot(Visit visit) const {
+    void for_each_page(Visit visit) const {
         visit_from(root, visit);
     }
 
 private:
-    static void visit_from(Slot* slot, auto& visit) {
-        if (!slot) return;
-        for (Slot* child : slot->children) visit_from(child, visit);
-        visit(*slot);
+    static void visit_from(CachedPage* page, auto& visit) {
+        if (!page) return;
+        for (CachedPage* child : page->children) visit_from(child, visit);
+        visit(*page);
     }
+};
+
+/// Creates the objects, loads their pages, and destroys them. It holds one reference to each frame
+/// that it caches.
+template <PhysicalMemory M>
+class PageCache {
+public:
+    PageCache(M& memory, Frames<M>& frames, MetadataAllocator<M>& metadata)
+        : memory_(memory), frames_(frames), metadata_(metadata) {}
+
+    /// Returns an object with one reference, which is the caller's, or null if memory has run out.
+    Object* create_object(File* file, Page anonymous_pages = 0) {
+        Object* object = metadata_.create(Object{file, anonymous_pages});
+        if (object) objects_.push_front(object);
+        return object;
+    }
+
+    static void get(Object& object) { ++object.refcount; }
+
+    /// Drops a reference. Dropping the last one closes the file and destroys the object.
+    void put(Object& object) {
+        if (--object.refcount != 0) return;
+        if (object.file) object.file->close();
+        object.for_each_page([&](CachedPage& page) {
+            if (page.frame != 0) frames_.put(page.frame);
+            metadata_.free(&page);
+        });
+        ObjectList::remove(&object);
+        metadata_.free(&object);
+    }
+
+    /// Finds the frame for a page fault. It adds no reference for the caller.
+    [[gnu::always_inline]] BackingFrame find_or_load(Object& object, Page offset) {
+        if (offset >= object.pages()) return {0, Outcome::beyond_end};
+        if (const Frame frame = object.frame_at(offset)) return {frame, Outcome::shared};
+        const Frame frame = load(object, offset);
+        if (frame == 0) return {0, Outcome::no_memory};
+        return {frame, object.file ? Outcome::loaded : Outcome::zeroed};
+    }
+
+    /// Drops the cached pages beyond the end of a file that has shrunk. Every address space must
+    /// have unmapped those pages first.
+    void truncate(Object& object) {
+        object.for_each_page([&](CachedPage& page) {
+            if (page.offset >= object.pages() && page.frame != 0)
+                frames_.put(std::exchange(page.frame, 0));
+        });
+    }
+
+    /// Calls `visit(object, frame)` for each cached frame of each object.
+    template <class Visit>
+    void for_each_frame(Visit visit) const {
+        for (const Object* object = objects_.first(); object; object = object->next)
+            object->for_each_page([&](const CachedPage& page) {
+                if (page.frame != 0) visit(*object, page.frame);
+            });
+    }
+
+private:
+    using ObjectList = mm::internal::List<Object>;
+
+    /// Allocates and fills the frame of a page that is not cached. Returns 0 if memory has run out.
+    Frame load(Object& object, Page offset) {
+        CachedPage*& page = object.find(offset);
+        if (!page) page = metadata_.create(CachedPage{offset});
+        if (!page) return 0;
+        page->frame = object.file ? frames_.allocate() : frames_.allocate_copy(frames_.zero_frame);
+        if (page->frame != 0 && object.file)
+            object.file->read(offset, {memory_.kmap(page->frame), page_size});
+        return page->frame;
+    }
+
+    M& memory_;
+    Frames<M>& frames_;
+    MetadataAllocator<M>& metadata_;
+    ObjectList objects_;
 };
 
 } // namespace mm::space

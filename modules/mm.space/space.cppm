@@ -1,12 +1,14 @@
-// A process's address space: lazy pages, copy on write, and mappings of files and shared memory.
-// algorithm.cppm is the heart of it.
+// A process's address space: demand paging, copy on write, and mappings of files and shared memory.
+// Read the files in the order below. The first three explain page faults and fork.
 export module mm.space;
 export import mm.owners;
 export import mm.paging;
-export import :object;
-export import :areas;
-export import :records;
-export import :system;
-export import :algorithm;
-export import :ranges;
-export import :audit;
+export import :vma;           // what a process has mapped
+export import :frames;        // reference-counted frames, and the zero frame
+export import :algorithm;     // the page fault handler, and fork's copy of the PTEs
+export import :metadata;      // where the small structures are allocated
+export import :page_cache;    // the pages of files and of shared memory
+export import :system;        // what all address spaces share
+export import :vma_tree;      // finding a VMA, or a gap for a new one
+export import :address_space; // mmap, munmap, mprotect and mremap
+export import :audit;         // a check of all the invariants

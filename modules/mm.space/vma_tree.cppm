@@ -1,274 +1,249 @@
-// The areas of one space: runs of pages on equal terms, in address order.
+// The VMAs of one address space, in address order.
 //
 //     pages      16 ..... 20 ======= 24 .. 26 ==== 28 ......... 40 ===== 44 ... 48
-//     area                     A              B                      C          end
+//     VMA                      A              B                      C          end
 //     its gap       4                  2                12                   4
 //
-// They are in a list, for neighbours, and in an AVL tree (Adelson-Velsky and Landis), for searches.
-// Each also knows the widest gap in its subtree, as in Linux up to 6.0. So a search for room enters
-// no subtree that has none. An empty area marks the end, and has the last gap. Gaps count only up
-// to a ceiling, above which a stack has room to grow.
+// The VMAs are in a list, to find neighbours, and in an AVL tree (Adelson-Velsky and Landis), to
+// find an address. Each VMA records the unmapped gap below it, and the widest gap in its subtree,
+// as in Linux up to 6.0. A search for a gap therefore skips every subtree whose gaps are too small.
 //
-// Invariants: areas do not overlap. The heights of an area's two subtrees differ by at most one.
-// Cost: every call takes steps in proportion to the logarithm of the number of areas, at worst.
-export module mm.space:areas;
+// An empty sentinel VMA, the end, comes last and records the last gap. The list is circular, so the
+// end is also the first VMA's `previous`. Gaps count only up to a ceiling, which leaves the
+// addresses above it for the stack to grow into.
+//
+// Invariants: VMAs do not overlap. The heights of a VMA's two subtrees differ by at most one.
+// Cost: every operation takes O(log n) steps for n VMAs, in the worst case.
+export module mm.space:vma_tree;
+import mm.list;
 import mm.paging;
-import :object;
+import :vma;
 
 export namespace mm::space {
 
-using paging::Rights;
-
-// What a program does with a page. An area's rights are some of these, or none.
-constexpr Rights reading = Rights::user;
-constexpr Rights writing = Rights::user | Rights::write;
-constexpr Rights executing = Rights::user | Rights::execute;
-
-enum class OnFork : uint8_t { inherit, wipe, omit };
-
-/// What holds for every page of an area.
-struct Terms {
-    Rights rights{};
-    bool is_shared = false; // a write goes to the object, not to a copy
-    bool may_ever_write = true;
-    OnFork on_fork = OnFork::inherit;
-    Page stack_limit = 0;     // it grows downwards, until it has so many pages
-    Object* object = nullptr; // with none, pages start as zeros
-    Page shift = 0;           // a page's number plus this is its index in the object
-
-    constexpr bool operator==(const Terms&) const = default;
-};
-
-struct Area {
-    Pages pages;
-    Terms terms{};
-    bool is_touched = false; // or else it has no entries, and the tables need no walk
-
-    Area* previous = nullptr;
-    Area* next = nullptr;
-    Area* parent = nullptr;
-    std::array<Area*, 2> children{}; // the lower and the higher
-    Page gap = 0;
-    Page widest_gap = 0;
-    int height = 1;
-};
-
-/// The areas' memory is the caller's.
-class Areas {
+/// The caller allocates and frees the VMAs.
+class VmaTree {
 public:
-    Areas(Pages bounds, Page ceiling)
+    VmaTree(Pages bounds, Page ceiling)
         : floor_(bounds.begin), ceiling_(ceiling), end_{{bounds.end, bounds.end}} {
-        measure_gap(end_);
+        end_.previous = end_.next = &end_;
+        update_gap(end_);
     }
-    Areas(const Areas&) = delete;
-    Areas& operator=(const Areas&) = delete;
+    VmaTree(const VmaTree&) = delete;
+    VmaTree& operator=(const VmaTree&) = delete;
 
     inline Pages bounds() const { return {floor_, end_.pages.end}; }
     inline size_t count() const { return count_; }
-    inline bool is_end(const Area* area) const { return area == &end_; }
+    inline bool is_end(const Vma* vma) const { return vma == &end_; }
 
-    /// The area that has the page, or else the next one, or else the end.
-    inline Area* first_from(Page page) {
-        if (page < gap_begin(*recent_) || page >= recent_->pages.end) recent_ = search(page);
-        return recent_;
+    /// Returns the first VMA that ends above `page`, like Linux's find_vma(). That is the VMA which
+    /// contains the page, or else the next VMA, or else the end.
+    inline Vma* find(Page page) {
+        if (page < gap_begin(*cached_) || page >= cached_->pages.end) cached_ = search(page);
+        return cached_;
     }
 
-    /// Where the gap below an area begins.
-    inline Page gap_begin(const Area& area) const {
-        return area.previous ? area.previous->pages.end : floor_;
+    /// Returns the first page of the gap below a VMA.
+    inline Page gap_begin(const Vma& vma) const {
+        return is_end(vma.previous) ? floor_ : vma.previous->pages.end;
     }
 
-    /// The highest `count` vacant pages below the ceiling; empty if there are none.
-    inline Pages find_room(Page count) {
+    /// Returns the highest `count` consecutive unmapped pages below the ceiling, or an empty range
+    /// if no gap is that large.
+    inline Pages find_gap(Page count) {
         if (root_->widest_gap < count) return {};
-        Area* area = root_;
+        Vma* vma = root_;
         while (true) {
-            if (widest_in(area->children[higher]) >= count)
-                area = area->children[higher];
-            else if (area->gap < count)
-                area = area->children[lower];
+            if (widest_in(vma->children[right]) >= count)
+                vma = vma->children[right];
+            else if (vma->gap < count)
+                vma = vma->children[left];
             else
                 break;
         }
-        recent_ = area;
-        const Page end = gap_begin(*area) + area->gap;
+        cached_ = vma;
+        const Page end = gap_begin(*vma) + vma->gap;
         return {end - count, end};
     }
 
-    /// `area` lies in the gap below `next`.
-    inline void insert(Area& area, Area& next) {
-        area.previous = std::exchange(next.previous, &area);
-        area.next = &next;
-        if (area.previous) area.previous->next = &area;
-        // Of two neighbours, one always has no child on the side of the other.
-        if (!next.children[lower])
-            adopt(next, lower, &area);
+    /// `vma` must lie in the gap below `next`.
+    inline void insert(Vma& vma, Vma& next) {
+        VmaList::insert_before(&next, &vma);
+        // The new leaf goes between its two neighbours. One of them always lacks a child on the
+        // side that faces the other.
+        if (!next.children[left])
+            set_child(next, left, &vma);
         else
-            adopt(*area.previous, higher, &area);
+            set_child(*vma.previous, right, &vma);
         ++count_;
-        recent_ = &area;
-        measure_gap(area);
-        measure_gap(next);
-        balance(area.parent);
+        cached_ = &vma;
+        update_gap(vma);
+        update_gap(next);
+        update_heights(vma.parent);
     }
 
-    inline void erase(Area& area) {
-        Area& next = *area.next;
-        next.previous = area.previous;
-        if (area.previous) area.previous->next = &next;
+    inline void erase(Vma& vma) {
+        Vma& next = *vma.next;
+        VmaList::unlink(&vma);
         --count_;
-        recent_ = &next;
-        const bool has_two = area.children[lower] && area.children[higher];
-        Area* changed = has_two ? replace_by_next(area) : cut_out(area);
-        measure_gap(next);
-        spread_gaps(changed);
-        balance(changed);
+        cached_ = &next;
+        const bool has_two_children = vma.children[left] && vma.children[right];
+        Vma* changed = has_two_children ? replace_by_successor(vma) : splice_out(vma);
+        update_gap(next);
+        propagate_widest_gap(changed);
+        update_heights(changed);
     }
 
-    /// The area takes some of the gap below it.
-    void extend_down(Area& area, Page begin) {
-        area.pages.begin = begin;
-        measure_gap(area);
+    /// Extends a VMA into the gap below it.
+    void extend_down(Vma& vma, Page begin) {
+        vma.pages.begin = begin;
+        update_gap(vma);
     }
 
     bool check() const {
-        const Area* last = nullptr;
+        const Vma* last = &end_;
         size_t seen = 0;
         return !root_->parent && check_from(root_, last, seen) && last == &end_ &&
                seen == count_ + 1;
     }
 
 private:
-    enum Side : uint8_t { lower, higher };
+    using VmaList = mm::internal::CircularList<Vma>;
 
-    static inline Side opposite(Side side) { return side == lower ? higher : lower; }
-    static inline int height_of(const Area* area) { return area ? area->height : 0; }
-    static inline Page widest_in(const Area* area) { return area ? area->widest_gap : 0; }
+    enum Side : uint8_t { left, right };
 
-    /// By how much the subtree on that side is the taller.
-    static inline int lean(const Area& area, Side side) {
-        return height_of(area.children[side]) - height_of(area.children[opposite(side)]);
+    static inline Side opposite(Side side) { return side == left ? right : left; }
+    static inline int height_of(const Vma* vma) { return vma ? vma->height : 0; }
+    static inline Page widest_in(const Vma* vma) { return vma ? vma->widest_gap : 0; }
+
+    /// Returns how much taller the subtree on `side` is than the other one.
+    static inline int balance_factor(const Vma& vma, Side side) {
+        return height_of(vma.children[side]) - height_of(vma.children[opposite(side)]);
     }
 
-    Area* search(Page page) {
-        Area* found = &end_;
-        for (Area* area = root_; area;) {
-            if (page < area->pages.end) found = area;
-            area = area->children[page < area->pages.end ? lower : higher];
+    Vma* search(Page page) {
+        Vma* found = &end_;
+        for (Vma* vma = root_; vma;) {
+            if (page < vma->pages.end) found = vma;
+            vma = vma->children[page < vma->pages.end ? left : right];
         }
         return found;
     }
 
-    // What an area's three figures should be. The last two follow from its children's.
+    // These three compute what a VMA's `gap`, `widest_gap` and `height` should be. The last two
+    // rely on the values in its children.
 
-    inline Page true_gap(const Area& area) const {
-        return std::min(area.pages.begin, ceiling_) - std::min(gap_begin(area), ceiling_);
+    inline Page compute_gap(const Vma& vma) const {
+        return std::min(vma.pages.begin, ceiling_) - std::min(gap_begin(vma), ceiling_);
     }
 
-    static inline Page true_widest_gap(const Area& area) {
-        return std::max(
-            area.gap, std::max(widest_in(area.children[lower]), widest_in(area.children[higher])));
+    static inline Page compute_widest_gap(const Vma& vma) {
+        return std::max(vma.gap,
+                        std::max(widest_in(vma.children[left]), widest_in(vma.children[right])));
     }
 
-    static inline int true_height(const Area& area) {
-        return 1 + std::max(height_of(area.children[lower]), height_of(area.children[higher]));
+    static inline int compute_height(const Vma& vma) {
+        return 1 + std::max(height_of(vma.children[left]), height_of(vma.children[right]));
     }
 
-    inline void measure_gap(Area& area) const {
-        area.gap = true_gap(area);
-        spread_gaps(&area);
+    inline void update_gap(Vma& vma) const {
+        vma.gap = compute_gap(vma);
+        propagate_widest_gap(&vma);
     }
 
-    /// Corrects the widest gaps from `area` upwards, as far as they change.
-    static inline void spread_gaps(Area* area) {
-        for (; area; area = area->parent) {
-            const Page widest = true_widest_gap(*area);
-            if (std::exchange(area->widest_gap, widest) == widest) return;
+    /// Updates `widest_gap` from `vma` towards the root, and stops at the first that is unchanged.
+    static inline void propagate_widest_gap(Vma* vma) {
+        for (; vma; vma = vma->parent) {
+            const Page widest = compute_widest_gap(*vma);
+            if (std::exchange(vma->widest_gap, widest) == widest) return;
         }
     }
 
-    static inline void adopt(Area& parent, Side side, Area* child) {
+    static inline void set_child(Vma& parent, Side side, Vma* child) {
         parent.children[side] = child;
         if (child) child->parent = &parent;
     }
 
-    inline void take_place_of(const Area& old, Area* heir) {
-        Area* parent = old.parent;
-        if (parent) return adopt(*parent, parent->children[lower] == &old ? lower : higher, heir);
-        root_ = heir;
-        heir->parent = nullptr;
+    inline void replace(const Vma& old, Vma* replacement) {
+        Vma* parent = old.parent;
+        if (parent)
+            return set_child(*parent, parent->children[left] == &old ? left : right, replacement);
+        root_ = replacement;
+        replacement->parent = nullptr;
     }
 
-    // These two return the lowest area whose subtree has changed.
+    // These two remove a VMA from the tree, and return the deepest VMA whose subtree has changed.
 
-    /// It has at most one child.
-    inline Area* cut_out(const Area& area) {
-        take_place_of(area, area.children[area.children[lower] ? lower : higher]);
-        return area.parent;
+    /// The VMA must have at most one child.
+    inline Vma* splice_out(const Vma& vma) {
+        replace(vma, vma.children[vma.children[left] ? left : right]);
+        return vma.parent;
     }
 
-    Area* replace_by_next(Area& area) {
-        Area& heir = *area.next;
-        Area* changed = cut_out(heir);
-        take_place_of(area, &heir);
-        adopt(heir, lower, area.children[lower]);
-        adopt(heir, higher, area.children[higher]);
-        heir.height = area.height;
-        heir.widest_gap = area.widest_gap;
-        return changed == &area ? &heir : changed;
+    Vma* replace_by_successor(Vma& vma) {
+        Vma& replacement = *vma.next;
+        Vma* changed = splice_out(replacement);
+        replace(vma, &replacement);
+        set_child(replacement, left, vma.children[left]);
+        set_child(replacement, right, vma.children[right]);
+        replacement.height = vma.height;
+        replacement.widest_gap = vma.widest_gap;
+        return changed == &vma ? &replacement : changed;
     }
 
-    /// Lifts the child on that side into the area's place, and returns it.
-    Area* rotate(Area& area, Side side) {
-        Area& child = *area.children[side];
-        take_place_of(area, &child);
-        adopt(area, side, child.children[opposite(side)]);
-        adopt(child, opposite(side), &area);
-        area.height = true_height(area);
-        child.height = true_height(child);
-        child.widest_gap = std::exchange(area.widest_gap, true_widest_gap(area));
+    /// Rotates the child on `side` up into the VMA's place, and returns that child.
+    Vma* rotate(Vma& vma, Side side) {
+        Vma& child = *vma.children[side];
+        replace(vma, &child);
+        set_child(vma, side, child.children[opposite(side)]);
+        set_child(child, opposite(side), &vma);
+        vma.height = compute_height(vma);
+        child.height = compute_height(child);
+        child.widest_gap = std::exchange(vma.widest_gap, compute_widest_gap(vma));
         return &child;
     }
 
-    /// The subtree on that side is too tall. Returns the area that is now in this one's place.
-    Area* rebalance(Area& area, Side side) {
-        Area& child = *area.children[side];
-        if (lean(child, side) < 0) rotate(child, opposite(side));
-        return rotate(area, side);
+    /// Fixes a VMA whose subtree on `side` is too tall, with a single or a double rotation. Returns
+    /// the VMA that takes its place.
+    Vma* rebalance(Vma& vma, Side side) {
+        Vma& child = *vma.children[side];
+        if (balance_factor(child, side) < 0) rotate(child, opposite(side));
+        return rotate(vma, side);
     }
 
-    /// Corrects the heights from `area` upwards, as far as they change.
-    inline void balance(Area* area) {
-        for (; area; area = area->parent) {
-            const int height = std::exchange(area->height, true_height(*area));
-            const int tilt = lean(*area, higher);
-            if (tilt < -1 || tilt > 1) area = rebalance(*area, tilt > 0 ? higher : lower);
-            if (area->height == height) return;
+    /// Updates the heights from `vma` towards the root, and rebalances on the way. It stops at the
+    /// first height that is unchanged.
+    inline void update_heights(Vma* vma) {
+        for (; vma; vma = vma->parent) {
+            const int height = std::exchange(vma->height, compute_height(*vma));
+            const int factor = balance_factor(*vma, right);
+            if (factor < -1 || factor > 1) vma = rebalance(*vma, factor > 0 ? right : left);
+            if (vma->height == height) return;
         }
     }
 
-    bool check_from(const Area* area, const Area*& last, size_t& seen) const {
-        if (!area) return true;
-        for (const Area* child : area->children)
-            if (child && child->parent != area) return false;
-        if (!check_from(area->children[lower], last, seen)) return false;
-        if (area->previous != last || (last && last->next != area)) return false;
-        if (area->pages.begin < gap_begin(*area)) return false;
-        if (area->pages.begin >= area->pages.end && !is_end(area)) return false;
-        if (area->gap != true_gap(*area) || area->widest_gap != true_widest_gap(*area) ||
-            area->height != true_height(*area))
+    bool check_from(const Vma* vma, const Vma*& last, size_t& seen) const {
+        if (!vma) return true;
+        for (const Vma* child : vma->children)
+            if (child && child->parent != vma) return false;
+        if (!check_from(vma->children[left], last, seen)) return false;
+        if (vma->previous != last || last->next != vma) return false;
+        if (vma->pages.begin < gap_begin(*vma)) return false;
+        if (vma->pages.begin >= vma->pages.end && !is_end(vma)) return false;
+        if (vma->gap != compute_gap(*vma) || vma->widest_gap != compute_widest_gap(*vma) ||
+            vma->height != compute_height(*vma))
             return false;
-        last = area;
+        last = vma;
         ++seen;
-        return lean(*area, lower) <= 1 && lean(*area, higher) <= 1 &&
-               check_from(area->children[higher], last, seen);
+        return balance_factor(*vma, left) <= 1 && balance_factor(*vma, right) <= 1 &&
+               check_from(vma->children[right], last, seen);
     }
 
     Page floor_;
     Page ceiling_;
-    Area end_;
-    Area* root_ = &end_;
-    Area* recent_ = &end_; // most searches end where the last one did
+    Vma end_;
+    Vma* root_ = &end_;
+    Vma* cached_ = &end_; // the last result of find(), which is usually the next one too
     size_t count_ = 0;
 };
 

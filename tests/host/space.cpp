@@ -15,7 +15,7 @@ namespace {
 struct WithPages : World<mm::paging::I486> {
     static constexpr Page first = 0x100;
 
-    WithPages() { memory().map({first, first + 8}, {writing}); }
+    WithPages() { memory().map({first, first + 8}, {user_write}); }
     Frame frame() { return memory().tables.find(first)->frame(); }
 };
 
@@ -32,77 +32,95 @@ struct Image {
 } // namespace
 
 TEST_CASE_FIXTURE(WithPages, "a page costs a frame when written, and a copy only while shared") {
-    CHECK(memory().touch(first, reading) == Outcome::shared);
-    CHECK(system->frames() == 0);
-    CHECK(memory().touch(first, writing) == Outcome::zeroed);
+    CHECK(memory().page_fault(first, user_read) == Outcome::shared);
+    CHECK(system->frames.in_use() == 0);
+    CHECK(memory().page_fault(first, user_write) == Outcome::zeroed);
     const Frame original = frame();
     REQUIRE(fork());
-    CHECK(system->frames() == 1);
-    CHECK(memory().touch(first, reading) == Outcome::present);
-    CHECK(memory().touch(first, writing) == Outcome::copied);
+    CHECK(system->frames.in_use() == 1);
+    CHECK(memory().page_fault(first, user_read) == Outcome::present);
+    CHECK(memory().page_fault(first, user_write) == Outcome::copied);
     CHECK(frame() != original);
     processes.pop_back();
-    CHECK(memory().touch(first, writing) == Outcome::reused);
+    CHECK(memory().page_fault(first, user_write) == Outcome::reused);
     CHECK(frame() == original);
-    CHECK(system->peak_frames() == 2);
+    CHECK(system->frames.peak_in_use() == 2);
 }
 
-TEST_CASE_FIXTURE(WithPages, "a fork that meets a full count of owners changes nothing") {
-    for (Page page = first; page < first + 3; ++page) memory().touch(page, writing);
+TEST_CASE_FIXTURE(WithPages, "a fork that would overflow a reference count changes nothing") {
+    for (Page page = first; page < first + 3; ++page) memory().page_fault(page, user_write);
     const Frame last = memory().tables.find(first + 2)->frame();
-    counts[last] = mm::Owners::most - 1;
+    counts[last] = mm::RefCounts::max_count - 1;
     CHECK(!fork());
     counts[last] = 0;
     CHECK(audit() == "");
 }
 
-TEST_CASE_FIXTURE(WithPages, "a stack grows to its limit, and keeps clear of the area below") {
-    memory().map({1000, 1001}, {.rights = writing, .stack_limit = 100});
-    CHECK(memory().touch(900, writing) == Outcome::refused);
-    CHECK(memory().touch(901, writing) == Outcome::zeroed);
-    memory().map({600, 601}, {.rights = writing, .stack_limit = 500});
-    CHECK(memory().touch(first + 8 + 255, writing) == Outcome::refused);
-    CHECK(memory().touch(first + 8 + 256, writing) == Outcome::zeroed);
+TEST_CASE_FIXTURE(WithPages,
+                  "a stack grows to its limit, and keeps a guard gap above the VMA below") {
+    memory().map({1000, 1001}, {.rights = user_write, .stack_limit = 100});
+    CHECK(memory().page_fault(900, user_write) == Outcome::refused);
+    CHECK(memory().page_fault(901, user_write) == Outcome::zeroed);
+    memory().map({600, 601}, {.rights = user_write, .stack_limit = 500});
+    CHECK(memory().page_fault(first + 8 + 255, user_write) == Outcome::refused);
+    CHECK(memory().page_fault(first + 8 + 256, user_write) == Outcome::zeroed);
     CHECK(audit() == "");
 }
 
-TEST_CASE_FIXTURE(WithPages, "the audit finds each planted flaw") {
-    memory().touch(first, writing);
+TEST_CASE_FIXTURE(WithPages, "the audit finds each injected flaw") {
+    memory().page_fault(first, user_write);
     auto& tables = memory().tables;
     const Frame own = frame();
     CHECK(audit(own) == "forbidden");
     counts[own] = 1;
     CHECK(audit() == "writable-without-copy");
-    tables.set(first, own, reading);
+    tables.set(first, own, user_read);
     CHECK(audit() == "wrong-count-of-owners");
     counts[own] = 0;
-    tables.set(first, system->zero_frame, reading);
+    tables.set(first, system->frames.zero_frame, user_read);
     CHECK(audit() == "lost-frame");
-    tables.set(first, own, writing);
-    tables.set(first + 8, system->zero_frame, reading);
+    tables.set(first, own, user_write);
+    tables.set(first + 8, system->frames.zero_frame, user_read);
     CHECK(audit() == "page-in-no-area");
     tables.unmap({first + 8, first + 9});
-    memory().areas.first_from(first)->terms.rights = reading;
+    memory().vmas.find(first)->flags.rights = user_read;
     CHECK(audit() == "rights-beyond-area");
-    memory().areas.first_from(first)->terms.rights = writing;
-    machine.view(system->zero_frame)[99] = std::byte{1};
+    memory().vmas.find(first)->flags.rights = user_write;
+    machine.kmap(system->frames.zero_frame)[99] = std::byte{1};
     CHECK(audit() == "zeros-written");
 }
 
-TEST_CASE("areas stay balanced, whatever the order in which they come and go") {
+TEST_CASE("the VMA tree stays balanced in any order of mapping and unmapping") {
     World<mm::paging::I486> world;
     support::Random random(1);
     auto& memory = world.memory();
     for (Page page = 0x100; page < 0x100 + 4000; page += 2) memory.map({page, page + 1}, {});
-    CHECK(memory.areas.count() == 2000);
+    CHECK(memory.vmas.count() == 2000);
     for (int step = 0; step < 6000; ++step) {
         const Page page = 0x100 + random.below(4000);
         const Pages pages{page, page + 1 + random.below(3)};
         random.below(2) == 0 ? memory.unmap(pages) : memory.map(pages, {});
-        if (step % 100 == 0) REQUIRE(memory.areas.check());
+        if (step % 100 == 0) REQUIRE(memory.vmas.check());
     }
     memory.map({0x100, 0x2000}, {});
-    CHECK(memory.areas.count() == 1);
+    CHECK(memory.vmas.count() == 1);
+}
+
+TEST_CASE("VMAs of a file coalesce only if their file offsets are consecutive") {
+    TextFile file;
+    World<mm::paging::I486> world;
+    auto& memory = world.memory();
+    Object* object = world.system->page_cache.create_object(&file);
+    memory.map({0x101, 0x103}, {user_read}, object, 2);
+    memory.map({0x100, 0x101}, {user_read}, object, 0);
+    CHECK(memory.vmas.count() == 2);
+    memory.map({0x100, 0x101}, {user_read}, object, 1);
+    CHECK(memory.vmas.count() == 1);
+    CHECK(memory.vma_at(0x102)->offset == 1);
+    memory.unmap({0x100, 0x102});
+    CHECK(memory.vma_at(0x102)->offset == 3);
+    world.system->page_cache.put(*object);
+    memory.unmap({0x102, 0x103}); // closes the file
 }
 
 TEST_CASE_TEMPLATE("the memory calls follow the model, also when memory runs out", Format,

@@ -1,6 +1,6 @@
-// A model of Linux's memory calls, to hold mm.space against. It has no areas, tables or laziness:
-// every page is an entry of a map, and fork copies them all. The host tests choose its steps at
-// random, and the fuzzer from its input.
+// A reference model of Linux's memory system calls, to compare mm.space with. It has no VMAs, page
+// tables or demand paging: every page is an entry in a map, and fork copies them all. The host
+// tests choose its steps at random, and the fuzzer chooses them from its input.
 #pragma once
 #include "space_rig.h"
 
@@ -11,16 +11,16 @@ template <class Format, class Choices>
 class Model {
 public:
     explicit Model(Choices& choices)
-        : choices_(choices), file_object_(*world_.system->make_object(&file_)),
+        : choices_(choices), file_object_(*world_.system->page_cache.create_object(&file_)),
           file_bytes_(std::make_shared<Bytes>(file_.bytes.begin(), file_.bytes.end())) {}
 
-    ~Model() { world_.system->release(file_object_); }
+    ~Model() { world_.system->page_cache.put(file_object_); }
 
     void step() {
         const Page first = window + choices_.below(window_size);
         const Pages pages{first, first + 1 + choices_.below(6)};
         world_.machine.countdown = choices_.below(4) == 0 ? 1 + choices_.below(4) : 0;
-        world_.machine.has_struck = false;
+        world_.machine.has_injected_failure = false;
         switch (choices_.below(14)) {
         case 0:
         case 1: mmap(pages); break;
@@ -29,13 +29,13 @@ public:
         case 4: discard(pages); break;
         case 5: move(pages); break;
         case 6: fork_or_exit(); break;
-        case 7: find_room(pages.count()); break;
+        case 7: find_gap(pages.count()); break;
         case 8:
         case 9:
-        case 10: touch(first, writing); break;
-        default: touch(first, reading);
+        case 10: access_page(first, user_write); break;
+        default: access_page(first, user_read);
         }
-        demand(world_.audit().empty());
+        require(world_.audit().empty());
     }
 
 private:
@@ -46,11 +46,12 @@ private:
         bool is_shared;
         std::shared_ptr<Bytes> object; // null for zeros
         size_t index;
-        std::optional<uint8_t> own{};
+        std::optional<uint8_t> private_copy{};
     };
     using Entries = std::map<Page, Entry>;
 
-    /// It straddles two page tables, and the address below which mmap finds room.
+    /// The window of pages straddles two page tables, and also the ceiling below which mmap places
+    /// mappings.
     static constexpr Page window_size = 24;
     static constexpr Page ceiling = mappings_top / page_size;
     static constexpr Page window = ceiling - 18;
@@ -68,10 +69,12 @@ private:
                           prot::read | prot::write}[choices_.below(4)];
     }
 
-    /// False if the call has run out of memory, which must then be all that it has done.
-    bool gives(Result result, Result expected) {
-        demand(result == (world_.machine.has_struck ? Result{Error::no_memory} : expected));
-        return !world_.machine.has_struck;
+    /// Checks a call's result. Returns false if the call ran out of memory, in which case it must
+    /// have had no other effect.
+    bool check_result(Result result, Result expected) {
+        require(result ==
+                (world_.machine.has_injected_failure ? Result{Error::no_memory} : expected));
+        return !world_.machine.has_injected_failure;
     }
 
     void mmap(Pages pages) {
@@ -81,9 +84,9 @@ private:
         const uint32_t offset = is_file ? choices_.below(3) : 0;
         const MappedFile file{&file_object_, true, true};
         const uint32_t flags = map::fixed | (is_shared ? map::shared : map::private_copy);
-        if (!gives(memory().mmap(bytes(pages.begin), bytes(pages.count()), protection, flags,
-                                 is_file ? &file : nullptr, offset),
-                   bytes(pages.begin)))
+        if (!check_result(memory().mmap(bytes(pages.begin), bytes(pages.count()), protection, flags,
+                                        is_file ? &file : nullptr, offset),
+                          bytes(pages.begin)))
             return;
         const auto zeros = is_shared ? std::make_shared<Bytes>(pages.count()) : nullptr;
         for (Page index = 0; index < pages.count(); ++index)
@@ -92,7 +95,8 @@ private:
     }
 
     void munmap(Pages pages) {
-        if (gives(memory().munmap(bytes(pages.begin), bytes(pages.count())), 0)) erase(pages);
+        if (check_result(memory().munmap(bytes(pages.begin), bytes(pages.count())), 0))
+            erase(pages);
     }
 
     void mprotect(Pages pages) {
@@ -102,23 +106,23 @@ private:
             memory().mprotect(bytes(pages.begin), bytes(pages.count()), protection);
         Page page = pages.begin;
         for (; page != pages.end && entries().contains(page); ++page)
-            if (!world_.machine.has_struck) entries()[page].protection = protection;
-        gives(result, page == pages.end ? Result{0} : Error::no_memory);
+            if (!world_.machine.has_injected_failure) entries()[page].protection = protection;
+        check_result(result, page == pages.end ? Result{0} : Error::no_memory);
     }
 
     void discard(Pages pages) {
         size_t mapped = 0;
         for (Page page = pages.begin; page != pages.end; ++page) {
             if (!entries().contains(page)) continue;
-            entries()[page].own.reset();
+            entries()[page].private_copy.reset();
             ++mapped;
         }
-        gives(memory().madvise(bytes(pages.begin), bytes(pages.count()), Advice::dontneed),
-              mapped == pages.count() ? Result{0} : Error::no_memory);
+        check_result(memory().madvise(bytes(pages.begin), bytes(pages.count()), Advice::dontneed),
+                     mapped == pages.count() ? Result{0} : Error::no_memory);
     }
 
-    /// Whether Linux would have the pages in one area.
-    bool is_one_area(Pages pages) {
+    /// Whether Linux would have the pages in one VMA.
+    bool is_one_vma(Pages pages) {
         for (Page page = pages.begin; page != pages.end; ++page) {
             if (!entries().contains(page)) return false;
             const Entry& first = entries()[pages.begin];
@@ -136,16 +140,16 @@ private:
         const Pages to{begin, begin + from.count() + choices_.below(3)};
         const bool overlaps = to.begin < from.end && from.begin < to.end;
         // A call that runs out of memory may have unmapped its target.
-        if (!memory().is_vacant(to)) world_.machine.countdown = 0;
-        const Result expected = overlaps            ? Result{Error::invalid}
-                                : is_one_area(from) ? Result{bytes(to.begin)}
-                                                    : Error::bad_address;
+        if (!memory().is_unmapped(to)) world_.machine.countdown = 0;
+        const Result expected = overlaps           ? Result{Error::invalid}
+                                : is_one_vma(from) ? Result{bytes(to.begin)}
+                                                   : Error::bad_address;
         const Result result =
             memory().mremap(bytes(from.begin), bytes(from.count()), bytes(to.count()),
                             remap::maymove | remap::fixed, bytes(to.begin));
-        if (!gives(result, expected) || result.failed()) return;
+        if (!check_result(result, expected) || result.failed()) return;
         Entry fresh = entries()[from.begin];
-        fresh.own.reset();
+        fresh.private_copy.reset();
         for (Page index = 0; index < to.count(); ++index, ++fresh.index)
             entries()[to.begin + index] =
                 index < from.count() ? entries()[from.begin + index] : fresh;
@@ -159,40 +163,40 @@ private:
         } else if (world_.fork()) {
             chain_.push_back(Entries(entries()));
         } else {
-            demand(world_.machine.has_struck);
+            require(world_.machine.has_injected_failure);
         }
     }
 
-    void find_room(Page count) {
+    void find_gap(Page count) {
         Page end = ceiling;
         while (entries().lower_bound(end - count) != entries().lower_bound(end)) --end;
-        demand(memory().areas.find_room(count).end == end);
+        require(memory().vmas.find_gap(count).end == end);
     }
 
-    void touch(Page page, Rights access) {
-        const Outcome outcome = memory().touch(page, access);
+    void access_page(Page page, Rights access) {
+        const Outcome outcome = memory().page_fault(page, access);
         const auto found = entries().find(page);
-        const uint32_t needed = access == writing ? prot::write : prot::read;
+        const uint32_t needed = access == user_write ? prot::write : prot::read;
         if (found == entries().end() || (found->second.protection & needed) == 0)
-            return demand(outcome == Outcome::refused);
+            return require(outcome == Outcome::refused);
         Entry& entry = found->second;
         if (entry.object && entry.index >= entry.object->size())
-            return demand(outcome == Outcome::beyond_end);
-        demand(has_failed(outcome) == world_.machine.has_struck);
+            return require(outcome == Outcome::beyond_end);
+        require(has_failed(outcome) == world_.machine.has_injected_failure);
         if (has_failed(outcome)) return;
 
         const auto leaf = memory().tables.find(page);
-        demand(leaf && includes(leaf->rights(), access));
-        std::byte& byte = *world_.machine.view(leaf->frame());
-        demand(byte ==
-               std::byte(entry.own.value_or(entry.object ? (*entry.object)[entry.index] : 0)));
-        if (access != writing) return;
+        require(leaf && includes(leaf->rights(), access));
+        std::byte& byte = *world_.machine.kmap(leaf->frame());
+        require(byte == std::byte(entry.private_copy.value_or(
+                            entry.object ? (*entry.object)[entry.index] : 0)));
+        if (access != user_write) return;
         const uint8_t value = choices_.below(256);
         byte = std::byte(value);
         if (entry.is_shared)
             (*entry.object)[entry.index] = value;
         else
-            entry.own = value;
+            entry.private_copy = value;
     }
 
     Choices& choices_;

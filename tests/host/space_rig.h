@@ -1,4 +1,4 @@
-// A machine of a few frames for mm.space, and processes on it.
+// A simulated machine with a few frames for mm.space, and processes that run on it.
 //
 // Include <cstdio>, <cstdlib>, <map>, <memory> and <vector>, and import linux_abi, before it.
 #pragma once
@@ -6,15 +6,15 @@
 namespace space_model {
 
 using namespace linux_abi;
-using mm::space::Frame, mm::space::Outcome, mm::space::reading, mm::space::writing;
+using mm::space::Frame, mm::space::Outcome, mm::space::user_read, mm::space::user_write;
 
-inline void demand(bool holds, const char* file = __builtin_FILE(), int line = __builtin_LINE()) {
+inline void require(bool holds, const char* file = __builtin_FILE(), int line = __builtin_LINE()) {
     if (holds) return;
-    std::fprintf(stderr, "%s:%d: a demand is not met\n", file, line);
+    std::fprintf(stderr, "%s:%d: a requirement does not hold\n", file, line);
     std::abort();
 }
 
-/// One request for memory can be made to fail. All must have come back by its end.
+/// A test can make one allocation fail. The destructor checks that nothing has leaked.
 template <class Format>
 class Machine {
 public:
@@ -23,65 +23,65 @@ public:
     struct Host {
         Machine* machine;
 
-        uint64_t take_table() const { return machine->take_frame() * page_size; }
-        void return_table(uint64_t table) const { machine->give_back(table / page_size); }
-        void* reach(uint64_t table) const { return machine->view(table / page_size); }
+        uint64_t take_table() const { return machine->allocate_frame() * page_size; }
+        void return_table(uint64_t table) const { machine->free_frame(table / page_size); }
+        void* reach(uint64_t table) const { return machine->kmap(table / page_size); }
         void flush(uint64_t /*address*/, uint64_t /*size*/) const {}
     };
     using Tree = mm::paging::Tree<Format, Host>;
 
     Machine() {
-        for (Frame frame = frame_count - 1; frame != 0; --frame) vacant_.push_back(frame);
+        for (Frame frame = frame_count - 1; frame != 0; --frame) free_frames_.push_back(frame);
     }
-    ~Machine() { demand(taken() == 0 && pages_ == 0); }
+    ~Machine() { require(allocated() == 0 && pages_ == 0); }
 
-    Frame take_frame() {
-        if (strikes() || vacant_.empty()) return 0;
-        const Frame frame = vacant_.back();
-        vacant_.pop_back();
+    Frame allocate_frame() {
+        if (injects_failure() || free_frames_.empty()) return 0;
+        const Frame frame = free_frames_.back();
+        free_frames_.pop_back();
         frames_[frame].reset(new std::byte[page_size]);
-        __builtin_memset(view(frame), 0xA5, page_size);
+        __builtin_memset(kmap(frame), 0xA5, page_size);
         return frame;
     }
 
-    void give_back(Frame frame) {
-        view(frame);
+    void free_frame(Frame frame) {
+        kmap(frame);
         frames_[frame].reset();
-        vacant_.push_back(frame);
+        free_frames_.push_back(frame);
     }
 
-    std::byte* view(Frame frame) {
-        demand(frame < frame_count && frames_[frame] != nullptr);
+    std::byte* kmap(Frame frame) {
+        require(frame < frame_count && frames_[frame] != nullptr);
         return frames_[frame].get();
     }
 
-    void* take_page() {
-        if (strikes()) return nullptr;
+    void* allocate_page() {
+        if (injects_failure()) return nullptr;
         ++pages_;
         return std::aligned_alloc(page_size, page_size);
     }
 
-    void give_back_page(void* page) {
+    void free_page(void* page) {
         --pages_;
         std::free(page);
     }
 
-    void note_fault(Page /*page*/, Rights /*access*/, Outcome /*outcome*/) {}
+    void record_fault(Page /*page*/, Rights /*access*/, Outcome /*outcome*/) {}
 
-    size_t taken() const { return frame_count - 1 - vacant_.size(); }
+    size_t allocated() const { return frame_count - 1 - free_frames_.size(); }
 
-    size_t countdown = 0; // the request that is to fail; 0 for none
-    bool has_struck = false;
+    size_t countdown = 0; // which allocation from now is to fail; 0 for none
+    bool has_injected_failure = false;
 
 private:
-    bool strikes() {
+    bool injects_failure() {
         const bool is_due = countdown != 0 && --countdown == 0;
-        has_struck = has_struck || is_due;
+        has_injected_failure = has_injected_failure || is_due;
         return is_due;
     }
 
     std::array<std::unique_ptr<std::byte[]>, frame_count> frames_;
-    std::vector<Frame> vacant_;
+    std::vector<Frame> free_frames_;
     size_t pages_ = 0;
 };
 
@@ -113,44 +113,44 @@ struct World {
         }
 
         M::Tree tree;
-        std::optional<Memory<M>> memory;
+        std::optional<AddressSpace<M>> memory;
     };
 
     World() {
-        system.emplace(machine, mm::Owners(counts.data()), machine.take_frame());
+        system.emplace(machine, mm::RefCounts(counts.data()), machine.allocate_frame());
         processes.push_back(std::make_unique<Process>(*this));
     }
 
     ~World() {
         processes.clear();
-        machine.give_back(system->zero_frame);
+        machine.free_frame(system->frames.zero_frame);
     }
 
-    Memory<M>& memory() { return *processes.back()->memory; }
+    AddressSpace<M>& memory() { return *processes.back()->memory; }
 
     bool fork() {
         auto child = std::make_unique<Process>(*this);
-        if (!child->memory || !child->memory->inherit(memory())) return false;
+        if (!child->memory || !child->memory->fork_from(memory())) return false;
         processes.push_back(std::move(child));
         return true;
     }
 
-    /// The kind of flaw; empty if there is none.
+    /// Returns the kind of flaw, which is empty if there is none.
     std::string_view audit(Frame forbidden = 0) {
-        std::array<uint32_t, M::frame_count> tally;
-        mm::space::Audit<M> audit(*system, tally);
+        std::array<uint32_t, M::frame_count> references;
+        mm::space::Audit<M> audit(*system, references);
         for (const auto& process : processes) audit.add_space(*process->memory);
         audit.forbid(forbidden, forbidden + 1, "forbidden");
         return audit.finish().value_or(mm::space::Flaw{}).kind;
     }
 
     M machine;
-    std::array<mm::Owners::Count, M::frame_count> counts{};
+    std::array<mm::RefCounts::Count, M::frame_count> counts{};
     std::optional<mm::space::System<M>> system;
     std::vector<std::unique_ptr<Process>> processes;
 };
 
-/// Loads any file that is not refused, and reads both ends of each of its areas.
+/// Loads any file that is not refused, and reads both ends of each of its VMAs.
 inline std::string_view try_to_load(std::string_view image) {
     struct Image final : mm::space::File {
         Page pages() const override { return pages_for(bytes.size()); }
@@ -165,18 +165,18 @@ inline std::string_view try_to_load(std::string_view image) {
     } file;
     file.bytes = image;
     const Executable program(image);
-    if (!program.refusal().empty()) return program.refusal();
+    if (!program.error().empty()) return program.error();
     World<mm::paging::I486> world;
-    Object& object = *world.system->make_object(&file);
+    Object& object = *world.system->page_cache.create_object(&file);
     const uint32_t stack = load(world.memory(), program, object, {{"name\0word", 10}});
     uint32_t count = 0;
-    demand(world.memory().read(stack, &count, sizeof count) && count == 2);
-    auto& areas = world.memory().areas;
-    for (const Area* area = areas.first_from(0); !areas.is_end(area); area = area->next)
-        for (const Page page : {area->pages.begin, area->pages.end - 1})
-            demand(world.memory().touch(page, reading) != Outcome::beyond_end);
-    demand(world.audit().empty());
-    world.system->release(object);
+    require(world.memory().copy_from_user(stack, &count, sizeof count) && count == 2);
+    auto& vmas = world.memory().vmas;
+    for (const Vma* vma = vmas.find(0); !vmas.is_end(vma); vma = vma->next)
+        for (const Page page : {vma->pages.begin, vma->pages.end - 1})
+            require(world.memory().page_fault(page, user_read) != Outcome::beyond_end);
+    require(world.audit().empty());
+    world.system->page_cache.put(object);
     return {};
 }
 

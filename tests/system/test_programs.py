@@ -108,7 +108,7 @@ def test_busybox_prints_what_it_prints_on_linux(boot, tmp_path):
 
 
 @pytest.mark.quick
-def test_only_writing_costs_frames_and_the_last_owner_copies_nothing(run):
+def test_only_writing_costs_frames_and_the_last_reference_needs_no_copy(run):
     result = run("vmalloc", "exec cases lazy")
     [frames] = result.rows("written")
     assert int(frames["mapped"]) <= int(frames["read"]) < 10
@@ -118,7 +118,7 @@ def test_only_writing_costs_frames_and_the_last_owner_copies_nothing(run):
 
 @pytest.mark.parametrize("preset", ["vmalloc", "smp", "pae", "debug"])
 def test_running_out_ends_only_the_greedy_process(run, preset):
-    script = "mem; exec cases exhaust; mem; exec cases fill_a_file; exec cases many_areas; check"
+    script = "mem; exec cases exhaust; mem; exec cases fill_a_file; exec cases many_vmas; check"
     result = run(preset, script, memory="24M")
     assert result.values("child") == ["9"] * 3
     assert numbers(result, "kept")[0] < 40
@@ -163,7 +163,7 @@ def test_arguments_arrive_as_quoted_and_unknown_calls_are_named(run):
     assert re.fullmatch(r"pipe2?,sched_yield,9999", result.values("unknown_calls")[0])
 
 
-def test_a_bad_executable_is_refused_with_the_cause_and_the_cure(boot, program, tmp_path):
+def test_a_bad_executable_is_refused_with_the_cause_and_the_fix(boot, program, tmp_path):
     source = ROOT / "examples/fork.c"
     output_of("gcc", "-w", source, "-o", tmp_path / "wide")
     output_of(*GCC_FOR_I386, "-w", source, "-o", tmp_path / "dynamic")
@@ -213,7 +213,7 @@ def test_a_486_with_4_mib_runs_what_is_built_for_it(boot, program, tmp_path):
         ("writable", "writable-without-copy"),
     ],
 )
-def test_check_finds_a_planted_fault(run, kind, flaw):
+def test_check_finds_an_injected_flaw(run, kind, flaw):
     result = run("vmalloc", f"exec cases stop; check; plant {kind}; check", status=qemu.FAILURE)
     assert result.values("result") == ["stopped", "ok", "corrupt"]
     assert result.values("flaw") == [flaw]
@@ -235,12 +235,12 @@ def test_the_picture_and_the_log_are_those_of_the_manual(run):
     text = without_colour(result.text)
     manual = (ROOT / "docs/programs.md").read_text()
     assert (ROOT / "examples/fork.c").read_text().partition("\n\n")[2] in manual
-    areas = re.findall(r"^0x\w+ rw-p anon +32 .*", text, re.MULTILINE)
-    assert [line.split()[-1] for line in areas] == [
+    vmas = re.findall(r"^0x\w+ rw-p anon +32 .*", text, re.MULTILINE)
+    assert [line.split()[-1] for line in vmas] == [
         f"{owner * 4}{'S' * 12}{'Z' * 8}{'.' * 8}" for owner in "12"
     ]
-    assert all(line in manual for line in areas)
-    first = areas[0].split()[0]
+    assert all(line in manual for line in vmas)
+    first = vmas[0].split()[0]
     assert re.findall(rf"pid=(\d) page={first} access=write did=(\w+)", text) == [
         ("1", "zeroed"),
         ("2", "copied"),

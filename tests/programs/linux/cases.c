@@ -15,18 +15,18 @@ static void touch(char* first, long pages) {
     for (long index = 0; index < pages; ++index) store(first + index * page, 1);
 }
 
-/* Frames taken by each step on 4,000 pages. */
+/* Prints how many frames each step allocates for 4,000 pages. */
 static void lazy(void) {
     enum { pages = 4000 };
     const long before = free_frames();
-    char* area = map(pages, RW, MAP_PRIVATE);
+    char* mapping = map(pages, RW, MAP_PRIVATE);
     const long mapped = before - free_frames();
-    for (int index = 0; index < pages; ++index) load(area + index * page);
+    for (int index = 0; index < pages; ++index) load(mapping + index * page);
     const long read = before - free_frames();
-    touch(area, pages);
+    touch(mapping, pages);
     printf("mapped=%ld read=%ld written=%ld\n", mapped, read, before - free_frames());
     CHILD(printf("forked=%ld\n", before - free_frames()));
-    touch(area, pages);
+    touch(mapping, pages);
 }
 
 static void exhaust(void) {
@@ -50,7 +50,7 @@ static void fill_a_file(void) {
     printf("errno=%d\n", error);
 }
 
-static void many_areas(void) {
+static void many_vmas(void) {
     int count = 0;
     while (map(1, count % 2 ? PROT_READ : PROT_NONE, MAP_PRIVATE) != MAP_FAILED) ++count;
     printf("areas=%d errno=%d\n", count, errno);
@@ -83,9 +83,9 @@ static void copy_input(void) {
 }
 
 static void stop(void) {
-    char* area = map(64, RW, MAP_PRIVATE);
-    touch(area, 64);
-    printf("child=%d\n", CHILD(touch(area, 16); raise(SIGSTOP)));
+    char* mapping = map(64, RW, MAP_PRIVATE);
+    touch(mapping, 64);
+    printf("child=%d\n", CHILD(touch(mapping, 16); raise(SIGSTOP)));
 }
 
 /* The child changes x87, SSE and its thread's data, and leaves an x87 exception pending. */
@@ -134,7 +134,7 @@ static void hostile(void) {
     SHOW(CHILD(munmap(0, 0xC0000000)));
 }
 
-/* Children make calls with arguments at random, less those that would wait, stop or print. */
+/* Children make calls with arguments at random, except those that would wait, stop or print. */
 static void wild_calls(void) {
     static const long calls[] = {
         SYS_brk,       SYS_mmap2,   SYS_mmap2, SYS_munmap, SYS_mprotect,        SYS_mremap,
@@ -189,7 +189,7 @@ int main(int count, char** words) {
     static const struct {
         const char* name;
         void (*run)(void);
-    } cases[] = {CASE(lazy),         CASE(exhaust),   CASE(fill_a_file), CASE(many_areas),
+    } cases[] = {CASE(lazy),         CASE(exhaust),   CASE(fill_a_file), CASE(many_vmas),
                  CASE(chain),        CASE(bomb),      CASE(spin),        CASE(copy_input),
                  CASE(stop),         CASE(registers), CASE(hostile),     CASE(wild_calls),
                  CASE(execute_data), CASE(unknown)};

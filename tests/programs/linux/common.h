@@ -20,7 +20,7 @@ enum { page = 4096, RW = PROT_READ | PROT_WRITE };
 /* Prints a call, and its value or its error. */
 #define SHOW(...) show(#__VA_ARGS__, (long)(__VA_ARGS__))
 
-/* The status of a child that runs the statement, less the flag for a core dump. */
+/* The status of a child that runs the statement, without the flag for a core dump. */
 #define CHILD(...)                                                                                 \
     ({                                                                                             \
         if (fork() == 0) {                                                                         \

@@ -1,4 +1,4 @@
-/* The corners of the calls. Every line must be as Linux prints it. */
+/* The edge cases of the calls. Every line must be as Linux prints it. */
 #include "common.h"
 
 static char* const spot = (char*)0x50000000;    // NOLINT(performance-no-int-to-ptr)

@@ -1,0 +1,66 @@
+// A virtual memory area (VMA) is a range of a process's pages that have the same flags and the same
+// backing, like Linux's vm_area_struct. Each line of /proc/PID/maps shows one:
+//
+//     pages              rights   sharing   backing
+//     0x08049-0x080B8    r-x      private   the executable, from its page 1
+//     0x080EF-0x08114    rw-      private   anonymous: its pages start as zeros
+//     0xB7FE0-0xB8000    rw-      shared    a file, from its page 0
+//
+// A write to a private VMA changes only the process's own copy of the page. A write to a shared VMA
+// changes the backing object, and everyone who maps that object sees it.
+export module mm.space:vma;
+import mm.paging;
+
+export namespace mm::space {
+
+// This module counts in virtual page numbers and physical frame numbers. Frame 0 means "no frame".
+using Page = size_t;
+using Frame = size_t;
+using Pages = paging::Pages<Page>;
+
+using paging::Rights;
+
+// These are the three kinds of access. A VMA's rights are any combination of them, or none.
+constexpr Rights user_read = Rights::user;
+constexpr Rights user_write = Rights::user | Rights::write;
+constexpr Rights user_execute = Rights::user | Rights::execute;
+
+/// What fork gives the child: the VMA with its contents, the VMA with zeros (MADV_WIPEONFORK), or
+/// no VMA (MADV_DONTFORK).
+enum class OnFork : uint8_t { inherit, wipe, omit };
+
+struct VmaFlags {
+    Rights rights{};
+    bool is_shared = false; // MAP_SHARED, as opposed to MAP_PRIVATE
+    bool may_write = true;  // whether mprotect may add the right to write
+    OnFork on_fork = OnFork::inherit;
+    Page stack_limit = 0; // if not 0, the VMA is a stack and grows down to at most this many pages
+
+    constexpr Rights read_only_rights() const { return without(rights, Rights::write); }
+    constexpr bool operator==(const VmaFlags&) const = default;
+};
+
+/// A file, or a piece of shared anonymous memory. page_cache.cppm defines it.
+struct Object;
+
+struct Vma {
+    Pages pages;
+    VmaFlags flags{};
+    Object* object = nullptr;   // null for private anonymous memory
+    Page offset = 0;            // of the VMA's first page in the object, in pages
+    bool may_have_ptes = false; // while this is false, fork and munmap skip the page tables
+
+    // The remaining members belong to VmaTree.
+    Vma* previous = nullptr;
+    Vma* next = nullptr;
+    Vma* parent = nullptr;
+    std::array<Vma*, 2> children{};
+    Page gap = 0;
+    Page widest_gap = 0;
+    int height = 1;
+
+    /// Returns which page of the object `page` maps. Without an object the result has no meaning.
+    constexpr Page offset_of(Page page) const { return offset + (page - pages.begin); }
+};
+
+} // namespace mm::space
