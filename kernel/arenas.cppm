@@ -1,4 +1,4 @@
-// Each linked heap on memory of its own, apart from kmalloc, for the commands that measure.
+// Runs each linked heap on an arena of its own, apart from kmalloc, for the benchmark commands.
 export module kernel.arenas;
 export import kernel;
 export import mm.any;
@@ -19,7 +19,7 @@ struct Arena {
     }
 };
 
-/// The most memory, up to `wanted`, that arenas can have on this machine. May be 0.
+/// Returns the largest arena size, up to `wanted`, that fits on this machine. It may be 0.
 size_t affordable_arena(size_t wanted) {
     constexpr size_t spare = 512 * mm::kib; // for the heap's state and the measurement's tables
     while (wanted >= mm::page_size && !Scratch(wanted + spare)) wanted = wanted / 4 * 3;

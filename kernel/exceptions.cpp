@@ -1,4 +1,4 @@
-// The report for an exception that nothing else dealt with.
+// The report for an exception that no handler took.
 module kernel;
 import config;
 import console;
@@ -12,7 +12,7 @@ using support::Hex;
 std::string_view exception_name(uint32_t vector) {
     switch (vector) {
     case 0: return "divide error";
-    case arch::non_maskable: return "non-maskable interrupt (NMI)";
+    case arch::nmi: return "non-maskable interrupt (NMI)";
     case 3: return "breakpoint";
     case 6: return "invalid opcode";
     case arch::double_fault: return "double fault";
@@ -25,12 +25,12 @@ void print_page_fault(const arch::Registers& registers, std::string_view region)
     const uintptr_t address = arch::fault_address();
     const bool is_mapped = (registers.error & 1) != 0;
     const bool is_write = (registers.error & 2) != 0;
-    // The error code tells of a fetch only where no-execute is on.
+    // The error code marks an instruction fetch only if no-execute is enabled.
     const bool is_fetch = (registers.error & 16) != 0 || (!is_write && address == registers.eip);
     const std::string_view access = is_fetch ? "execute" : is_write ? "write" : "read";
-    const std::string_view refusal = is_fetch ? "no-execute" : "read-only";
+    const std::string_view violation = is_fetch ? "no-execute" : "read-only";
     console::print("page fault: fault={} access={} cause={} region={}", Hex{address}, access,
-                   is_mapped ? refusal : "unmapped", region);
+                   is_mapped ? violation : "unmapped", region);
 }
 
 void print_cause(const arch::Registers& registers) {
@@ -49,7 +49,7 @@ void print_cause(const arch::Registers& registers) {
 } // namespace
 
 bool on_exception(arch::Registers& registers) {
-    if (registers.vector == arch::non_maskable && panic::has_begun) return true;
+    if (registers.vector == arch::nmi && panic::has_begun) return true;
     panic::begin();
     // A fault while reporting a fault would go on for ever.
     static constinit bool reporting = false;

@@ -18,7 +18,7 @@ bool run_command(std::string_view words);
 /// Prints what happened and the registers, and stops the machine.
 bool on_exception(arch::Registers& registers);
 
-/// The line that `mem` prints.
+/// Prints the output of the command `mem`.
 void describe_memory(support::Writer out) {
     const mm::Stats stats = mm::Kmalloc::stats();
     support::print(out, "heap={} used={} free={} largest_free={}", mm::Kmalloc::name, stats.used,
@@ -27,7 +27,8 @@ void describe_memory(support::Writer out) {
     out("\n");
 }
 
-/// Page-aligned working memory that does not come from the heap. Test it before use.
+/// Page-aligned working memory that does not come from the heap. It converts to false if the
+/// allocation failed.
 class Scratch {
 public:
     explicit Scratch(size_t size)
@@ -50,7 +51,7 @@ private:
     void* memory_;
 };
 
-/// A boot module's contents, mapped for as long as this lives. Test it before use.
+/// Maps a boot module for as long as this object lives. It converts to false if mapping failed.
 class ModuleView {
 public:
     explicit ModuleView(const boot::Module& module)

@@ -17,7 +17,7 @@ namespace {
 std::string_view why_pae_ignores_ram() {
     if (memory::ram_limit >> arch::physical_address_bits() != 0)
         return ": the processor cannot address it";
-    return ": this kernel can keep the books of no more";
+    return ": there is no room for the metadata of more frames";
 }
 
 void say_what_is_missing() {
@@ -35,7 +35,7 @@ extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32
     console::init();
     arch::allow_nmi();
     mm::set_misuse_handler(panic::on_misuse);
-    mm::set_pause_handler(memory::PatientLock::pause);
+    mm::set_preemption_handler(memory::PatientLock::pause);
     memory::protect_kernel();
 
     const auto error = boot::read_multiboot(boot_info, magic, information, memory::read_physical,

@@ -19,13 +19,13 @@ namespace {
         return kmalloc_aligned(bytes, align);
 }
 
-[[gnu::always_inline]] inline void* demand(size_t size, std::align_val_t alignment) {
+[[gnu::always_inline]] inline void* allocate_or_panic(size_t size, std::align_val_t alignment) {
     void* block = allocate(size, alignment);
     if (!block) panic::now("out of memory in operator new ({} bytes)", size);
     return block;
 }
 
-constexpr std::align_val_t usual{__STDCPP_DEFAULT_NEW_ALIGNMENT__};
+constexpr std::align_val_t default_alignment{__STDCPP_DEFAULT_NEW_ALIGNMENT__};
 
 } // namespace
 
@@ -35,12 +35,12 @@ const std::nothrow_t std::nothrow{};
 using Align = std::align_val_t;
 using NoThrow = const std::nothrow_t&;
 
-void* operator new(size_t size) { return demand(size, usual); }
-void* operator new[](size_t size) { return demand(size, usual); }
-void* operator new(size_t size, Align align) { return demand(size, align); }
-void* operator new[](size_t size, Align align) { return demand(size, align); }
-void* operator new(size_t size, NoThrow) noexcept { return allocate(size, usual); }
-void* operator new[](size_t size, NoThrow) noexcept { return allocate(size, usual); }
+void* operator new(size_t size) { return allocate_or_panic(size, default_alignment); }
+void* operator new[](size_t size) { return allocate_or_panic(size, default_alignment); }
+void* operator new(size_t size, Align align) { return allocate_or_panic(size, align); }
+void* operator new[](size_t size, Align align) { return allocate_or_panic(size, align); }
+void* operator new(size_t size, NoThrow) noexcept { return allocate(size, default_alignment); }
+void* operator new[](size_t size, NoThrow) noexcept { return allocate(size, default_alignment); }
 void* operator new(size_t size, Align align, NoThrow) noexcept { return allocate(size, align); }
 void* operator new[](size_t size, Align align, NoThrow) noexcept { return allocate(size, align); }
 

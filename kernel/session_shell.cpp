@@ -101,7 +101,7 @@ void run_session() {
         while (event == shell::Editor::Event::none)
             event = editor.press(console::read(), console::out);
         if (event == shell::Editor::Event::too_long)
-            console::print("error: a line has at most {} letters\n", shell::Editor::line_limit);
+            console::print("error: a line has at most {} characters\n", shell::Editor::line_limit);
         else
             interpreter.run(editor.line(), all_commands(), console::out);
     }

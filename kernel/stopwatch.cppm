@@ -4,7 +4,7 @@ import arch;
 
 export namespace kernel {
 
-/// Adds up the ticks of the actions that it runs, less those of reading the clock.
+/// Adds up the ticks that actions take, minus the cost of reading the clock.
 class Stopwatch {
 public:
     Stopwatch() {
@@ -13,7 +13,7 @@ public:
         count_ = 0;
     }
 
-    /// Returns what this one has cost.
+    /// Runs the action, and returns its cost.
     template <class Action>
     uint32_t time(Action action) {
         const uint32_t start = clock_();

@@ -6,7 +6,7 @@ export import trace;
 
 namespace kernel {
 
-/// By name, or by position from 1.
+/// `wanted` is a boot module's name, or its position counted from 1.
 const boot::Module* choose_module(shell::Call& call, std::string_view wanted) {
     const std::span modules = boot_info.modules();
     if (!call.ready()) return nullptr;

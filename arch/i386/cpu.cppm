@@ -1,4 +1,4 @@
-// Single instructions, with names.
+// Wrappers for the processor's special instructions.
 export module arch:cpu;
 import support;
 
@@ -17,15 +17,17 @@ inline void write_port(uint16_t port, uint8_t value) {
 inline void enable_interrupts() { asm volatile("sti" ::: "memory"); }
 inline void disable_interrupts() { asm volatile("cli" ::: "memory"); }
 
-/// Call it with interrupts off: none can then slip in between the last check and the sleep.
+/// Call this with interrupts disabled, so that none can arrive between the caller's last check and
+/// the sleep.
 inline void sleep_until_interrupt() { asm volatile("sti; hlt; cli" ::: "memory"); }
 
 constexpr uint32_t interrupt_flag = 1 << 9;
 
-/// `sti` takes effect only after the instruction that follows it.
+/// Lets any pending interrupt run. The nop is needed because `sti` takes effect only after the next
+/// instruction.
 inline void let_interrupts_in() { asm volatile("sti; nop; cli" ::: "memory"); }
 
-/// Keeps the caller on its processor, and alone there. It nests.
+/// Disables interrupts on this processor while it exists, like Linux's local_irq_save(). It nests.
 class InterruptsOff {
 public:
     inline InterruptsOff() { asm volatile("pushf; pop %0; cli" : "=r"(flags_) : : "memory"); }
@@ -33,14 +35,14 @@ public:
     InterruptsOff(const InterruptsOff&) = delete;
     InterruptsOff& operator=(const InterruptsOff&) = delete;
 
-    /// The processor's flags as they were before.
+    /// Returns EFLAGS as it was before interrupts were disabled.
     inline uint32_t flags() const { return flags_; }
 
 private:
     uint32_t flags_;
 };
 
-/// One turn of a waiting loop. To a processor before the Pentium 4 it is a plain no-op.
+/// The `pause` instruction, for the body of a spin loop. Before the Pentium 4 it is a plain no-op.
 inline void relax() { asm volatile("rep nop" ::: "memory"); }
 
 inline uintptr_t fault_address() {
@@ -55,7 +57,7 @@ inline uintptr_t page_directory() {
     return address;
 }
 
-/// Also empties the TLB.
+/// Loading CR3 also flushes the TLB.
 inline void load_page_directory(uintptr_t physical) {
     asm volatile("mov %0, %%cr3" : : "r"(physical) : "memory");
 }
@@ -64,8 +66,8 @@ inline void invalidate_page(uintptr_t address) {
     asm volatile("invlpg (%0)" : : "r"(address) : "memory");
 }
 
-/// Past a few pages it is quicker to empty the TLB. The kernel has no global pages, which would
-/// stay.
+/// Above 32 pages it is quicker to flush the whole TLB. That is safe because the kernel has no
+/// global pages, which a reload of CR3 would not flush.
 inline void invalidate_pages(uintptr_t first, size_t count) {
     if (count > 32) return load_page_directory(page_directory());
     for (; count != 0; --count, first += 4096) invalidate_page(first);
@@ -87,7 +89,7 @@ inline void fill_bytes(void* to, uint8_t byte, size_t size) {
                  : "memory");
 }
 
-/// What CPUID says of the processor in EDX; 0 if it has no CPUID, as an early 486.
+/// Returns the feature bits in EDX of CPUID leaf 1, or 0 on an early 486 that has no CPUID.
 uint32_t features() {
     constexpr uint32_t cpuid_flag = 1 << 21;
     uint32_t before = 0;
@@ -105,8 +107,8 @@ uint32_t features() {
 
 using Clock = uint32_t (*)();
 
-/// Reads the time-stamp counter, which counts instructions under QEMU's `-icount shift=0`. On a
-/// processor that has none, such as the 486, the clock stands at 0.
+/// Returns a function that reads the time-stamp counter, which counts instructions under QEMU's
+/// `-icount shift=0`. On a processor that has none, such as the 486, the function returns 0.
 Clock clock() {
     if ((features() & 1 << 4) == 0) return [] { return uint32_t{0}; };
     return [] { return static_cast<uint32_t>(__builtin_ia32_rdtsc()); };

@@ -1,4 +1,4 @@
-// From the loader to kernel_main(magic, boot information).
+// The kernel's entry point, which leads from the loader to kernel_main(magic, boot information).
 //
 // The loader leaves us in protected mode with paging off. The first section is linked at its
 // physical address; everything else is linked kernel_offset higher, which may be 0.
@@ -20,7 +20,7 @@ first_byte:                                     // at 1 MiB
         .long   0, 8                            // end of the tags
 
         // Multiboot defines little but %eax and %ebx: no stack, GDT or IDT, and few bits of EFLAGS
-        // and the control registers. An NMI can come at any time, so the tables are first.
+        // and the control registers. An NMI can come at any time, so load the GDT and IDT first.
         .globl  _start
 _start: lgdt    gdt_pointer
         ljmp    $0x08, $1f
@@ -65,7 +65,7 @@ _start: lgdt    gdt_pointer
 
         mov     $boot_directory_physical, %eax
         mov     %eax, %cr3
-        mov     $0x80010011, %eax               // paging; read-only pages bind the kernel too
+        mov     $0x80010011, %eax               // PG, and WP: read-only applies to ring 0 too
         mov     %eax, %cr0
 #endif
         mov     $stack_top - 8, %esp            // 16-byte aligned once two words are pushed
@@ -74,7 +74,7 @@ _start: lgdt    gdt_pointer
         push    %esi
         call    kernel_main
 
-        // Until arch::allow_nmi() there is nothing to report with, so an NMI is only noted.
+        // Until arch::allow_nmi() there is no console, so this handler only records an NMI.
 on_nmi: movb    $1, early_nmi
         iret
         .globl  early_nmi

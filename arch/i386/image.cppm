@@ -1,4 +1,4 @@
-// Where the link script put things.
+// The symbols that the link script defines, and the direct map of low memory.
 export module arch:image;
 import mm;
 

@@ -1,4 +1,5 @@
-// The partition :processors when CONFIG_SMP is on: who is running, the lock, and the TLBs.
+// The partition :processors when CONFIG_SMP is on: processor numbers, the kernel lock, TLB
+// shootdowns, and starting the other processors.
 export module arch:processors;
 export import :apic;
 export import :waiting;
@@ -8,9 +9,10 @@ import :image;
 
 export namespace arch {
 
-constexpr size_t most_processors = ALLOTROPE_MAX_CPUS;
+constexpr size_t max_processors = ALLOTROPE_MAX_CPUS;
 
-/// Each processor has two task segments of its own (traps.cpp), so the task register names it.
+/// Each processor has two TSS descriptors of its own (traps.cpp), so its task register identifies
+/// it.
 inline size_t processor_number() {
     constexpr uint32_t first_task = 0x28;
     uint32_t selector = 0;
@@ -18,13 +20,14 @@ inline size_t processor_number() {
     return static_cast<uint16_t>(selector - first_task) / 16;
 }
 
-/// They are numbered from 0 with no gaps.
+/// The running processors are numbered from 0, with no gaps.
 size_t running_processors();
 mm::Region current_stack();
 mm::Region stack_of(size_t processor);
 
-/// The one lock between processors. It turns interrupts off, and nests. While it waits, a processor
-/// answers the holder's requests, and lets interrupts in if they were on.
+/// The big kernel lock, which is a recursive spinlock that also disables interrupts. While a
+/// processor spins, it acknowledges the holder's shootdowns, and takes interrupts if they were
+/// enabled before.
 class KernelLock : public InterruptsOff {
 public:
     inline KernelLock() : is_outermost_(!is_held_here()) {
@@ -38,71 +41,78 @@ public:
 
     static inline bool is_held_here() { return mm::load_shared(holder) == processor_number() + 1; }
 
-    /// How often it has been taken, not counting nested ones.
+    /// Returns how often the lock has been acquired, not counting nested acquisitions.
     static inline uint32_t acquisitions() { return mm::load_shared(taken); }
 
 private:
     friend void stop_other_processors();
     static void acquire(uint32_t flags);
 
-    alignas(128) static inline constinit size_t holder = 0; // its number plus one
+    alignas(128) static inline constinit size_t holder = 0; // the processor's number plus one
     static inline constinit uint32_t taken = 0;
     bool is_outermost_;
 };
 
-// These five need the lock.
+// The caller of these five must hold the kernel lock.
 
-/// Drops pages from this processor's TLB at once, and from the others' at finish_forgetting().
-void forget_pages(uintptr_t first, size_t count);
-void finish_forgetting();
+/// Flushes pages from this processor's TLB at once, and adds them to the pending shootdown.
+/// finish_shootdown() then flushes them from the other processors' TLBs, and waits until that is
+/// done.
+void flush_tlb_range(uintptr_t first, size_t count);
+void finish_shootdown();
 
-/// In place of finish_forgetting(), for pages that no other processor has used.
-void forget_here_alone();
+/// Call this instead of finish_shootdown() if no other processor has used the pages.
+void cancel_shootdown();
 
-/// Whether another processor may still reach a page that this one has dropped.
-bool is_forgetting();
+/// Whether another processor's TLB may still map a page that this processor has flushed.
+bool is_shootdown_pending();
 
-/// Returns when every other processor has passed a point that orders its loads and stores.
+/// Makes every other processor execute a memory barrier, like Linux's membarrier(), and waits for
+/// that. It also finishes any pending shootdown.
 void fence_all_processors();
 
-/// For a panic. The first processor to call it goes on, with the lock; all others halt.
+/// Halts the other processors for a panic. The first processor to call this continues, and takes
+/// over the kernel lock.
 void stop_other_processors();
 
 /// Ends a processor's sleep_until_interrupt().
 void wake(size_t processor);
 
-// Starting them. The boot processor calls these in turn, and the last for each other processor.
+// The rest starts the other processors. The boot processor calls these functions in order, and the
+// last one once for each other processor.
 
 enum class ApicMode : uint8_t { none, xapic, x2apic };
 
-/// As the firmware has left it. The rest needs xapic, in which the registers are in memory.
+/// Returns the mode that the firmware has left the APIC in. The functions below need xapic, whose
+/// registers are memory-mapped.
 ApicMode apic_mode();
 
-/// Gets the number of a running processor that has stopped answering. It must not return, because
-/// that processor may still be using pages that have been unmapped.
-using SilenceHandler = void (*)(size_t processor);
+/// Called with the number of a running processor that no longer responds to IPIs. It must not
+/// return, because that processor may still be using pages that have been unmapped.
+using TimeoutHandler = void (*)(size_t processor);
 
 /// Returns this processor's APIC id.
-uint8_t use_local_apic(void* registers, SilenceHandler on_silence);
+uint8_t use_local_apic(void* registers, TimeoutHandler on_timeout);
 
-/// `page` is below 1 MiB, and is never used for anything else: a late processor may run it at any
-/// time. Each processor that starts runs `main`, with interrupts off.
+/// Copies the startup code to `page`. The page must be below 1 MiB and must never be reused,
+/// because a late processor may run it at any time. Each processor that starts runs `main`, with
+/// interrupts disabled.
 void place_trampoline(mm::Physical page, mm::Physical local_apic, void (*main)());
 
 enum class Start : uint8_t {
     running,
-    silent, // it has taken nothing, and halts if it ever wakes
-    stuck,  // it has the stack and the next number, and may yet use them: start no other
+    no_response, // it has claimed nothing, and will halt if it starts later
+    stuck,       // it has claimed the stack and the next number, so start no other
 };
 
-/// The trampoline must be mapped at its own address, and stay so if the processor is stuck.
+/// The trampoline must be identity-mapped, and must stay so if the result is Start::stuck.
 Start start_processor(uint8_t apic_id, mm::Region stack);
 
 } // namespace arch
 
 namespace arch {
 
-/// For traps.cpp.
+/// traps.cpp calls these two.
 void on_processor_interrupt();
 void halt_if_another_panicked();
 

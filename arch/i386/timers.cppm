@@ -3,28 +3,29 @@ export module arch:timers;
 import support;
 import :cpu;
 
-/// The 8254's first channel, on line 0.
+/// Channel 0 of the 8254 PIT, on IRQ 0.
 namespace arch::interval_timer {
 
 inline uint16_t count() {
-    write_port(0x43, 0x00); // holds the count still for the two reads
+    write_port(0x43, 0x00); // latches the count for the two reads
     const uint8_t low = read_port(0x40);
     return low | read_port(0x40) << 8;
 }
 
-/// False if it does not count.
+/// Returns false if the timer does not count, as on a PC that has none.
 inline bool start(uint32_t hertz) {
     const uint16_t divisor = 1193182 / hertz;
     write_port(0x43, 0x34);
     write_port(0x40, divisor & 0xFF);
     write_port(0x40, divisor >> 8);
     const uint16_t first = count();
-    for (int look = 0; look < 1000; ++look)
+    for (int attempt = 0; attempt < 1000; ++attempt)
         if (count() != first) return true;
     return false;
 }
 
-/// It counts down once more, and then rests. Masking its line alone would keep an emulator busy.
+/// Switches to one-shot mode, so that the timer expires once more and then stays idle. If only its
+/// IRQ were masked, an emulator would keep running it.
 inline void stop() {
     write_port(0x43, 0x30);
     write_port(0x40, 0);
@@ -33,7 +34,7 @@ inline void stop() {
 
 } // namespace arch::interval_timer
 
-/// The MC146818, on line 8.
+/// The MC146818 RTC, on IRQ 8.
 namespace arch::real_time_clock {
 
 enum Register : uint8_t { rate = 0x0A, control = 0x0B, causes = 0x0C };
@@ -48,7 +49,7 @@ inline void write(Register which, uint8_t value) {
     write_port(0x71, value);
 }
 
-/// It interrupts no more until this is done.
+/// The RTC raises no further interrupt until the last one is acknowledged.
 inline void acknowledge() { read(causes); }
 
 /// The rate rounds down to a power of two, from 2 to 8,192.

@@ -1,7 +1,7 @@
 // Where another processor starts: in real mode, in a copy of this code at the start of a low page.
         .section .rodata
         .code16
-        .globl  trampoline_begin, trampoline_invitation, trampoline_end
+        .globl  trampoline_begin, trampoline_parameters, trampoline_end
 trampoline_begin:
         cli
         cld
@@ -14,7 +14,7 @@ trampoline_begin:
         lea     1f - trampoline_begin(%ebx), %eax
         mov     %eax, far_pointer - trampoline_begin
         lgdtl   gdt_pointer - trampoline_begin
-        mov     $0x11, %eax                     // protection on, and the cache, which a reset turns off
+        mov     $0x11, %eax                     // protection and the cache on; both start off
         mov     %eax, %cr0
         ljmpl   *far_pointer - trampoline_begin
 
@@ -24,14 +24,14 @@ trampoline_begin:
         mov     %eax, %es
         mov     %eax, %ss
 
-        // Only the processor that is invited goes on. smp.cpp has the steps.
+        // Only the processor that is being started may continue. smp.cpp explains `state`.
         .set    entering, 0x100
         .set    nobody, 0x102
         mov     apic_id_register - trampoline_begin(%ebx), %eax
         mov     (%eax), %eax
         shr     $24, %eax
         mov     $entering, %ecx
-        lock cmpxchg %ecx, guest - trampoline_begin(%ebx)
+        lock cmpxchg %ecx, state - trampoline_begin(%ebx)
         jne     late
 
 #if ALLOTROPE_TABLES_PAE
@@ -49,7 +49,7 @@ trampoline_begin:
         mov     %eax, %cr3
         mov     $0x80010011, %eax
         mov     %eax, %cr0
-        mov     its_stack - trampoline_begin(%ebx), %esp
+        mov     stack_top_address - trampoline_begin(%ebx), %esp
         xor     %ebp, %ebp                      // ends every backtrace
         call    *enter_kernel - trampoline_begin(%ebx)
 
@@ -66,11 +66,11 @@ far_pointer:
         .word   0x08
 
         .balign 4
-trampoline_invitation:
-guest:                  .long   nobody
+trampoline_parameters:
+state:                  .long   nobody
 apic_id_register:       .long   0
 page_directory:         .long   0
 no_execute:             .long   0
-its_stack:              .long   0
+stack_top_address:      .long   0
 enter_kernel:           .long   0
 trampoline_end:

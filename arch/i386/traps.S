@@ -9,8 +9,8 @@
         .endm
 
         .text
-        // Stub N lies 16 * N bytes on: 32 exceptions, 16 interrupt lines, the system call, and with
-        // several processors their request and the APIC's spurious interrupt.
+        // Stub N is at offset 16 * N. There are 32 exceptions, 16 IRQs and the system call, and
+        // with CONFIG_SMP also the IPI and the APIC's spurious interrupt.
         .balign 16
         .globl  trap_stubs
 trap_stubs:

@@ -14,57 +14,58 @@ struct Registers {
     constexpr bool from_user() const { return (cs & 3) != 0; }
 };
 
-/// A trap from ring 3 saves two more.
+/// For a trap from ring 3, the processor pushes two more words.
 struct UserRegisters : Registers {
     uint32_t stack_pointer, ss;
 };
 
 constexpr uint32_t debug_trap = 1;
-constexpr uint32_t non_maskable = 2;
+constexpr uint32_t nmi = 2;
 constexpr uint32_t double_fault = 8;
 constexpr uint32_t page_fault = 14;
-constexpr uint32_t first_interrupt = 32;
+constexpr uint32_t first_irq_vector = 32;
 constexpr uint32_t system_call = 48; // raised by `int $0x80`
 
-enum class Line : uint8_t { timer = 0, keyboard = 1, secondary = 2, serial = 4, clock = 8 };
+enum class Irq : uint8_t { timer = 0, keyboard = 1, secondary = 2, serial = 4, clock = 8 };
 
-/// Returns whether it dealt with the trap.
+/// Returns whether it handled the trap.
 using TrapHandler = bool (*)(Registers&);
 
-/// Loads the GDT and IDT and masks every interrupt line. `last_resort` gets each exception that no
-/// other handler takes.
-void init(TrapHandler last_resort);
+/// Loads the GDT and IDT and masks every IRQ. `fallback` gets each exception that no other handler
+/// takes.
+void init(TrapHandler fallback);
 
-/// From now on an NMI goes to the last resort, and so does one that came earlier. Call it once
-/// there is a console, while the boot mapping is still in place.
+/// After this call an NMI goes to the fallback handler, and so does one that came earlier. Call it
+/// once there is a console, while the boot mapping is still in place.
 void allow_nmi();
 
-/// One handler for the timer, one for user programs. Null removes it.
+/// There is one handler for the timer and one for user programs. Passing null removes it.
 void set_timer_handler(void (*handler)(), uint32_t hertz = 4000);
 void set_user_handler(TrapHandler handler);
 
-/// For the keyboard's and the serial port's interrupts, which come to processor 0.
+/// Sets the handler for the keyboard's and the serial port's interrupts, which go to processor 0.
 void set_key_handler(void (*handler)());
 
-/// An enabled line with no handler just wakes the processor.
-void enable_line(Line line, bool enabled = true);
+/// An enabled IRQ with no handler only wakes the processor.
+void enable_irq(Irq irq, bool enabled = true);
 
-/// Never, on a machine that has no 8259.
-bool is_enabled(Line line);
+/// The result is always false on a machine that has no 8259 PIC.
+bool is_irq_enabled(Irq irq);
 
 /// Runs code in ring 3 until the user handler calls leave_user().
 void run_user(uintptr_t entry, uintptr_t stack, uint32_t first, uint32_t second);
 [[noreturn]] void leave_user();
 
-/// With which a program starts.
-UserRegisters first_registers(uintptr_t entry, uintptr_t stack);
+/// Returns the registers that a program starts with.
+UserRegisters initial_registers(uintptr_t entry, uintptr_t stack);
 
-/// Runs ring 3 until its next trap, and leaves its registers as they are then. An interrupt has
-/// been served by that time; anything else is for the caller. Call it with interrupts off.
+/// Runs ring 3 until its next trap, and saves its state in `registers`. If the trap was an
+/// interrupt, it has already been handled; the caller handles any other trap. Call this with
+/// interrupts disabled.
 void run_until_trap(UserRegisters& registers);
 
-/// The GDT's entry through which a program reaches its thread's data. Only its base can change, so
-/// no selector that a program has loaded can fault when the kernel loads it again.
+/// Returns the index of the GDT entry for thread-local storage. Only the entry's base can change,
+/// so no selector that a program has loaded can fault when the kernel loads it again.
 uint32_t thread_segment_entry();
 void set_thread_base(uintptr_t base);
 
@@ -72,7 +73,7 @@ void set_thread_base(uintptr_t base);
 
 namespace arch {
 
-/// Gives the calling processor the GDT, and an IDT and task segments of its own.
+/// Loads the shared GDT on the calling processor, with an IDT and two TSSs of its own.
 void load_descriptors(size_t processor);
 
 } // namespace arch

@@ -6,7 +6,7 @@ import :image;
 
 export namespace arch {
 
-constexpr size_t most_processors = 1;
+constexpr size_t max_processors = 1;
 constexpr size_t processor_number() { return 0; }
 inline mm::Region current_stack() { return {stack_bottom, stack_top}; }
 
@@ -15,10 +15,10 @@ public:
     static constexpr bool is_held_here() { return true; }
 };
 
-inline void forget_pages(uintptr_t first, size_t count) { invalidate_pages(first, count); }
-inline void finish_forgetting() {}
-inline void forget_here_alone() {}
-constexpr bool is_forgetting() { return false; }
+inline void flush_tlb_range(uintptr_t first, size_t count) { invalidate_pages(first, count); }
+inline void finish_shootdown() {}
+inline void cancel_shootdown() {}
+constexpr bool is_shootdown_pending() { return false; }
 inline void stop_other_processors() {}
 
 } // namespace arch

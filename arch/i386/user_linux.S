@@ -1,6 +1,6 @@
-// A whole Linux executable, headers and all, for the command sweep. It takes every kind of fault,
-// moves a mapping and forks. It exits with 1 if it sees wrong data, and else with 0, also when a call
-// fails for want of memory.
+// A complete Linux executable, including its ELF headers, for the command sweep. It takes every
+// kind of page fault, moves a mapping and forks. It exits with 1 if it sees wrong data. Otherwise
+// it exits with 0, even if a system call runs out of memory.
 
         .set    base, 0x08048000
         .set    exit, 1
@@ -14,7 +14,7 @@
         mov     $\call, %eax
         int     $0x80
         cmp     $no_memory, %eax
-        je      right
+        je      succeed
         .endm
 
         .macro  map flags                       // two pages, to read and write
@@ -28,7 +28,7 @@
 
         .macro  expect value, place
         cmpl    $\value, \place
-        jne     wrong
+        jne     fail
         .endm
 
         .section .rodata
@@ -70,7 +70,7 @@ start:  expect  0, zeros
         movl    $9, 0x40000000
         movl    $5, 4096(%edi)
         movl    $9, -0x100000(%esp)             // the stack grows
-        jmp     right
+        jmp     succeed
 
 parent: push    $0
         mov     %eax, %ebx
@@ -81,13 +81,14 @@ parent: push    $0
         expect  2, zeros
         expect  3, 0x40000000
         incl    zeros
-        cmpl    $9, (%esp)                      // the child was killed for want of memory
-        je      right
+        cmpl    $9, (%esp)                      // the child was killed for lack of memory
+        je      succeed
         expect  0, (%esp)
         expect  5, 4096(%edi)
 
-right:  xor     %ebx, %ebx
+succeed:
+        xor     %ebx, %ebx
         system  exit
-wrong:  mov     $1, %ebx
+fail:   mov     $1, %ebx
         system  exit
 linux_program_end:

@@ -1,4 +1,5 @@
-// Into ring 3 and back. The first two return when a trap handler calls leave_user_mode().
+// Enters and leaves ring 3. enter_user_mode() and resume_user_mode() return when a trap handler
+// calls leave_user_mode().
 
         .text
 // void enter_user_mode(entry, stack, first, second, uint32_t* trap_stack)
@@ -22,7 +23,7 @@ enter_user_mode:
         push    8(%ebp)
         mov     16(%ebp), %esi
         mov     20(%ebp), %edi
-        xor     %eax, %eax                      // show the program no kernel values
+        xor     %eax, %eax                      // leak no kernel values to the program
         xor     %ebx, %ebx
         xor     %ecx, %ecx
         xor     %edx, %edx

@@ -1,5 +1,5 @@
-// The part of a program's state that no trap saves, because the kernel leaves it alone: the x87 and
-// SSE registers, and the segments through which a C library finds its thread's data.
+// The part of a program's state that a trap does not save, because the kernel never uses it: the
+// x87 and SSE registers, and the segment registers for thread-local storage.
 export module arch.user_state;
 import arch;
 import support;
@@ -8,12 +8,12 @@ export namespace arch {
 
 class UserState {
 public:
-    /// As a program starts. The one image serves both formats: each word that it sets for one is a
-    /// harmless address in the other.
+    /// Makes the state that a program starts with. One image serves both the fnsave and the fxsave
+    /// format: each word that is set for one format is a harmless address in the other.
     UserState() {
-        floats_[0] = 0x037F; // x87: every exception masked
-        floats_[2] = 0xFFFF; // fnsave: every register empty
-        floats_[6] = 0x1F80; // fxsave: every exception of SSE masked
+        fpu_state_[0] = 0x037F; // x87: every exception masked
+        fpu_state_[2] = 0xFFFF; // fnsave: every register empty
+        fpu_state_[6] = 0x1F80; // fxsave: every exception of SSE masked
     }
 
     /// Lets this processor's ring 3 use x87 and SSE, if it has them. Call it before the rest.
@@ -39,9 +39,9 @@ public:
     void save() {
         asm volatile("mov %%fs, %0; mov %%gs, %1" : "=r"(fs_), "=r"(gs_));
         if (has_sse)
-            asm volatile("fxsave %0" : "=m"(floats_));
+            asm volatile("fxsave %0" : "=m"(fpu_state_));
         else
-            asm volatile("fnsave %0" : "=m"(floats_));
+            asm volatile("fnsave %0" : "=m"(fpu_state_));
     }
 
     void restore() const {
@@ -49,9 +49,9 @@ public:
         asm volatile("mov %0, %%fs; mov %1, %%gs" : : "r"(fs_), "r"(gs_) : "memory");
         // The last program may have left an exception pending, which loading would raise.
         if (has_sse)
-            asm volatile("fnclex; fxrstor %0" : : "m"(floats_));
+            asm volatile("fnclex; fxrstor %0" : : "m"(fpu_state_));
         else
-            asm volatile("fnclex; frstor %0" : : "m"(floats_));
+            asm volatile("fnclex; frstor %0" : : "m"(fpu_state_));
     }
 
     uintptr_t thread_base = 0;
@@ -61,7 +61,7 @@ private:
 
     uint16_t fs_ = 0;
     uint16_t gs_ = 0;
-    alignas(16) std::array<uint32_t, 128> floats_{};
+    alignas(16) std::array<uint32_t, 128> fpu_state_{};
 };
 
 } // namespace arch

@@ -1,14 +1,14 @@
-// Waiting for hardware, for a limited time.
+// Busy-waiting for hardware, with a timeout.
 //
-// No clock is on every PC, so three count the milliseconds, and the one that is furthest decides.
-// None of them can run fast, and one that is missing stands still.
+// No single clock exists on every PC, so three clocks count the milliseconds and the highest count
+// is used. None of them can run fast, and one that is missing stays at zero.
 //
-//     the timer     exact, but some PCs have none, or a port 0x61 that never changes
-//     the cycles    slow by as much as the processor is slower than the fastest
-//     the turns     slowest, but always there
+//     the PIT            exact, but some PCs have none, or a port 0x61 that never changes
+//     the TSC            assumes 6 GHz, so it runs slow on any slower processor
+//     loop iterations    the slowest, but always available
 //
-// A turn counts as one millisecond at most, so time in which a virtual machine stood still is not
-// held against what it waits for.
+// One iteration of the loop counts as at most one millisecond. Time for which a virtual machine was
+// suspended therefore does not cause a timeout.
 export module arch:waiting;
 import support;
 import :cpu;
@@ -19,8 +19,8 @@ constexpr uint16_t timer_gate_port = 0x61;
 
 inline constinit Clock read_cycles = [] { return uint32_t{0}; };
 
-/// The timer's second channel raises no interrupt. Once this has made its output change every
-/// millisecond, waiting only reads it, so any number of processors can wait at once.
+/// Makes the output of PIT channel 2, which raises no interrupt, toggle every millisecond. Waiting
+/// then only reads the port, so any number of processors can wait at once.
 inline void start_clocks() {
     constexpr uint8_t nmi_masks = 0x0C;
     constexpr uint8_t gate_on_speaker_off = 0x01;
@@ -35,27 +35,27 @@ inline void start_clocks() {
 
 class Clocks {
 public:
-    /// Call it once in each turn of a waiting loop.
+    /// Call this once in each iteration of a waiting loop.
     inline uint32_t milliseconds_passed() {
         const bool output = timer_output();
         if (output != last_output_) ++timer_edges_;
         last_output_ = output;
 
         const uint32_t cycles = read_cycles();
-        if (cycles - last_cycles_ >= most_cycles_in_millisecond) {
+        if (cycles - last_cycles_ >= max_cycles_per_ms) {
             ++by_cycles_;
             last_cycles_ = cycles;
         }
 
-        ++turns_;
+        ++iterations_;
         const uint32_t by_timer = timer_edges_ == 0 ? 0 : timer_edges_ - 1; // one may come at once
-        return std::max({by_timer, by_cycles_, turns_ / most_turns_in_millisecond});
+        return std::max({by_timer, by_cycles_, iterations_ / max_iterations_per_ms});
     }
 
 private:
-    static constexpr uint32_t most_cycles_in_millisecond = 6'000'000;
-    // Each turn reads a port, which takes a microsecond on a PC, and over 20 ns in an emulator.
-    static constexpr uint32_t most_turns_in_millisecond = 50'000;
+    static constexpr uint32_t max_cycles_per_ms = 6'000'000;
+    // Each iteration reads a port, which takes a microsecond on a PC and over 20 ns in an emulator.
+    static constexpr uint32_t max_iterations_per_ms = 50'000;
 
     static inline bool timer_output() { return (read_port(timer_gate_port) & 0x20) != 0; }
 
@@ -63,10 +63,11 @@ private:
     uint32_t timer_edges_ = 0;
     uint32_t last_cycles_ = read_cycles();
     uint32_t by_cycles_ = 0;
-    uint32_t turns_ = 0;
+    uint32_t iterations_ = 0;
 };
 
-/// False if `is_done()` is still false after at least that long, which is at most a minute.
+/// Returns false if `is_done()` is still false after at least `milliseconds`, which must not exceed
+/// a minute.
 template <class IsDone>
 bool wait_until(IsDone is_done, uint32_t milliseconds) {
     if (is_done()) return true;

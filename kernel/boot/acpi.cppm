@@ -19,10 +19,10 @@ class AcpiReader {
 public:
     explicit AcpiReader(PhysicalReader reader) : reader_(reader) {}
 
-    /// None are found on a machine with no ACPI, or with damaged tables.
+    /// Finds no processors on a machine with no ACPI, or with damaged tables.
     Processors find_processors(const Info& info) const {
         Processors found;
-        const uint32_t root = find_root(info);
+        const uint32_t root = find_rsdp(info);
         const uint32_t table = root != 0 ? find_table(root, "APIC") : 0;
         if (table == 0) return found;
         found.local_apic = read(table + 36);
@@ -49,10 +49,10 @@ private:
 
     bool has_text(uint32_t address, std::string_view text) const {
         return std::all_of(text.begin(), text.end(),
-                           [&](char letter) { return read<char>(address++) == letter; });
+                           [&](char character) { return read<char>(address++) == character; });
     }
 
-    bool sums_to_zero(uint32_t address, uint32_t size) const {
+    bool has_valid_checksum(uint32_t address, uint32_t size) const {
         uint8_t sum = 0;
         while (size-- != 0) sum += read<uint8_t>(address + size);
         return sum == 0;
@@ -60,16 +60,17 @@ private:
 
     uint32_t scan(Range range, uint32_t step) const {
         for (uint64_t at = range.begin; at + 20 <= std::min(range.end, four_gib); at += step)
-            if (has_text(at, "RSD PTR ") && sums_to_zero(at, 20)) return at;
+            if (has_text(at, "RSD PTR ") && has_valid_checksum(at, 20)) return at;
         return 0;
     }
 
-    uint32_t find_root(const Info& info) const {
-        const uint64_t bios_data = uint64_t{read<uint16_t>(0x40E)} * 16;
+    uint32_t find_rsdp(const Info& info) const {
+        const uint64_t ebda = uint64_t{read<uint16_t>(0x40E)} * 16;
         for (const Range range : {Range{info.acpi_root, info.acpi_root + 20},
-                                  Range{bios_data, bios_data + mm::kib}, Range{0xE0000, mm::mib}})
+                                  Range{ebda, ebda + mm::kib}, Range{0xE0000, mm::mib}})
             if (const uint32_t root = scan(range, 16)) return root;
-        // Under UEFI, Multiboot 1 has no way to say where it is. It is among the other tables.
+        // Under UEFI, Multiboot 1 cannot pass the RSDP's address, so search the memory that holds
+        // the other ACPI tables.
         constexpr uint32_t acpi_memory = 3;
         for (const auto& [range, type, owner] : info.memory.entries())
             if (const uint32_t root =
@@ -84,17 +85,18 @@ private:
         if (address == 0 || address >= four_gib - length_limit || !has_text(address, signature))
             return false;
         const uint32_t length = read(address + 4);
-        return length >= header_size && length <= length_limit && sums_to_zero(address, length);
+        return length >= header_size && length <= length_limit &&
+               has_valid_checksum(address, length);
     }
 
     uint32_t find_table(uint32_t root, std::string_view signature) const {
-        const bool is_wide =
+        const bool is_xsdt =
             read<uint8_t>(root + 15) >= 2 && is_table(read<uint64_t>(root + 24), "XSDT");
-        const uint32_t list = read(root + (is_wide ? 24 : 16));
-        if (!is_wide && !is_table(list, "RSDT")) return 0;
-        const uint32_t step = is_wide ? 8 : 4;
+        const uint32_t list = read(root + (is_xsdt ? 24 : 16));
+        if (!is_xsdt && !is_table(list, "RSDT")) return 0;
+        const uint32_t step = is_xsdt ? 8 : 4;
         for (uint32_t offset = header_size; offset + step <= read(list + 4); offset += step) {
-            const uint64_t table = is_wide ? read<uint64_t>(list + offset) : read(list + offset);
+            const uint64_t table = is_xsdt ? read<uint64_t>(list + offset) : read(list + offset);
             if (is_table(table, signature)) return table;
         }
         return 0;

@@ -29,7 +29,7 @@ struct Info {
     static constexpr size_t text_limit = 32 * mm::kib;
 
     unsigned multiboot_version = 0;
-    uint32_t acpi_root = 0; // where the loader has a copy of the RSDP, if it has
+    uint32_t acpi_root = 0; // where the loader has a copy of the RSDP, or 0
     std::span<char> command_line;
     MemoryMap memory;
     std::optional<Framebuffer>
@@ -47,8 +47,8 @@ struct Info {
 using PhysicalReader = void (*)(uint32_t address, mm::Region into);
 
 /// Fills a fresh `info` from the registers that a Multiboot 1 or 2 loader passes, and reserves the
-/// modules' memory. Returns what is wrong, or nothing. A kernel that wants no framebuffer is
-/// smaller.
+/// modules' memory. Returns an error message, which is empty on success. Passing false for
+/// `wants_framebuffer` makes the kernel smaller.
 std::string_view read_multiboot(Info& info, uint32_t magic, uint32_t address, PhysicalReader reader,
                                 bool wants_framebuffer = true);
 

@@ -1,5 +1,5 @@
-// What is where in physical memory. The firmware's entries may be unsorted, overlapping and
-// unaligned, so they are kept as they came and every question is answered from the whole list.
+// The physical memory map. The firmware's entries may be unsorted, overlapping and unaligned, so
+// they are stored unchanged and every query looks at the whole list.
 export module boot:memory_map;
 import mm;
 
@@ -50,8 +50,8 @@ public:
         return range.empty() || (run.begin == range.begin && run.end >= range.end);
     }
 
-    /// Whether any of it is RAM, or holds ACPI's tables or state.
-    bool touches_memory(Range range) const {
+    /// Whether any part of the range is RAM, or holds ACPI's tables or state.
+    bool overlaps_memory(Range range) const {
         for (const Entry& entry : entries())
             if ((entry.type == ram || entry.type == acpi_tables || entry.type == acpi_state) &&
                 entry.range.begin < range.end && range.begin < entry.range.end)
@@ -59,12 +59,13 @@ public:
         return false;
     }
 
-    /// An entry was lost, so memory that looks free may not be.
+    /// Whether an entry did not fit, in which case memory that looks free may not be.
     bool overflowed() const { return overflowed_; }
 
     std::span<const Entry> entries() const { return {entries_.data(), count_}; }
 
-    /// The first run of whole pages within `bounds` that is RAM and nothing else. May be empty.
+    /// Returns the first run of whole pages within `bounds` that is RAM and overlaps no other kind
+    /// of entry. The result may be empty.
     Range first_free(Range bounds) const {
         while (true) {
             Range run = ram_from(bounds.begin);
@@ -96,7 +97,8 @@ public:
         return total;
     }
 
-    /// The highest `size` bytes of free whole pages within `bounds`. May be empty.
+    /// Returns the highest `size` bytes of free whole pages within `bounds`. The result may be
+    /// empty.
     Range find_room(uint64_t size, Range bounds) const {
         size = mm::align_up(size, mm::page_size);
         Range room;
@@ -115,7 +117,7 @@ private:
             entries_[count_++] = entry;
     }
 
-    /// The lowest run of RAM at or above `from`, joined across entries that touch.
+    /// Returns the lowest run of RAM at or above `from`, with adjacent entries coalesced.
     Range ram_from(uint64_t from) const {
         uint64_t begin = ~uint64_t{0};
         for (const Entry& entry : entries())

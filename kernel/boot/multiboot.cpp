@@ -30,8 +30,8 @@ public:
         return error_;
     }
 
-    /// After parse(), for it must not overlap memory: UEFI reports one at address 0 for a screen
-    /// that has none.
+    /// Call this after parse(), because it rejects a framebuffer that overlaps memory. UEFI reports
+    /// one at address 0 for a screen that has no framebuffer.
     void find_framebuffer() {
         const auto [at, colours] = screen_;
         if (at == 0) return;
@@ -48,13 +48,13 @@ public:
             found.width >= 160 && found.height >= 100 && found.address >= 0xA0000 &&
             found.address < four_gib && size < four_gib - found.address &&
             uint64_t{found.width} * ((found.bits_per_pixel + 7) / 8) <= found.pitch &&
-            !info_.memory.touches_memory({found.address, found.address + size}) &&
+            !info_.memory.overlaps_memory({found.address, found.address + size}) &&
             std::all_of(found.red_green_blue.begin(), found.red_green_blue.end(), fits))
             info_.framebuffer = found;
     }
 
 private:
-    /// Far more than any loader writes; it bounds the loops over damaged data.
+    /// This is far more than any loader writes. It bounds the loops if the data is damaged.
     static constexpr uint32_t structure_limit = 256 * mm::kib;
 
     template <class T = uint32_t>
@@ -127,11 +127,11 @@ private:
         info_.memory.add(read<uint64_t>(at), read<uint64_t>(at + 8), read(at + 16));
     }
 
-    void append_text(char letter) {
+    void append_text(char character) {
         if (info_.text_size == Info::text_limit)
             error_ = "the command line and module names exceed 32 KiB";
         else
-            info_.text[info_.text_size++] = letter;
+            info_.text[info_.text_size++] = character;
     }
 
     std::span<char> text_since(size_t start) {
@@ -162,15 +162,15 @@ private:
         while (!text.empty() && support::is_space(text.front())) text = text.subspan(1);
         std::span<char> rest = text;
         std::string_view path = take_quoted_word(rest).text;
-        for (char& letter : text.first(path.size()))
-            if (support::is_space(letter)) letter = '_';
+        for (char& character : text.first(path.size()))
+            if (support::is_space(character)) character = '_';
         std::string_view name;
         while (!path.empty()) name = support::take_until(path, '/');
         for (size_t number = info_.module_count + 1; !is_new(name) && error_.empty(); ++number) {
             support::TextBuffer<12> numbered;
             support::print(numbered.writer(), "module{}", number);
             const size_t start = info_.text_size;
-            for (const char letter : numbered.view()) append_text(letter);
+            for (const char character : numbered.view()) append_text(character);
             name = {text_since(start).data(), text_since(start).size()};
         }
         return name;

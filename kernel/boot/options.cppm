@@ -11,8 +11,8 @@ import support;
 
 namespace boot {
 
-constexpr bool is_escaped_by_grub(char letter) {
-    return letter == '"' || letter == '\'' || letter == '\\';
+constexpr bool is_escaped_by_grub(char character) {
+    return character == '"' || character == '\'' || character == '\\';
 }
 
 struct Word {
@@ -29,16 +29,16 @@ Word take_quoted_word(std::span<char>& line) {
     bool is_quoted = false;
     size_t size = 0;
     while (!rest.empty()) {
-        const char letter = support::take(rest, 1).front();
-        const bool is_separator = is_bare_script ? letter == ' ' : support::is_space(letter);
+        const char character = support::take(rest, 1).front();
+        const bool is_separator = is_bare_script ? character == ' ' : support::is_space(character);
         if (is_separator && !is_quoted) break;
-        if (letter == '\\' && !rest.empty() && is_escaped_by_grub(rest.front())) {
+        if (character == '\\' && !rest.empty() && is_escaped_by_grub(rest.front())) {
             line[size++] = support::take(rest, 1).front();
-        } else if (letter == '"') {
+        } else if (character == '"') {
             is_quoted = !is_quoted;
             is_bare_script = false;
         } else {
-            line[size++] = letter;
+            line[size++] = character;
         }
     }
     const Word word{{line.data(), size}, !is_quoted};

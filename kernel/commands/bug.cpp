@@ -18,7 +18,7 @@ T opaque(T value) {
     return copy;
 }
 
-// A report's backtraces are to name the first two, and the caller of the next two.
+// Backtraces must show the next two functions, but only the callers of the two after them.
 
 [[gnu::noinline]] char* make_block(size_t bytes = size) {
     auto* block = static_cast<char*>(kmalloc(bytes));

@@ -18,7 +18,7 @@ struct Measurement {
     size_t footprint = 0; // from the arena's base to the end of the highest block ever
 };
 
-size_t reach_of(const trace::Slot& slot, const Arena& arena) {
+size_t end_offset_of(const trace::Slot& slot, const Arena& arena) {
     return slot.block == 0 ? 0 : slot.block + slot.size - arena.base;
 }
 
@@ -29,22 +29,23 @@ Measurement measure(const ReadyTrace& ready, const Arena& arena) {
     std::fill(calls_at_cost.begin(), calls_at_cost.end(), 0);
 
     Measurement result;
-    uint32_t dearest = 0;
+    uint32_t worst = 0;
     Replay run(ready.text, arena.heap, ready.slots, arch::clock());
     while (run.step()) {
         ++calls_at_cost[std::min<size_t>(run.last_cost(), calls_at_cost.size() - 1)];
-        dearest = std::max(dearest, run.last_cost());
-        result.footprint = std::max(result.footprint, reach_of(run.last_block(), arena));
+        worst = std::max(worst, run.last_cost());
+        result.footprint = std::max(result.footprint, end_offset_of(run.last_block(), arena));
     }
     result.outcome = run.finish();
     const size_t calls = result.outcome.operations;
     for (size_t counted = calls_at_cost[0]; counted < calls - calls / 100;)
         counted += calls_at_cost[++result.p99_cost];
-    if (result.p99_cost == calls_at_cost.size() - 1) result.p99_cost = dearest;
+    if (result.p99_cost == calls_at_cost.size() - 1) result.p99_cost = worst;
     return result;
 }
 
-/// Replays it again. At even steps it prints how full each slice of the footprint is, as 0 to F.
+/// Replays the trace again. At regular intervals it prints how full each slice of the footprint is,
+/// as a digit from 0 to F.
 void print_samples(const shell::Call& call, const ReadyTrace& ready, const Arena& arena,
                    const Measurement& first) {
     constexpr size_t sample_count = 120;
@@ -60,7 +61,7 @@ void print_samples(const shell::Call& call, const ReadyTrace& ready, const Arena
         std::array<size_t, slice_count> live{};
         size_t top = 0;
         for (const trace::Slot& slot : ready.slots) {
-            const size_t end = std::min(reach_of(slot, arena), first.footprint);
+            const size_t end = std::min(end_offset_of(slot, arena), first.footprint);
             top = std::max(top, end);
             for (size_t at = slot.block - arena.base; end != 0 && at < end;
                  at += slice - at % slice)
@@ -82,13 +83,13 @@ Outcome replay_in(size_t size, const ReadyTrace& ready, const Arena& arena) {
     return run.outcome();
 }
 
-/// Bisects, to half a percent, for the least memory in which the trace completes.
-size_t smallest_arena(const ReadyTrace& ready, const Arena& arena, const Measurement& roomy) {
+/// Finds by bisection, to within half a percent, the smallest arena in which the trace completes.
+size_t smallest_arena(const ReadyTrace& ready, const Arena& arena, const Measurement& ample) {
     const auto fits = [&](size_t size) {
         return replay_in(size, ready, arena).result == Outcome::Result::ok;
     };
-    size_t low = roomy.outcome.peak_live;
-    size_t high = std::min(arena.size, std::min(roomy.footprint, low + low / 4) + 64);
+    size_t low = ample.outcome.peak_live;
+    size_t high = std::min(arena.size, std::min(ample.footprint, low + low / 4) + 64);
     while (high < arena.size && !fits(high))
         low = std::exchange(high, std::min(arena.size, high + high / 2));
     while (high - low > high / 200 + 1) {
@@ -98,7 +99,8 @@ size_t smallest_arena(const ReadyTrace& ready, const Arena& arena, const Measure
     return high;
 }
 
-/// The cost in the least arena, and in some multiples of the peak that are larger.
+/// Prints the cost in the smallest arena, and in each of some multiples of the peak live bytes that
+/// is larger than that.
 void print_curve(const shell::Call& call, const ReadyTrace& ready, const Arena& arena, size_t peak,
                  size_t least) {
     for (const uint64_t percent : {0, 110, 125, 150, 200, 400}) {

@@ -1,5 +1,6 @@
-// The command that puts each linked frame allocator under a load, and shows what that leaves of
-// the large frames. Such an allocator never touches its frames, so the memory need not exist.
+// The command that runs a workload on each linked frame allocator, and shows how many whole 2 MiB
+// frames are still free afterwards. A frame allocator never accesses its frames, so the memory need
+// not exist.
 import arch;
 import kernel.stopwatch;
 import kernel.traces;
@@ -14,7 +15,7 @@ constexpr mm::Physical base{1024 * mm::mib};
 constexpr size_t large_size = 2 * mm::mib;
 constexpr size_t large_pages = large_size / page_size;
 constexpr size_t default_memory = 128 * mm::mib;
-constexpr size_t most_memory = 2048 * mm::mib;
+constexpr size_t max_memory = 2048 * mm::mib;
 
 /// A frame allocator with all its frames free.
 template <class Frames>
@@ -27,8 +28,9 @@ struct Subject final : mm::Forwarding<Frames> {
     bool add_region(uintptr_t /*begin*/, size_t /*size*/) override { return false; }
 };
 
-/// The measure of the LLFree paper: fill the memory, free a random half, and then replace a tenth
-/// of the rest, 100 times. Only the replacing is timed. `held` has a place for every frame.
+/// The fragmentation benchmark of the LLFree paper: fill the memory, free a random half, and then
+/// replace a tenth of the rest, 100 times. Only the replacing is timed. `held` has an element for
+/// every frame.
 Outcome churn(mm::AnyAllocator& frames, std::span<uintptr_t> held) {
     constexpr size_t rounds = 100;
     support::Random random;
@@ -60,7 +62,7 @@ Outcome churn(mm::AnyAllocator& frames, std::span<uintptr_t> held) {
     return outcome;
 }
 
-/// What the trace leaves live stays taken.
+/// The frames that the trace leaves live stay allocated.
 Outcome replay(mm::AnyAllocator& frames, const kernel::ReadyTrace& ready) {
     trace::Replay run(ready.text, frames, ready.slots, arch::clock(),
                       trace::Replay::Contents::ignore);
@@ -89,7 +91,8 @@ size_t count_in_whole_frames(support::Bits is_free, size_t pages) {
     return count;
 }
 
-/// A line for each large frame, and a bit for each page: 1 if it is free, the lowest page first.
+/// Prints a line for each large frame, with a bit for each page, lowest page first. A 1 is a free
+/// page.
 void print_map(const shell::Call& call, support::Bits is_free, size_t pages) {
     constexpr size_t digit_bits = 4;
     for (size_t first = 0; first < pages; first += large_pages) {
@@ -107,10 +110,10 @@ void print_map(const shell::Call& call, support::Bits is_free, size_t pages) {
 /// `load(allocator)` returns an Outcome.
 template <class Frames, class Load>
 void measure(shell::Call& call, size_t pages, bool wants_map, Load load) {
-    const kernel::Scratch books(Frames::words_needed(pages) * sizeof(support::Word));
+    const kernel::Scratch metadata(Frames::words_needed(pages) * sizeof(support::Word));
     const kernel::Scratch bits(support::words_for(pages) * sizeof(support::Word));
-    if (!books || !bits) return call.fail("this machine has too little memory");
-    const std::span words = books.as<support::Word>();
+    if (!metadata || !bits) return call.fail("this machine has too little memory");
+    const std::span words = metadata.as<support::Word>();
     std::fill(words.begin(), words.end(), 0);
     Subject<Frames> frames(pages, words.data());
 
@@ -138,7 +141,7 @@ void compareframes(shell::Call& call) {
     const bool wants_map = call.accept("map");
     const std::string_view load_name = call.has_more() ? call.word() : "churn";
     const size_t memory = call.number_or(default_memory);
-    if (memory == 0 || memory > most_memory || memory % large_size != 0)
+    if (memory == 0 || memory > max_memory || memory % large_size != 0)
         call.fail("the memory is a multiple of 2M, from 2M to 2048M");
     if (!call.ready()) return;
 

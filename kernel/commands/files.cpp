@@ -45,7 +45,7 @@ void cat(shell::Call& call) {
     print_contents(call, view.text());
 }
 
-/// Calls `put(letter)` for each letter of `text`, reading the two letters \n as a newline.
+/// Calls `put(character)` for each character of `text`, reading the two characters \n as a newline.
 template <class Put>
 void unescape(std::string_view text, Put put) {
     while (!text.empty()) put(support::skip(text, "\\n") ? '\n' : support::take(text, 1).front());
@@ -59,7 +59,7 @@ void write(shell::Call& call) {
     size_t size = 0;
     unescape(text, [&](char) { ++size; });
     succeeded(call, path, files().write(path, How, size, [&](char* to) {
-        unescape(text, [&](char letter) { *to++ = letter; });
+        unescape(text, [&](char character) { *to++ = character; });
     }));
 }
 

@@ -23,17 +23,18 @@ void freepages(shell::Call& call) {
     memory::free_frames(first, count);
 }
 
-memory::Frame take_next() {
+memory::Frame allocate_any_frame() {
     const memory::Frame high = memory::HighFrames::take(1);
     return high ? high : memory::alloc_frames(1);
 }
 
-void give_back(memory::Frame frame) {
+void free_any_frame(memory::Frame frame) {
     if (memory::HighFrames::has(frame)) return memory::HighFrames::give_back(frame, 1);
     memory::free_frames({static_cast<uintptr_t>(frame.value)}, 1);
 }
 
-/// Each frame begins with the address of the one taken before it, and is then all pattern.
+/// Each frame starts with the address of the frame allocated before it. A test pattern fills the
+/// rest.
 void frametest(shell::Call& call) {
     if (!call.ready()) return;
     constexpr size_t link = sizeof(memory::Frame);
@@ -45,7 +46,7 @@ void frametest(shell::Call& call) {
 
     uint32_t taken = 0;
     memory::Frame last;
-    for (memory::Frame frame; (frame = take_next()); last = frame) {
+    for (memory::Frame frame; (frame = allocate_any_frame()); last = frame) {
         auto* page = static_cast<memory::Frame*>(memory::map_temporary(frame));
         *page = last;
         mm::write_pattern(mm::address_of(page) + link, mm::page_size - link, ++taken);
@@ -59,7 +60,7 @@ void frametest(shell::Call& call) {
         const memory::Frame next = *page;
         memory::unmap_temporary(page);
         if (!intact) break;
-        give_back(std::exchange(last, next));
+        free_any_frame(std::exchange(last, next));
     }
     const bool good = left == 0 && taken == before && memory::count_frames().free == before;
     call.print("result={} frames={}\n", good ? "ok" : "failed", taken);

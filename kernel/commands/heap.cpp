@@ -45,12 +45,12 @@ void trim(shell::Call& call) {
 
 void check(shell::Call& call) {
     if (!call.ready()) return;
-    bool sound = kmalloc_check() == 0 && memory::check_system();
+    bool is_consistent = kmalloc_check() == 0 && memory::check_system();
 #if ALLOTROPE_PROGRAMS
-    sound = sound && programs::audit(call.out);
+    is_consistent = is_consistent && programs::audit(call.out);
 #endif
-    call.print("result={}\n", sound ? "ok" : "corrupt");
-    if (!sound) call.fail_silently();
+    call.print("result={}\n", is_consistent ? "ok" : "corrupt");
+    if (!is_consistent) call.fail_silently();
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{

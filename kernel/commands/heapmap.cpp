@@ -9,7 +9,7 @@ using mm::page_size;
 constexpr size_t columns = 64;
 constexpr size_t rows = 6;
 
-// Each has its own letter, so that the picture also reads without colour.
+// Each state has its own letter, so that the picture also works without colour.
 constexpr std::string_view used = "\x1B[30;41m#";
 constexpr std::string_view partly_used = "\x1B[30;43m+";
 constexpr std::string_view unused = "\x1B[30;42m.";

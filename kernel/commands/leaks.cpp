@@ -26,7 +26,8 @@ struct Totals {
     size_t bytes = 0;
 };
 
-/// The heap's own state knows every block, and its array, if it has one, holds them all.
+/// Scans the globals, except for the heap's own state and its static array, if it has one. Those
+/// two would make every block look reachable.
 void reach_from_globals(Scan& scan, uintptr_t begin, uintptr_t end) {
     const uintptr_t state = mm::address_of(&mm::configured::heap);
     const mm::Region blocks = memory::heap_extent();
@@ -36,7 +37,7 @@ void reach_from_globals(Scan& scan, uintptr_t begin, uintptr_t end) {
             scan.reach_from(at, at + sizeof at);
 }
 
-/// What vmalloc, kmmap and vmap have mapped, which includes the other processors' stacks.
+/// Scans what vmalloc, kmmap and vmap have mapped, which includes the other processors' stacks.
 void reach_from_areas([[maybe_unused]] Scan& scan) {
 #if ALLOTROPE_VIRTUAL_VMALLOC
     memory::guarded::kernel_tables->walk([&](mm::Virtual page, auto mapping) {
@@ -49,7 +50,8 @@ void reach_from_areas([[maybe_unused]] Scan& scan) {
 #endif
 }
 
-/// Below `callers` the boot stack holds only this command's words, and stale ones.
+/// The scan skips the boot stack below `callers`, which holds only this command's frames and stale
+/// data.
 [[gnu::noinline]] void list_lost(shell::Call& call, uintptr_t callers) {
     using mm::configured::CheckedHeap;
     const mm::configured::Lock lock;

@@ -1,4 +1,4 @@
-// Commands that look at memory as it is.
+// Commands that inspect memory directly.
 import kernel;
 import shell;
 
@@ -7,7 +7,7 @@ namespace {
 using support::Hex;
 using AnyWord [[gnu::aligned(1)]] = volatile uint32_t;
 
-// Any address is fair game, null included.
+// UBSan is off here because the user may name any address, including null.
 [[clang::no_sanitize("undefined")]] void peek(shell::Call& call) {
     const uintptr_t address = call.address();
     if (call.ready())

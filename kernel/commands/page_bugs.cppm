@@ -4,7 +4,7 @@ import kernel;
 
 namespace kernel::bugs {
 
-// A report's backtraces are to name these two.
+// These two are not inlined, so that they appear in a report's backtraces.
 
 [[gnu::noinline]] mm::Physical take_page() { return memory::alloc_frames(1); }
 
@@ -32,9 +32,9 @@ export void page_stale_free() {
 
 /// Takes pages until two are neighbours, and frees both as if they were one run.
 export void page_long_free() {
-    constexpr size_t most_tries = 64;
+    constexpr size_t max_tries = 64;
     mm::Physical page = take_page();
-    for (size_t tries = 0; tries < most_tries; ++tries) {
+    for (size_t tries = 0; tries < max_tries; ++tries) {
         const mm::Physical next = take_page();
         if (next == page + mm::page_size) return drop_pages(page, 2);
         page = next;

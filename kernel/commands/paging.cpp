@@ -7,7 +7,7 @@ namespace {
 
 using memory::Rights;
 
-/// Pages that follow on, and are alike.
+/// A run of consecutive pages with the same rights, page size and region.
 struct Run {
     mm::Virtual first;
     mm::Virtual last;
@@ -15,7 +15,7 @@ struct Run {
     size_t page_size = 0;
     std::string_view region;
 
-    bool goes_on_with(const Run& next) const {
+    bool is_continued_by(const Run& next) const {
         return next.first == last + mm::page_size && next.rights == rights &&
                next.page_size == page_size && next.region == region;
     }
@@ -40,7 +40,7 @@ void maps(shell::Call& call) {
     tables.walk([&](mm::Virtual page, memory::Tables::Mapping mapping) {
         const size_t size = tables.tree().find(page.value / mm::page_size)->count * mm::page_size;
         const Run next{page, page, mapping.rights, size, memory::region_at(page.value)};
-        if (!run.goes_on_with(next)) std::exchange(run, next).print(call);
+        if (!run.is_continued_by(next)) std::exchange(run, next).print(call);
         run.last = page;
     });
     run.print(call);
@@ -70,34 +70,34 @@ void fixmap(shell::Call& call) {
     if (call.ready()) call.print_address(mm::address_of(memory::set_fixmap(slot, target, rights)));
 }
 
-/// Each level must be a frame of its own.
+/// The volatile variable keeps the compiler from turning the recursion into a loop.
 [[gnu::noinline]] uint32_t descend(uint32_t depth) {
     const volatile uint32_t kept = depth;
     return depth == 0 ? 0 : descend(depth - 1) + kept - depth + 1;
 }
 
-/// The same with frames larger than the guard, of which only the far end is used.
-[[gnu::noinline]] uint32_t leap(uint32_t depth) {
+/// Each stack frame is larger than the guard pages, and only its far end is written.
+[[gnu::noinline]] uint32_t descend_with_large_frames(uint32_t depth) {
     std::array<volatile uint32_t, 10000> kept; // NOLINT(cppcoreguidelines-pro-type-member-init)
     asm volatile("" : : "r"(kept.data()) : "memory");
     kept[0] = depth;
-    return depth == 0 ? 0 : leap(depth - 1) + kept[0] - depth + 1;
+    return depth == 0 ? 0 : descend_with_large_frames(depth - 1) + kept[0] - depth + 1;
 }
 
 void recurse(shell::Call& call) {
     const uint32_t depth = call.number();
-    const auto function = call.accept("wide") ? leap : descend;
+    const auto function = call.accept("wide") ? descend_with_large_frames : descend;
     if (call.ready()) call.print("depth={}\n", function(depth));
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
     shell::Command{"maps", "", "list the mapped ranges and their rights", maps,
                    shell::Task::inspect},
-    shell::Command{"kmap", "PHYS", "map a frame for a while", kmap, shell::Task::paging},
+    shell::Command{"kmap", "PHYS", "map a frame temporarily", kmap, shell::Task::paging},
     shell::Command{"kdrop", "ADDR", "undo kmap", kdrop, shell::Task::paging},
     shell::Command{"fixmap", "SLOT PHYS [ro] | SLOT off", "set or clear a fixed mapping", fixmap,
                    shell::Task::paging},
-    shell::Command{"recurse", "DEPTH [wide]", "use the stack; too deep meets its guard", recurse,
+    shell::Command{"recurse", "DEPTH [wide]", "recurse; too deep overflows the stack", recurse,
                    shell::Task::debug},
 };
 

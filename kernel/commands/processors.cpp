@@ -22,19 +22,20 @@ void on(shell::Call& call) {
     });
 }
 
-/// Replaces blocks of its own at random. False if memory ran out.
+/// Frees and allocates blocks at random, sharing none with other processors. Returns false if
+/// memory ran out.
 bool churn(uint32_t rounds) {
     std::array<void*, 256> blocks{};
     support::Random random(1);
-    bool served = true;
+    bool succeeded = true;
     while (rounds-- != 0) {
         void*& block = blocks[random.below(blocks.size())];
         kfree(block);
         block = kmalloc(16 + random.below(497));
-        served = served && block;
+        succeeded = succeeded && block;
     }
     for (void* block : blocks) kfree(block);
-    return served;
+    return succeeded;
 }
 
 void scale(shell::Call& call) {
@@ -46,12 +47,12 @@ void scale(shell::Call& call) {
     const arch::Clock clock = arch::clock();
     const uint32_t locks = arch::KernelLock::acquisitions();
     const uint32_t start = clock();
-    bool served = true;
+    bool succeeded = true;
     smp::run_on_each(0, processors, [&] {
-        if (!churn(rounds)) mm::store_shared(served, false);
+        if (!churn(rounds)) mm::store_shared(succeeded, false);
     });
     const uint32_t ticks = clock() - start;
-    if (!served) return call.fail("out of memory");
+    if (!succeeded) return call.fail("out of memory");
     call.print("calls={} ticks={} locks={}\n", uint64_t{2} * rounds * processors, ticks,
                arch::KernelLock::acquisitions() - locks);
 }

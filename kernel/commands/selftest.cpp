@@ -72,8 +72,8 @@ void pages_are_distinct(Trial& trial) {
 }
 
 void string_functions_work(Trial& trial) {
-    std::array<char, 12> letters{};
-    char* text = static_cast<char*>(memset(letters.data(), '#', letters.size()));
+    std::array<char, 12> buffer{};
+    char* text = static_cast<char*>(memset(buffer.data(), '#', buffer.size()));
     trial.expect(strcpy(text, "abcde") == text && strlen(text) == 5 && text[6] == '#');
     memmove(text + 1, text, 6);
     trial.expect(strcmp(text, "aabcde") == 0);

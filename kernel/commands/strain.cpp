@@ -1,4 +1,4 @@
-// Loads that have been cliffs for heaps, run on kmalloc itself.
+// Workloads on which some heaps become very slow, run on kmalloc itself.
 import arch;
 import kernel;
 import kernel.stopwatch;
@@ -61,7 +61,8 @@ void frames([[maybe_unused]] shell::Call& call) {
 #endif
 }
 
-/// Large requests of every kind, and a full cache to flush. False if memory ran out.
+/// Makes large requests of every kind, and then fills the heap's cache and flushes it. Returns
+/// false if memory ran out.
 bool do_long_work(size_t size) {
     void* first = kcalloc(1, size);
     void* pin = kmalloc(100 * mm::kib);

@@ -11,7 +11,7 @@ using mm::kib, mm::page_size;
 
 enum class Kind : uint8_t { block, area, frames };
 
-/// Some memory, filled with the pattern of its tag. The record is itself a block of the heap.
+/// An allocation that is filled with the test pattern of its tag. The Item itself is on the heap.
 struct Item {
     Kind kind;
     uintptr_t address;
@@ -27,15 +27,15 @@ struct Totals {
 
 constinit Totals totals;
 
-/// Whoever takes an item out of here owns it.
-constinit std::array<Item*, 32> counter{};
+/// Processors pass items to each other through these slots. Whoever takes an item out owns it.
+constinit std::array<Item*, 32> exchange_slots{};
 
 void count(uint32_t& total) { __atomic_fetch_add(&total, 1, __ATOMIC_RELAXED); }
-Item* trade(size_t place, Item* item) {
-    return __atomic_exchange_n(&counter[place], item, __ATOMIC_ACQ_REL);
+Item* exchange_item(size_t slot, Item* item) {
+    return __atomic_exchange_n(&exchange_slots[slot], item, __ATOMIC_ACQ_REL);
 }
 
-/// Calls `use(address, size)` for each piece of the item that can be reached at once.
+/// Calls `use(address, size)` for each piece of the item that can be mapped at once.
 template <class Use>
 void for_each_piece(const Item& item, Use use) {
     if (item.kind != Kind::frames) return use(item.address, item.size);
@@ -57,12 +57,12 @@ void verify(const Item& item) {
     });
 }
 
-uintptr_t take(Kind kind, size_t size) {
+uintptr_t allocate_memory(Kind kind, size_t size) {
     if (kind == Kind::frames) return memory::alloc_frames(size / page_size).value;
     return mm::address_of(kind == Kind::area ? memory::kmmap(size) : kmalloc(size));
 }
 
-void give_back(const Item& item) {
+void free_memory(const Item& item) {
     if (item.kind == Kind::block) kfree(mm::pointer_to(item.address));
     if (item.kind == Kind::area) memory::kunmap(mm::pointer_to(item.address));
     if (item.kind == Kind::frames) memory::free_frames({item.address}, item.size / page_size);
@@ -71,7 +71,7 @@ void give_back(const Item& item) {
 void discard(Item* item) {
     if (!item) return;
     verify(*item);
-    give_back(*item);
+    free_memory(*item);
     kfree(item);
 }
 
@@ -82,7 +82,7 @@ public:
     void run(uint32_t operations) {
         for (uint32_t done = 0; done < operations && mm::load_shared(totals.damaged) == 0; ++done) {
             if (done == operations / 2)
-                run_out();
+                exhaust_memory();
             else
                 step();
         }
@@ -96,7 +96,7 @@ private:
         if (!item) {
             item = make();
         } else if (action < 3) {
-            item = trade(random_.below(counter.size()), item);
+            item = exchange_item(random_.below(exchange_slots.size()), item);
             count(totals.handovers);
         } else if (action == 3 && item->kind == Kind::block) {
             resize(*item);
@@ -109,14 +109,14 @@ private:
         return 1 + random_.below(random_.below(200) == 0 ? 200 * kib : 16 << random_.below(10));
     }
 
-    /// Mappings are the rarer kinds, because each one stops every processor.
+    /// The kinds that need mappings are made rarely, because each unmap costs a TLB shootdown.
     Item* make() {
         const uint32_t draw = random_.below(64);
         const Kind kind = draw == 0 ? Kind::frames : draw < 3 ? Kind::area : Kind::block;
         const size_t size =
             kind == Kind::block ? block_size() : (1 + random_.below(5) / 3) * page_size;
         auto* item = static_cast<Item*>(kmalloc(sizeof(Item)));
-        const uintptr_t address = item ? take(kind, size) : 0;
+        const uintptr_t address = item ? allocate_memory(kind, size) : 0;
         if (address == 0) {
             count(totals.refusals);
             kfree(item);
@@ -137,33 +137,34 @@ private:
         fill(item);
     }
 
-    /// Takes memory, which it does not touch, until little is left, and works on for a while.
-    void run_out() {
-        std::array<Item, 96> hoard{};
+    /// Allocates memory without accessing it until little is left, and then keeps working for a
+    /// while.
+    void exhaust_memory() {
+        std::array<Item, 96> reserved{};
         size_t held = 0;
         for (const Kind kind : {Kind::frames, Kind::block}) {
-            for (size_t size = 256 * mm::mib; size >= 16 * kib && held < hoard.size();) {
-                if (const uintptr_t address = take(kind, size))
-                    hoard[held++] = {kind, address, size, 0};
+            for (size_t size = 256 * mm::mib; size >= 16 * kib && held < reserved.size();) {
+                if (const uintptr_t address = allocate_memory(kind, size))
+                    reserved[held++] = {kind, address, size, 0};
                 else
                     size /= 4;
             }
             count(totals.refusals);
         }
         for (int turn = 0; turn < 100; ++turn) step();
-        for (const Item& item : std::span(hoard).first(held)) give_back(item);
+        for (const Item& item : std::span(reserved).first(held)) free_memory(item);
     }
 
     support::Random random_;
     std::array<Item*, 64> items_{};
 };
 
-/// An interrupt's handler frees what any processor allocated.
+/// The timer's interrupt handler frees blocks that any processor allocated.
 void on_timer() {
-    static constinit size_t place = 0;
-    Item* item = trade(++place % counter.size(), nullptr);
+    static constinit size_t slot = 0;
+    Item* item = exchange_item(++slot % exchange_slots.size(), nullptr);
     if (item && (item->kind != Kind::block || item->size > 8 * kib))
-        item = trade(place % counter.size(), item);
+        item = exchange_item(slot % exchange_slots.size(), item);
     discard(item);
 }
 
@@ -183,15 +184,15 @@ void stress(shell::Call& call) {
         Worker(seed * 64 + own).run(share);
     });
     arch::set_timer_handler(nullptr);
-    for (Item*& item : counter) discard(std::exchange(item, nullptr));
+    for (Item*& item : exchange_slots) discard(std::exchange(item, nullptr));
     kmalloc_trim();
     const size_t lost = mm::Kmalloc::reclaims ? mm::Kmalloc::stats().used - used : 0;
-    const bool sound =
+    const bool is_consistent =
         totals.damaged == 0 && lost == 0 && kmalloc_check() == 0 && memory::check_system();
     call.print("result={} cpus={} operations={} handovers={} refusals={} damaged={} lost={}\n",
-               sound ? "ok" : "failed", smp::count(), operations, totals.handovers, totals.refusals,
-               totals.damaged, lost);
-    if (!sound) call.fail_silently();
+               is_consistent ? "ok" : "failed", smp::count(), operations, totals.handovers,
+               totals.refusals, totals.damaged, lost);
+    if (!is_consistent) call.fail_silently();
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{

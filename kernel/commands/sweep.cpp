@@ -17,13 +17,14 @@ namespace {
 using kernel::files;
 using Mode = kernel::FileSystem::Mode;
 
-// Each scenario undoes its work, and returns whether what it saw was right, failure or not.
+// Each scenario undoes its own work. It returns whether everything that it saw was correct, whether
+// or not an allocation failed.
 
 bool use_files() {
     constexpr std::string_view folder = ".sweep";
     constexpr std::string_view path = ".sweep/file";
     if (!files().make_directory(folder).empty()) return true;
-    bool right = true;
+    bool is_correct = true;
     size_t expected = 0;
     // The last piece is large enough that the heap must grow.
     for (const size_t size : {size_t{10}, 3 * mm::kib, 200 * mm::kib}) {
@@ -33,15 +34,16 @@ bool use_files() {
         if (error.empty()) expected += size;
         const ramfs::Node* file = nullptr;
         const bool exists = files().find(path, file).empty();
-        right = right && exists == (expected != 0) &&
-                (!exists || (file->size == expected &&
-                             mm::holds_pattern(mm::address_of(file->contents), expected, 1)));
+        is_correct = is_correct && exists == (expected != 0) &&
+                     (!exists || (file->size == expected &&
+                                  mm::holds_pattern(mm::address_of(file->contents), expected, 1)));
     }
-    return right && files().remove(path).empty() == (expected != 0) &&
+    return is_correct && files().remove(path).empty() == (expected != 0) &&
            files().remove(folder).empty();
 }
 
-/// Larger than a page table's reach, so that it needs a new table on the way.
+/// The mapping is larger than one page table covers, so it must allocate a new table partway
+/// through.
 bool use_kmmap() {
     constexpr size_t pages = 1030;
     void* area = memory::kmmap(pages * mm::page_size);
@@ -73,21 +75,21 @@ bool use_a_program() {
 }
 #endif
 
-struct Holdings {
+struct MemoryUsage {
     size_t heap;
     size_t frames;
     size_t addresses;
 
-    bool operator==(const Holdings&) const = default;
+    bool operator==(const MemoryUsage&) const = default;
 };
 
-Holdings holdings() {
+MemoryUsage memory_usage() {
     kmalloc_trim();
     return {mm::Kmalloc::stats().used, memory::frame_stats().used,
             memory::guarded::areas->stats().used};
 }
 
-/// Returns how many failures the plan before had injected.
+/// Returns how many failures the previous plan had injected.
 uint32_t fail_nth(std::string_view level, uint32_t nth) {
     const mm::configured::Lock lock;
     mm::debug::FaultPlan& plan =
@@ -102,19 +104,20 @@ uint32_t fail_nth(std::string_view level, uint32_t nth) {
 void sweep_one(shell::Call& call, std::string_view name, bool (*scenario)(),
                std::string_view level) {
     scenario(); // the heap keeps the first pages that it takes
-    const Holdings before = holdings();
+    const MemoryUsage before = memory_usage();
     uint32_t points = 0;
-    bool sound = true;
-    for (; sound; ++points) {
+    bool is_consistent = true;
+    for (; is_consistent; ++points) {
         fail_nth(level, points + 1);
-        const bool right = scenario();
-        const bool struck = fail_nth(level, 0) != 0;
-        sound = right && holdings() == before && mm::Kmalloc::check() && memory::check_system();
-        if (!struck) break;
+        const bool is_correct = scenario();
+        const bool was_injected = fail_nth(level, 0) != 0;
+        is_consistent = is_correct && memory_usage() == before && mm::Kmalloc::check() &&
+                        memory::check_system();
+        if (!was_injected) break;
     }
     call.print("sweep={} level={} points={} result={}\n", name, level, points,
-               sound ? "ok" : "failed");
-    if (!sound) call.fail_silently();
+               is_consistent ? "ok" : "failed");
+    if (!is_consistent) call.fail_silently();
 }
 
 void sweep(shell::Call& call) {

@@ -23,14 +23,14 @@ void new_space(shell::Call& call) {
     call.fail("the shell keeps at most {} spaces", spaces.size());
 }
 
-/// The other processors follow processor 0, until they are told to switch themselves.
+/// When processor 0 switches, so does every processor that has never run a switch command itself.
 void enter(user::Space* space) {
     user::switch_to(space);
 #if ALLOTROPE_SMP
-    static constinit std::array<bool, arch::most_processors> goes_its_own_way{};
-    goes_its_own_way[arch::processor_number()] = true;
+    static constinit std::array<bool, arch::max_processors> has_switched_itself{};
+    has_switched_itself[arch::processor_number()] = true;
     for (size_t other = 1; other < smp::count() && arch::processor_number() == 0; ++other)
-        if (!goes_its_own_way[other]) smp::run_on(other, [=] { user::switch_to(space); });
+        if (!has_switched_itself[other]) smp::run_on(other, [=] { user::switch_to(space); });
 #endif
 }
 
@@ -78,17 +78,17 @@ void run_program(shell::Call& call) {
     if (!program) return call.fail("there is no program '{}', only{}", name, names.view());
     if (!call.ready()) return;
 
-    // Outside any user space, the program gets one for the length of its run.
-    const bool borrowed = !user::current_space();
-    if (borrowed) user::switch_to(user::create_space());
+    // If no user address space is current, the program gets a temporary one.
+    const bool is_temporary = !user::current_space();
+    if (is_temporary) user::switch_to(user::create_space());
     if (!user::current_space()) return call.fail("out of memory");
-    const user::Ending ending = user::run(*program, first, second);
-    if (borrowed) user::destroy_space(user::current_space());
-    if (ending.killed_for.empty())
-        call.print("result=exited status={}\n", support::Hex{ending.value});
+    const user::ExitStatus exit_status = user::run(*program, first, second);
+    if (is_temporary) user::destroy_space(user::current_space());
+    if (exit_status.killed_for.empty())
+        call.print("result=exited status={}\n", support::Hex{exit_status.value});
     else
-        call.print("result=killed reason={} address={}\n", ending.killed_for,
-                   support::Hex{ending.value});
+        call.print("result=killed reason={} address={}\n", exit_status.killed_for,
+                   support::Hex{exit_status.value});
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{

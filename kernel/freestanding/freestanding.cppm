@@ -16,7 +16,8 @@ export extern "C" {
 
 export namespace freestanding {
 
-/// The address sanitizer's hook. These functions are not instrumented; they declare each range.
+/// The address sanitizer's hook. The string functions are not instrumented, so they call this for
+/// each range that they access.
 extern "C++" void check_access(const void* begin, size_t size, mm::Access access);
 
 } // namespace freestanding

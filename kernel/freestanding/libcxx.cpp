@@ -9,7 +9,7 @@ template class std::basic_string<char>;
 // NOLINTBEGIN(bugprone-reserved-identifier, bugprone-macro-parentheses,
 // readability-identifier-naming)
 
-/// Heapsort, which needs no stack to speak of.
+/// This is heapsort, because it needs very little stack.
 template <class Compare, class Iterator>
 void std::__sort(Iterator first, Iterator last, Compare /*less*/) {
     std::make_heap(first, last);

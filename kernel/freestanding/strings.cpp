@@ -10,7 +10,7 @@ using mm::Access;
     if constexpr (config::debug_kasan) freestanding::check_access(begin, size, access);
 }
 
-[[gnu::always_inline]] inline uint8_t letter_at(const char* text, size_t index) {
+[[gnu::always_inline]] inline uint8_t character_at(const char* text, size_t index) {
     touch(text + index, 1, Access::read);
     return text[index];
 }
@@ -59,15 +59,15 @@ int memcmp(const void* left, const void* right, size_t size) {
 
 size_t strlen(const char* text) {
     size_t length = 0;
-    while (letter_at(text, length) != 0) ++length;
+    while (character_at(text, length) != 0) ++length;
     return length;
 }
 
 int strncmp(const char* left, const char* right, size_t limit) {
     for (size_t at = 0; at < limit; ++at) {
-        const uint8_t letter = letter_at(left, at);
-        const int difference = letter - letter_at(right, at);
-        if (difference != 0 || letter == 0) return difference;
+        const uint8_t character = character_at(left, at);
+        const int difference = character - character_at(right, at);
+        if (difference != 0 || character == 0) return difference;
     }
     return 0;
 }
@@ -80,7 +80,7 @@ char* strcpy(char* to, const char* from) {
 
 char* strncpy(char* to, const char* from, size_t size) {
     size_t length = 0;
-    while (length < size && letter_at(from, length) != 0) ++length;
+    while (length < size && character_at(from, length) != 0) ++length;
     memcpy(to, from, length);
     memset(to + length, 0, size - length);
     return to;

@@ -59,8 +59,9 @@ void print_backtrace(const mm::Backtrace& backtrace) {
         if (address != 0) print_caller(address);
 }
 
-/// Whether a function only passes a report on, so that its caller is the one to look at.
-bool is_messenger(uintptr_t return_address) {
+/// Whether a function only passes a report on. Backtraces leave those out, because the caller is
+/// the one of interest.
+bool is_reporting_function(uintptr_t return_address) {
     std::string_view name = function_at(return_address - 1).name;
     return support::skip(name, "mm::report") || support::skip(name, "report_") ||
            support::skip(name, "__asan_") || support::skip(name, "__ubsan_") ||
@@ -73,7 +74,7 @@ void print_stack(uintptr_t frame) {
         walk_stack(frame, [&](uintptr_t address) {
             if (left == 0)
                 console::out("  ...\n");
-            else if (!is_messenger(address))
+            else if (!is_reporting_function(address))
                 print_caller(address);
             return left-- != 0;
         });

@@ -8,7 +8,7 @@ import mm;
 
 export namespace panic {
 
-/// An NMI lets a report that is under way finish.
+/// While this is set an NMI is ignored, so that the report in progress can finish.
 constinit volatile bool has_begun = false;
 
 /// Starts a panic's first line.
@@ -39,7 +39,7 @@ template <class... Values>
     halt();
 }
 
-/// Where a block came from and went, as far as it is known.
+/// Prints where a block was allocated and freed, as far as that is known.
 void print_history(const mm::BlockHistory& block) {
     if (block.allocated_by[0] != 0) console::out("allocated\n");
     print_backtrace(block.allocated_by);

@@ -17,12 +17,14 @@ void visit_frames(FrameVisitor visitor, FrameKind kind, Frame begin, Frame end) 
 
 void visit_bytes(FrameVisitor visitor, FrameKind kind, uint64_t begin, uint64_t end) {
     const uint64_t limit = memory::frames_extent().end;
-    if (begin < limit) visit_frames(visitor, kind, begin / page_size, std::min(end, limit) / page_size);
+    if (begin < limit)
+        visit_frames(visitor, kind, begin / page_size, std::min(end, limit) / page_size);
 }
 
 /// Visits a page table, and the tables below it that map any of `pages`.
 template <unsigned Level>
-void visit_tables(FrameVisitor visitor, const Tree& tree, Frame frame, [[maybe_unused]] Tree::Pages pages) {
+void visit_tables(FrameVisitor visitor, const Tree& tree, Frame frame,
+                  [[maybe_unused]] Tree::Pages pages) {
     visit_frames(visitor, FrameKind::tables, frame, frame + 1);
     if constexpr (Level != 0) {
         void* entries = tree.host().reach(uint64_t{frame} * page_size);
@@ -51,7 +53,7 @@ void visit_memory_map(FrameVisitor visitor) {
     for (const auto& entry : map.entries())
         if (!entry.owner.empty() && map.is_all_ram(entry.range))
             visit_bytes(visitor, FrameKind::kernel_data, entry.range.begin,
-                       mm::align_up(entry.range.end, page_size));
+                        mm::align_up(entry.range.end, page_size));
 }
 
 void visit_kernel_pages(FrameVisitor visitor, const Tree& tree) {
@@ -59,8 +61,8 @@ void visit_kernel_pages(FrameVisitor visitor, const Tree& tree) {
     tree.visit(mapped, [&](auto pte) {
         const bool is_heap = memory::guarded::heap_areas->has_lent(pte.page * page_size);
         if (includes(pte.rights(), Rights::owned))
-            visit_frames(visitor, is_heap ? FrameKind::kernel_heap : FrameKind::kernel_data, pte.frame(),
-                 pte.frame() + pte.count);
+            visit_frames(visitor, is_heap ? FrameKind::kernel_heap : FrameKind::kernel_data,
+                         pte.frame(), pte.frame() + pte.count);
         return true;
     });
 }

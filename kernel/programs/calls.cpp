@@ -20,7 +20,8 @@ Result mmap(uint32_t address, uint32_t size, uint32_t protection, uint32_t flags
     if ((flags & map::anonymous) != 0) return memory.mmap(address, size, protection, flags);
     const FileDescription* description = description_of(descriptor);
     if (!description) return Error::bad_descriptor;
-    if (description->kind == FileDescription::Kind::zero) return memory.mmap(address, size, protection, flags);
+    if (description->kind == FileDescription::Kind::zero)
+        return memory.mmap(address, size, protection, flags);
     Inode* file = description->file;
     if (!file || file->node->kind == ramfs::Node::Kind::directory) return Error::no_device;
     const uint32_t mode = description->flags & o::accmode;
@@ -31,7 +32,7 @@ Result mmap(uint32_t address, uint32_t size, uint32_t protection, uint32_t flags
 
 /// Implements readv and writev. It stops at the first buffer that is not transferred in full.
 Result transfer_vectors(uint32_t descriptor, uint32_t vectors, uint32_t count,
-                      decltype(write)& transfer) {
+                        decltype(write)& transfer) {
     if (!description_of(descriptor)) return Error::bad_descriptor;
     if (count > iov_max) return Error::invalid;
     uint32_t total = 0;
@@ -85,9 +86,9 @@ Result get_limit(uint32_t resource, uint32_t into) {
 Result get_system_info(uint32_t into) {
     const memory::FrameCounts frames = memory::count_frames();
     return put_user(into, SystemInfo{.total_ram = frames.total,
-                                .free_ram = frames.free,
-                                .processes = current_process().generation,
-                                .unit = page_size});
+                                     .free_ram = frames.free,
+                                     .processes = current_process().generation,
+                                     .unit = page_size});
 }
 
 /// The bytes are not cryptographically secure.
@@ -108,8 +109,8 @@ Result get_name(uint32_t into) {
 }
 
 /// There are no symbolic links.
-Result read_link(uint32_t folder, uint32_t path) {
-    const Result found = check_access(folder, path, 0);
+Result read_link(uint32_t directory, uint32_t path) {
+    const Result found = check_access(directory, path, 0);
     return found.failed() ? found : Error::invalid;
 }
 
@@ -225,14 +226,18 @@ Result handle_system_call(const arch::Registers& registers) {
     return result;
 }
 
-mm::Region kmap_user(uint32_t address, Rights access) { return current_process().memory->kmap_user(address, access); }
+mm::Region kmap_user(uint32_t address, Rights access) {
+    return current_process().memory->kmap_user(address, access);
+}
 
 Result copy_from_user(uint32_t address, void* into, size_t size) {
-    return current_process().memory->copy_from_user(address, into, size) ? Result{0} : Error::bad_address;
+    auto& memory = *current_process().memory;
+    return memory.copy_from_user(address, into, size) ? Result{0} : Error::bad_address;
 }
 
 Result copy_to_user(uint32_t address, const void* from, size_t size) {
-    return current_process().memory->copy_to_user(address, from, size) ? Result{0} : Error::bad_address;
+    auto& memory = *current_process().memory;
+    return memory.copy_to_user(address, from, size) ? Result{0} : Error::bad_address;
 }
 
 } // namespace programs

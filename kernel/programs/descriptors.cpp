@@ -15,13 +15,14 @@ using NodeKind = ramfs::Node::Kind;
 /// A path, copied from the running process.
 class Path {
 public:
-    Result fetch(uint32_t folder, uint32_t address) {
+    Result fetch(uint32_t directory, uint32_t address) {
         for (size_ = 0; size_ < buffer_.size(); ++size_) {
-            if (copy_from_user(address + size_, &buffer_[size_], 1).failed()) return Error::bad_address;
+            if (copy_from_user(address + size_, &buffer_[size_], 1).failed())
+                return Error::bad_address;
             if (buffer_[size_] != '\0') continue;
             if (size_ == 0) return Error::no_entry;
-            if (buffer_[0] == '/' || folder == at::fdcwd) return 0;
-            return description_of(folder) ? Error::not_supported : Error::bad_descriptor;
+            if (buffer_[0] == '/' || directory == at::fdcwd) return 0;
+            return description_of(directory) ? Error::not_supported : Error::bad_descriptor;
         }
         return Error::name_too_long;
     }
@@ -108,9 +109,11 @@ Result write_terminal(mm::Region piece) {
     return size;
 }
 
-Result check_transfer(const FileDescription* description, uint32_t forbidden_mode, std::optional<uint64_t> at) {
+Result check_transfer(const FileDescription* description, uint32_t forbidden_mode,
+                      std::optional<uint64_t> at) {
     if (at && *at >> 63 != 0) return Error::invalid;
-    if (!description || (description->flags & o::accmode) == forbidden_mode) return Error::bad_descriptor;
+    if (!description || (description->flags & o::accmode) == forbidden_mode)
+        return Error::bad_descriptor;
     if (at && description->kind == Kind::terminal) return Error::cannot_seek;
     if (description->file && description->file->node->kind == NodeKind::directory)
         return Error::is_a_directory;
@@ -138,8 +141,8 @@ FileDescription* description_of(uint32_t descriptor) {
 
 /// Opens the terminal as descriptors 0, 1 and 2. Returns false if memory has run out.
 bool open_terminal() {
-    FileDescription* description =
-        session->system.metadata.create(FileDescription{.kind = Kind::terminal, .flags = o::rdwr, .refcount = 3});
+    FileDescription* description = session->system.metadata.create(
+        FileDescription{.kind = Kind::terminal, .flags = o::rdwr, .refcount = 3});
     std::fill_n(current_process().descriptors.begin(), 3, description);
     return description != nullptr;
 }
@@ -149,13 +152,14 @@ void close_all(Process& process) {
         if (description) put_description(*description);
 }
 
-Result open(uint32_t folder, uint32_t address, uint32_t flags) {
+Result open(uint32_t directory, uint32_t address, uint32_t flags) {
     Path path;
-    if (const Result fetched = path.fetch(folder, address); fetched.failed()) return fetched;
+    if (const Result fetched = path.fetch(directory, address); fetched.failed()) return fetched;
     if ((flags & o::accmode) == o::accmode) return Error::invalid;
     const Result descriptor = lowest_free_descriptor(0);
     if (descriptor.failed()) return descriptor;
-    FileDescription* description = session->system.metadata.create(FileDescription{path.kind(), flags});
+    FileDescription* description =
+        session->system.metadata.create(FileDescription{path.kind(), flags});
     if (!description) return Error::no_memory;
 
     Result result = 0;
@@ -184,7 +188,8 @@ Result duplicate(uint32_t descriptor, std::optional<uint32_t> onto, uint32_t low
     const Result copy = onto ? Result{*onto} : lowest_free_descriptor(lowest);
     if (copy.failed()) return copy;
     ++description->refcount;
-    if (FileDescription* old = std::exchange(current_process().descriptors[copy.word], description)) put_description(*old);
+    if (FileDescription* old = std::exchange(current_process().descriptors[copy.word], description))
+        put_description(*old);
     return copy;
 }
 
@@ -272,12 +277,12 @@ Result truncate(uint32_t descriptor, uint64_t size) {
 }
 
 /// Implements statx.
-Result get_status(uint32_t folder, uint32_t address, uint32_t flags, uint32_t into) {
+Result get_status(uint32_t directory, uint32_t address, uint32_t flags, uint32_t into) {
     Path path;
-    Result result = path.fetch(folder, address);
+    Result result = path.fetch(directory, address);
     const ramfs::Node* node = nullptr;
     if (result == Error::no_entry && (flags & at::empty_path) != 0) {
-        const FileDescription* description = description_of(folder);
+        const FileDescription* description = description_of(directory);
         result = description ? Result{0} : Error::bad_descriptor;
         if (description && description->file) node = description->file->node;
     } else if (!result.failed()) {
@@ -286,10 +291,10 @@ Result get_status(uint32_t folder, uint32_t address, uint32_t flags, uint32_t in
     return result.failed() ? result : put_user(into, status_of(node));
 }
 
-Result check_access(uint32_t folder, uint32_t address, uint32_t mode) {
+Result check_access(uint32_t directory, uint32_t address, uint32_t mode) {
     Path path;
     const ramfs::Node* node = nullptr;
-    if (const Result fetched = path.fetch(folder, address); fetched.failed()) return fetched;
+    if (const Result fetched = path.fetch(directory, address); fetched.failed()) return fetched;
     if (const Result found = path.find(node); found.failed()) return found;
     const bool is_forbidden = (mode & w_ok) != 0 && node && node->kind == NodeKind::read_only;
     return is_forbidden ? Error::read_only : Result{0};

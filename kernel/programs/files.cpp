@@ -13,7 +13,7 @@ namespace programs {
 using kernel::files;
 
 Error error_for(ramfs::Error error) {
-    if (error == ramfs::missing || error == ramfs::goes_upwards) return Error::no_entry;
+    if (error == ramfs::missing || error == ramfs::has_dot_dot) return Error::no_entry;
     if (error == ramfs::read_only) return Error::read_only;
     if (error == ramfs::is_a_directory) return Error::is_a_directory;
     if (error == ramfs::not_a_directory) return Error::not_a_directory;
@@ -67,9 +67,7 @@ void Inode::close() {
     session->system.metadata.free(this);
 }
 
-std::string_view Inode::contents() const {
-    return {module ? module : node->contents, node->size};
-}
+std::string_view Inode::contents() const { return {module ? module : node->contents, node->size}; }
 
 void Inode::read(Page index, mm::Region into) const {
     const size_t position = index * page_size;
@@ -107,8 +105,7 @@ Result Inode::resize(uint64_t size) {
     const Page old_pages = pages();
     if (const ramfs::Error error = files().resize(*node, size); !error.empty())
         return error_for(error);
-    // A mapping may have written past the end of the file, and those bytes must not become part of
-    // it.
+    // Bytes that a mapping wrote past the end of the file must not become part of the file.
     if (const Frame frame = object->frame_at(kept / page_size))
         __builtin_memset(session->machine.kmap(frame) + kept % page_size, 0,
                          page_size - kept % page_size);

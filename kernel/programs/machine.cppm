@@ -14,7 +14,7 @@ class MemoryLock : public memory::PatientLock {
 public:
     /// No TLB shootdown is needed, because no other processor has the program's page tables loaded.
     inline ~MemoryLock() {
-        arch::forget_here_alone();
+        arch::cancel_shootdown();
         memory::Mmu::settle();
     }
 };

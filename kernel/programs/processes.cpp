@@ -12,7 +12,8 @@ using namespace linux_abi;
 
 /// Encodes the status as wait() reports it.
 uint32_t status_of(const ExitStatus& exit_status) {
-    return exit_status.state == State::exited ? exit_status.value << 8 : static_cast<uint32_t>(exit_status.signal);
+    return exit_status.state == State::exited ? exit_status.value << 8
+                                              : static_cast<uint32_t>(exit_status.signal);
 }
 
 /// Copies the part of the parent's state that needs no allocation, and so cannot fail.
@@ -35,7 +36,9 @@ void copy_process_state(Process& child, Process& parent) {
 } // namespace
 
 std::span<Session::Child> own_children() {
-    return std::span(session->zombies).first(session->zombie_count).subspan(current_process().first_child);
+    return std::span(session->zombies)
+        .first(session->zombie_count)
+        .subspan(current_process().first_child);
 }
 
 Process::Process() { memory.emplace(session->system, tables.tree()); }

@@ -19,10 +19,10 @@ void log_fault(Page page, Rights access, Outcome outcome) {
                                                        "refused", "beyond-end", out_of_memory};
     const std::string_view how = access == mm::space::user_write     ? "write"
                                  : access == mm::space::user_execute ? "execute"
-                                                                  : "read";
+                                                                     : "read";
     terminal::end_line();
-    console::print("pid={} page={} access={} did={}\n", current_process().id, Hex{page * page_size}, how,
-                   outcomes[static_cast<size_t>(outcome)]);
+    console::print("pid={} page={} access={} did={}\n", current_process().id, Hex{page * page_size},
+                   how, outcomes[static_cast<size_t>(outcome)]);
 }
 
 /// Allocates the Session, with the frames' reference counts after it. Returns false if memory has
@@ -39,8 +39,8 @@ bool open_session() {
     }
     void* counts = __builtin_memset(storage + sizeof(Session), 0, counts_size);
     const mm::RefCounts refcounts(static_cast<mm::RefCounts::Count*>(counts));
-    session =
-        std::construct_at(mm::pointer_to<Session>(mm::address_of(storage)), machine, refcounts, zeros);
+    session = std::construct_at(mm::pointer_to<Session>(mm::address_of(storage)), machine,
+                                refcounts, zeros);
     session->random = support::Random(arch::clock()());
     return true;
 }
@@ -87,10 +87,12 @@ std::string_view load(std::string_view arguments) {
     const uint32_t stack =
         linux_abi::load(*current_process().memory, program, *session->executable->object, launch);
     if (stack == 0) return out_of_memory;
-    current_process().registers = arch::first_registers(program.entry(), stack);
+    current_process().registers = arch::initial_registers(program.entry(), stack);
     return {};
 }
 
+/// The hardware side of a page fault. CR2 has the address, and the error code has the kind of
+/// access. mm.space does the rest, and if it succeeds the program retries the instruction.
 void on_page_fault(const arch::Registers& registers) {
     constexpr uint32_t was_write = 1 << 1;
     constexpr uint32_t was_fetch = 1 << 4;
@@ -139,11 +141,11 @@ void step() {
         on_page_fault(registers);
     else if (registers.vector == arch::system_call)
         on_system_call(registers);
-    else if (registers.vector < arch::first_interrupt)
+    else if (registers.vector < arch::first_irq_vector)
         session->exit_status = {State::killed, registers.eip, "exception", signal_for(registers)};
     if (session->machine.out_of_memory_at != 0)
         session->exit_status = {State::killed, std::exchange(session->machine.out_of_memory_at, 0),
-                           out_of_memory, Signal::kill};
+                                out_of_memory, Signal::kill};
 }
 
 ExitStatus run_until_exit() {
@@ -194,7 +196,8 @@ Report resume() {
     current_process().state.save();
     memory::switch_tables(shell_tables);
     const MemoryLock lock;
-    return exit_status.state == State::stopped ? report_of(exit_status) : close_session(exit_status);
+    return exit_status.state == State::stopped ? report_of(exit_status)
+                                               : close_session(exit_status);
 }
 
 Report kill() {

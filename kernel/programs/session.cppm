@@ -158,7 +158,7 @@ Error error_for(ramfs::Error error);
 // descriptors.cpp. A transfer with no position uses the file's position, and advances it.
 bool open_terminal();
 void close_all(Process& process);
-Result open(uint32_t folder, uint32_t path, uint32_t flags);
+Result open(uint32_t directory, uint32_t path, uint32_t flags);
 Result close(uint32_t descriptor);
 Result duplicate(uint32_t descriptor, std::optional<uint32_t> onto, uint32_t lowest = 0);
 Result control(uint32_t descriptor, uint32_t command, uint32_t argument);
@@ -167,8 +167,8 @@ Result read(uint32_t descriptor, uint32_t address, uint32_t size, std::optional<
 Result write(uint32_t descriptor, uint32_t address, uint32_t size, std::optional<uint64_t> at = {});
 Result seek(uint32_t descriptor, uint64_t offset, uint32_t whence);
 Result truncate(uint32_t descriptor, uint64_t size);
-Result get_status(uint32_t folder, uint32_t path, uint32_t flags, uint32_t into);
-Result check_access(uint32_t folder, uint32_t path, uint32_t mode);
+Result get_status(uint32_t directory, uint32_t path, uint32_t flags, uint32_t into);
+Result check_access(uint32_t directory, uint32_t path, uint32_t mode);
 Result unlink(uint32_t path);
 FileDescription* description_of(uint32_t descriptor);
 

@@ -22,8 +22,11 @@ void take_default_action(Signal signal) {
     case Signal::stop:
     case Signal::terminal_stop:
     case Signal::terminal_input:
-    case Signal::terminal_output: session->exit_status = {State::stopped, current_process().registers.eip}; break;
-    default: session->exit_status = {State::killed, current_process().registers.eip, "signal", signal};
+    case Signal::terminal_output:
+        session->exit_status = {State::stopped, current_process().registers.eip};
+        break;
+    default:
+        session->exit_status = {State::killed, current_process().registers.eip, "signal", signal};
     }
 }
 
@@ -47,11 +50,13 @@ Result send_signal(uint32_t id, uint32_t number) {
     if (id != current_process().id) {
         for (const Session::Child& child : own_children())
             if (child.id == id) return 0;
-        for (const Process* ancestor = current_process().parent; ancestor; ancestor = ancestor->parent)
+        for (const Process* ancestor = current_process().parent; ancestor;
+             ancestor = ancestor->parent)
             if (ancestor->id == id) return number == 0 ? Result{0} : Error::not_permitted;
         return static_cast<int>(id) <= 0 ? Error::not_permitted : Error::no_process;
     }
-    if (number != 0) current_process().pending_signals |= set_of(Signal{static_cast<uint8_t>(number)});
+    if (number != 0)
+        current_process().pending_signals |= set_of(Signal{static_cast<uint8_t>(number)});
     deliver_signals();
     return 0;
 }

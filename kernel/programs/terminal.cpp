@@ -89,8 +89,8 @@ void attach() {
     keys.begin = keys.end = 0;
     keys.listener = arch::processor_number();
     arch::set_key_handler(on_key);
-    arch::enable_line(arch::Line::keyboard);
-    arch::enable_line(arch::Line::serial);
+    arch::enable_irq(arch::Irq::keyboard);
+    arch::enable_irq(arch::Irq::serial);
     poll_devices();
 }
 
@@ -136,7 +136,7 @@ void wait_for_key() {
         const Keys& keys = waiting_keys.open(lock);
         return keys.begin != keys.end || pending_signal() != Signal::none;
     };
-    if (!has_input() && arch::is_enabled(arch::Line::serial)) arch::sleep_until_interrupt();
+    if (!has_input() && arch::is_irq_enabled(arch::Irq::serial)) arch::sleep_until_interrupt();
 }
 
 } // namespace programs::terminal

@@ -10,15 +10,15 @@ export namespace ramfs {
 /// Why an operation failed; empty if it did not.
 using Error = std::string_view;
 
-// All but that of a full store.
+// These are all the errors, except for a full store, whose message the store supplies.
 constexpr Error missing = "no such file or directory";
 constexpr Error exists = "it exists already";
 constexpr Error read_only = "it is read-only";
 constexpr Error is_a_directory = "it is a directory";
 constexpr Error not_a_directory = "not a directory";
 constexpr Error not_empty = "the directory is not empty";
-constexpr Error goes_upwards = "paths start at the root, and take no ..";
-constexpr Error name_too_long = "a name has at most 40 letters";
+constexpr Error has_dot_dot = "paths start at the root, and take no ..";
+constexpr Error name_too_long = "a name has at most 40 characters";
 static_assert(name_limit == 40);
 
 template <Store S>
@@ -27,7 +27,7 @@ public:
     template <class... Arguments>
     constexpr explicit FileSystem(Arguments&... arguments) : store_(arguments...) {}
 
-    /// Adds a node that stays the caller's to the root directory.
+    /// Adds a node to the root directory. The caller keeps ownership of the node.
     void attach(Node& node) {
         Node** link = &root_.first_child;
         while (*link) link = &(*link)->next;
@@ -35,15 +35,15 @@ public:
     }
 
     Error find(std::string_view path, const Node*& node) {
-        const Place place = locate(path);
-        node = place.node;
-        return place.error.empty() && !node ? missing : place.error;
+        const Lookup lookup = locate(path);
+        node = lookup.node;
+        return lookup.error.empty() && !node ? missing : lookup.error;
     }
 
     Error make_directory(std::string_view path) {
-        Place place = locate(path);
-        if (place.node) return exists;
-        return place.error.empty() ? create(place, Node::Kind::directory) : place.error;
+        Lookup lookup = locate(path);
+        if (lookup.node) return exists;
+        return lookup.error.empty() ? create(lookup, Node::Kind::directory) : lookup.error;
     }
 
     enum class Mode : uint8_t { replace, append };
@@ -51,120 +51,121 @@ public:
     /// Makes the file if it is missing. `fill(char*)` writes the `size` new bytes.
     template <class Fill>
     Error write(std::string_view path, Mode mode, size_t size, Fill fill) {
-        Place place = locate(path);
-        const bool is_new = !place.node;
-        if (place.error.empty() && is_new) place.error = create(place, Node::Kind::file);
-        if (!place.error.empty()) return place.error;
-        Node& file = *place.node;
+        Lookup lookup = locate(path);
+        const bool is_new = !lookup.node;
+        if (lookup.error.empty() && is_new) lookup.error = create(lookup, Node::Kind::file);
+        if (!lookup.error.empty()) return lookup.error;
+        Node& file = *lookup.node;
         if (file.kind == Node::Kind::directory) return is_a_directory;
         if (file.kind == Node::Kind::read_only) return read_only;
 
         const size_t keep = mode == Mode::append ? file.size : 0;
         char* contents = nullptr;
         if (keep + size == 0) {
-            store_.drop_contents(file);
+            store_.free_contents(file);
         } else {
-            if (size <= mm::largest_size) contents = store_.reshape(file, keep, keep + size);
-            if (!contents && is_new) unlink(place);
+            if (size <= mm::largest_size) contents = store_.reallocate(file, keep, keep + size);
+            if (!contents && is_new) unlink(lookup);
             if (!contents) return S::full;
             fill(contents + keep);
         }
         file.contents = contents;
-        file.size = file.room = keep + size;
+        file.size = file.capacity = keep + size;
         return {};
     }
 
-    /// The node outlives its name until close(). Opening does not count: one close() ends it.
+    /// An open node survives being removed until close(). Opens are not counted, so one close()
+    /// undoes any number of them.
     Error open(std::string_view path, Node*& node) {
-        const Place place = locate(path);
-        node = place.node;
-        if (!node) return place.error.empty() ? missing : place.error;
+        const Lookup lookup = locate(path);
+        node = lookup.node;
+        if (!node) return lookup.error.empty() ? missing : lookup.error;
         node->is_open = true;
         return {};
     }
 
     void close(Node& node) {
         node.is_open = false;
-        if (node.is_removed) drop(node);
+        if (node.is_removed) destroy(node);
     }
 
-    /// For a writable file. New bytes are zeros.
+    /// The file must be writable. New bytes are zeros.
     Error resize(Node& file, size_t size) {
         if (size > mm::largest_size) return S::full;
-        // A large file gets room to spare, or one that grows in small steps would be copied at
-        // each.
+        // A large file gets spare capacity. Otherwise one that grows in small steps would be copied
+        // at every step.
         size_t spare = size > 64 * mm::kib ? size / 4 : 0;
-        for (; size > file.room && !make_room(file, size + spare); spare /= 4)
+        for (; size > file.capacity && !reserve(file, size + spare); spare /= 4)
             if (spare == 0) return S::full;
         if (size > file.size) __builtin_memset(file.contents + file.size, 0, size - file.size);
         file.size = size;
         if (size != 0) return {};
-        store_.drop_contents(file);
+        store_.free_contents(file);
         file.contents = nullptr;
-        file.room = 0;
+        file.capacity = 0;
         return {};
     }
 
     Error remove(std::string_view path) {
-        const Place place = locate(path);
-        if (!place.node) return place.error.empty() ? missing : place.error;
-        if (place.node == &root_ || place.node->kind == Node::Kind::read_only) return read_only;
-        if (place.node->first_child) return not_empty;
-        unlink(place);
+        const Lookup lookup = locate(path);
+        if (!lookup.node) return lookup.error.empty() ? missing : lookup.error;
+        if (lookup.node == &root_ || lookup.node->kind == Node::Kind::read_only) return read_only;
+        if (lookup.node->first_child) return not_empty;
+        unlink(lookup);
         return {};
     }
 
 private:
-    /// Where a path leads: to a node, to the link at which it would be made, or to an error.
-    struct Place {
+    /// The result of resolving a path: a node, or the pointer at which to insert one, or an error.
+    struct Lookup {
         Node* node = nullptr;
         Node** link = nullptr;
         std::string_view name{};
         Error error{};
     };
 
-    Place locate(std::string_view path) {
-        Place place{.node = &root_};
+    Lookup locate(std::string_view path) {
+        Lookup lookup{.node = &root_};
         while (!path.empty()) {
             const std::string_view name = support::take_until(path, '/');
             if (name.empty() || name == ".") continue;
-            if (name == "..") return {.error = goes_upwards};
-            if (!place.node) return {.error = missing};
-            if (place.node->kind != Node::Kind::directory) return {.error = not_a_directory};
-            Node** link = &place.node->first_child;
+            if (name == "..") return {.error = has_dot_dot};
+            if (!lookup.node) return {.error = missing};
+            if (lookup.node->kind != Node::Kind::directory) return {.error = not_a_directory};
+            Node** link = &lookup.node->first_child;
             while (*link && (*link)->name != name) link = &(*link)->next;
-            place = {*link, link, name};
+            lookup = {*link, link, name};
         }
-        return place;
+        return lookup;
     }
 
-    Error create(Place& place, Node::Kind kind) {
-        if (place.name.size() > name_limit) return name_too_long;
+    Error create(Lookup& lookup, Node::Kind kind) {
+        if (lookup.name.size() > name_limit) return name_too_long;
         Node* node = store_.new_node();
         if (!node) return S::full;
         node->kind = kind;
-        std::copy_n(place.name.data(), place.name.size(), node->letters.data());
-        node->name = {node->letters.data(), place.name.size()};
-        place.node = *place.link = node;
+        std::copy_n(lookup.name.data(), lookup.name.size(), node->name_buffer.data());
+        node->name = {node->name_buffer.data(), lookup.name.size()};
+        lookup.node = *lookup.link = node;
         return {};
     }
 
-    void unlink(const Place& place) {
-        *place.link = place.node->next;
-        place.node->is_removed = true;
-        if (!place.node->is_open) drop(*place.node);
+    void unlink(const Lookup& lookup) {
+        *lookup.link = lookup.node->next;
+        lookup.node->is_removed = true;
+        if (!lookup.node->is_open) destroy(*lookup.node);
     }
 
-    void drop(Node& node) {
-        store_.drop_contents(node);
-        store_.drop_node(&node);
+    void destroy(Node& node) {
+        store_.free_contents(node);
+        store_.free_node(&node);
     }
 
-    bool make_room(Node& file, size_t room) {
-        char* contents = store_.reshape(file, file.room, room);
+    bool reserve(Node& file, size_t capacity) {
+        char* contents = store_.reallocate(file, file.capacity, capacity);
         if (!contents) return false;
         file.contents = contents;
-        file.room = room;
+        file.capacity = capacity;
         return true;
     }
 

@@ -15,21 +15,21 @@ struct Node {
     size_t size = 0;
     Node* first_child = nullptr;
     Node* next = nullptr;
-    std::array<char, name_limit> letters{};
-    size_t room = 0;         // for its contents; at least its size
-    bool is_open = false;    // and so must stay, even if it is removed
-    bool is_removed = false; // but still open
+    std::array<char, name_limit> name_buffer{};
+    size_t capacity = 0;     // of `contents`; at least `size`
+    bool is_open = false;    // an open node is not freed, even if it is removed
+    bool is_removed = false; // unlinked, but still open
 };
 
-/// `reshape` gives a file room for `size` bytes, the first `keep` of them its old ones. On failure
-/// it returns null and the old contents are untouched.
+/// A store's `reallocate` gives a file a buffer of `size` bytes that starts with the first `keep`
+/// bytes of the old one. On failure it returns null and the old contents are untouched.
 template <class S>
 concept Store = requires(S store, Node* node, size_t size) {
     { S::full } -> std::convertible_to<std::string_view>;
     { store.new_node() } -> std::same_as<Node*>;
-    { store.reshape(*node, size, size) } -> std::same_as<char*>;
-    store.drop_contents(*node);
-    store.drop_node(node);
+    { store.reallocate(*node, size, size) } -> std::same_as<char*>;
+    store.free_contents(*node);
+    store.free_node(node);
 };
 
 template <mm::Heap Heap>
@@ -44,18 +44,18 @@ public:
         return memory ? std::construct_at(static_cast<Node*>(memory)) : nullptr;
     }
 
-    char* reshape(const Node& file, size_t /*keep*/, size_t size) {
+    char* reallocate(const Node& file, size_t /*keep*/, size_t size) {
         return static_cast<char*>(mm::reallocate(*heap_, file.contents, size));
     }
 
-    void drop_contents(const Node& file) { heap_->deallocate(file.contents); }
-    void drop_node(Node* node) { heap_->deallocate(node); }
+    void free_contents(const Node& file) { heap_->deallocate(file.contents); }
+    void free_node(Node* node) { heap_->deallocate(node); }
 
 private:
     Heap* heap_;
 };
 
-/// Contents only ever move up through a fixed array; rewriting or removing a file frees nothing.
+/// A bump allocator over a fixed array. Rewriting or removing a file frees none of its contents.
 template <size_t Capacity>
 class AppendOnlyStore {
 public:
@@ -67,7 +67,7 @@ public:
         return nullptr;
     }
 
-    char* reshape(const Node& file, size_t keep, size_t size) {
+    char* reallocate(const Node& file, size_t keep, size_t size) {
         const bool extends = keep != 0 && file.contents + keep == bytes_.data() + used_;
         const size_t start = extends ? used_ - keep : used_;
         if (size > Capacity - start) return nullptr;
@@ -76,8 +76,8 @@ public:
         return &bytes_[start];
     }
 
-    void drop_contents(const Node& /*file*/) {}
-    void drop_node(Node* node) { *node = {}; }
+    void free_contents(const Node& /*file*/) {}
+    void free_node(Node* node) { *node = {}; }
 
 private:
     std::array<char, Capacity> bytes_{};

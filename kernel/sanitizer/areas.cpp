@@ -1,5 +1,6 @@
-// vmalloc under the address sanitizer: each area is a checked block on pages of its own, so the
-// slack after its last byte is forbidden, and a report knows its history.
+// vmalloc under the address sanitizer. Each allocation is a checked block on pages of its own, so
+// the slack after its last byte is poisoned, and a report can show where it was allocated and
+// freed.
 import config;
 import memory;
 import mm.kmalloc;
@@ -9,7 +10,8 @@ namespace {
 
 using mm::configured::Strategy;
 
-/// The records come from beneath the wrappers, so that they are no one's leak.
+/// The blocks' metadata comes straight from the heap, below its wrappers, so that it is never
+/// reported as a leak.
 struct RecordHeap {
     using Address = void*;
     static constexpr std::string_view name = Areas::name;

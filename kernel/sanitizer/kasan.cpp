@@ -12,9 +12,9 @@ namespace stacks = sanitizer::stacks;
 struct Global {
     uintptr_t address;
     size_t size;
-    size_t size_with_margin;
+    size_t size_with_redzone;
     std::array<uintptr_t, 4> unused;
-    Global* next; // the compiler's word for finding duplicates, which we have no other use for
+    Global* next; // reuses the compiler's odr_indicator field, which this kernel does not need
 };
 
 constinit Global* all_globals = nullptr;
@@ -31,7 +31,7 @@ constinit Global* all_globals = nullptr;
         report = mm::configured::explain(address).value_or(report);
     }
     for (const Global* global = all_globals; global; global = global->next)
-        if (address - global->address < global->size_with_margin)
+        if (address - global->address < global->size_with_redzone)
             block = {global->address, global->size};
     if (block) report.block = &*block;
     report.access = access;
@@ -59,9 +59,9 @@ void freestanding::check_access(const void* begin, size_t size, mm::Access acces
     void __asan_store##size##_noabort(uintptr_t at) { check(at, size, mm::Access::write); }
 
 // The compiler takes the shadow of an address to be at an eighth of it.
-#define PAINTER(value)                                                                             \
+#define SHADOW_SETTER(value)                                                                       \
     void __asan_set_shadow_##value(uintptr_t shadow, size_t count) {                               \
-        stacks::paint(8 * shadow, 8 * (shadow + count), 0x##value);                                \
+        stacks::set_shadow(8 * shadow, 8 * (shadow + count), 0x##value);                           \
     }
 
 extern "C" {
@@ -78,30 +78,30 @@ void* __asan_memcpy(void* to, const void* from, size_t size) { return memcpy(to,
 void* __asan_memmove(void* to, const void* from, size_t size) { return memmove(to, from, size); }
 void* __asan_memset(void* to, int byte, size_t size) { return memset(to, byte, size); }
 
-PAINTER(00)
-PAINTER(01)
-PAINTER(02)
-PAINTER(03)
-PAINTER(04)
-PAINTER(05)
-PAINTER(06)
-PAINTER(07)
-PAINTER(f1)
-PAINTER(f2)
-PAINTER(f3)
-PAINTER(f5)
-PAINTER(f8)
+SHADOW_SETTER(00)
+SHADOW_SETTER(01)
+SHADOW_SETTER(02)
+SHADOW_SETTER(03)
+SHADOW_SETTER(04)
+SHADOW_SETTER(05)
+SHADOW_SETTER(06)
+SHADOW_SETTER(07)
+SHADOW_SETTER(f1)
+SHADOW_SETTER(f2)
+SHADOW_SETTER(f3)
+SHADOW_SETTER(f5)
+SHADOW_SETTER(f8)
 
 /// alloca and arrays of variable length get 32 bytes before them, and 32 after rounding up to 32.
 void __asan_alloca_poison(uintptr_t begin, size_t size) {
     const uintptr_t end = begin + size;
-    stacks::paint(begin - 32, begin, 0xCA);
-    stacks::paint(mm::align_down(end, 8), mm::align_up(end, 32) + 32, 0xCB);
-    if (end % 8 != 0) stacks::paint(end - end % 8, end, end % 8);
+    stacks::set_shadow(begin - 32, begin, 0xCA);
+    stacks::set_shadow(mm::align_down(end, 8), mm::align_up(end, 32) + 32, 0xCB);
+    if (end % 8 != 0) stacks::set_shadow(end - end % 8, end, end % 8);
 }
 
 void __asan_allocas_unpoison(uintptr_t begin, uintptr_t end) {
-    if (begin != 0) stacks::paint(begin, end, 0);
+    if (begin != 0) stacks::set_shadow(begin, end, 0);
 }
 
 void __asan_handle_no_return() { stacks::clear(); }
@@ -111,7 +111,7 @@ void __asan_register_globals(Global* globals, size_t count) {
     for (Global& global : std::span(globals, count)) {
         global.next = std::exchange(all_globals, &global);
         memory::guarded::shadow.open(lock).forbid(global.address + global.size,
-                                                  global.address + global.size_with_margin);
+                                                  global.address + global.size_with_redzone);
     }
 }
 

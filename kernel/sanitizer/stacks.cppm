@@ -1,9 +1,9 @@
-// The shadow of the stacks. The compiler puts margins around a function's arrays, has them marked
-// when it starts, and has them cleared when it returns:
+// The shadow memory of the stacks. The compiler puts red zones around a function's arrays, and
+// emits calls that poison them when the function starts and unpoison them when it returns:
 //
-//     | Frame, in a first margin | variable | margin | variable | last margin |
+//     | left red zone, with the Frame | variable | red zone | variable | right red zone |
 //
-// This shadow is a plain array, for it must work before there are frames to map.
+// This shadow is a plain array, because it must work before the frame allocator does.
 export module sanitizer.stacks;
 import arch;
 import config;
@@ -12,15 +12,15 @@ import mm;
 namespace sanitizer::stacks {
 
 constexpr size_t granule = 8;
-constexpr uint8_t first_margin = 0xF1; // values 1 to 7 allow that many bytes, and higher ones none
+constexpr uint8_t left_redzone = 0xF1; // values 1 to 7 allow that many bytes, and higher ones none
 constexpr size_t granules = mm::align_up(size_t{config::stack_size}, mm::page_size) / granule;
 
-constinit std::array<std::array<uint8_t, granules>, arch::most_processors> shadows{};
+constinit std::array<std::array<uint8_t, granules>, arch::max_processors> shadows{};
 
-/// Null outside this processor's stack.
+/// Returns null for an address outside this processor's stack.
 uint8_t* shadow_of(uintptr_t address) {
     const size_t processor = arch::processor_number();
-    if (processor >= arch::most_processors) return nullptr; // it has no task register yet
+    if (processor >= arch::max_processors) return nullptr; // it has no task register yet
     const mm::Region stack = arch::current_stack();
     const size_t offset = address - mm::address_of(stack.data());
     return offset < std::min(stack.size(), granules * granule)
@@ -42,7 +42,7 @@ uint32_t take_number(const char*& text) {
     return number;
 }
 
-/// The variable whose edge is nearest to `address`.
+/// Returns the variable whose edge is nearest to `address`.
 mm::BlockHistory nearest_variable(const Frame& frame, uintptr_t address) {
     mm::BlockHistory nearest;
     size_t least = ~size_t{0};
@@ -60,18 +60,19 @@ mm::BlockHistory nearest_variable(const Frame& frame, uintptr_t address) {
     return nearest;
 }
 
-export void paint(uintptr_t begin, uintptr_t end, uint8_t value) {
+export void set_shadow(uintptr_t begin, uintptr_t end, uint8_t value) {
     for (; begin < end; begin += granule)
         if (uint8_t* shadow = shadow_of(begin)) *shadow = value;
 }
 
-/// For when frames are abandoned, and so cannot clear their own margins.
+/// Unpoisons the whole stack. It is for stack frames that never return, and so cannot unpoison
+/// their own red zones.
 export void clear() {
     const mm::Region stack = arch::current_stack();
-    paint(mm::address_of(stack.data()), mm::address_of(stack.data()) + stack.size(), 0);
+    set_shadow(mm::address_of(stack.data()), mm::address_of(stack.data()) + stack.size(), 0);
 }
 
-/// The first byte of an access that is forbidden, or 0.
+/// Returns the first poisoned byte of an access, or 0 if there is none.
 export uintptr_t first_forbidden(uintptr_t address, size_t size) {
     for (uintptr_t at = mm::align_down(address, granule); size != 0; at += granule) {
         const uint8_t* shadow = shadow_of(at);
@@ -83,16 +84,17 @@ export uintptr_t first_forbidden(uintptr_t address, size_t size) {
     return 0;
 }
 
-/// The variable next to a forbidden byte, and its function. Unknown for alloca's memory.
+/// Returns the variable next to a poisoned byte, and its function. Returns nothing for memory from
+/// alloca.
 export std::optional<mm::BlockHistory> explain(uintptr_t address) {
     const uint8_t* own = shadow_of(address);
     const uint8_t* next = shadow_of(address + granule);
-    const uint8_t* margin = own && *own < granule ? next : own;
-    if (!margin || *margin < first_margin) return std::nullopt;
+    const uint8_t* redzone = own && *own < granule ? next : own;
+    if (!redzone || *redzone < left_redzone) return std::nullopt;
     for (uintptr_t at = mm::align_down(address, granule); shadow_of(at); at -= granule)
-        if (*shadow_of(at) == first_margin &&
+        if (*shadow_of(at) == left_redzone &&
             mm::pointer_to<Frame>(at)->magic == Frame::expected_magic &&
-            (!shadow_of(at - granule) || *shadow_of(at - granule) != first_margin))
+            (!shadow_of(at - granule) || *shadow_of(at - granule) != left_redzone))
             return nearest_variable(*mm::pointer_to<Frame>(at), address);
     return std::nullopt;
 }

@@ -54,7 +54,7 @@ HANDLER(function_type_mismatch)
 FATAL_HANDLER(builtin_unreachable)
 FATAL_HANDLER(missing_return)
 
-// These are told the return statement's place in their second argument.
+// These two get the location of the return statement as their second argument.
 void __ubsan_handle_nonnull_return_v1(const void* /*attribute*/, const Location& where) {
     report_check("nonnull_return_v1", where);
 }

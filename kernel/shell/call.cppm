@@ -17,7 +17,7 @@ constexpr std::optional<uint32_t> parse_number(std::string_view text) {
 }
 
 /// The addresses printed as `addr=`, for `@N` to name. It remembers the latest 4,096.
-class AddressBook {
+class AddressHistory {
 public:
     void add(uint32_t address) { addresses_[count_++ % addresses_.size()] = address; }
     size_t count() const { return count_; }
@@ -35,7 +35,8 @@ private:
 
 class Call;
 
-/// What a command is for; `help` groups by it. As a byte it would pad Command and crash Clang 19.
+/// What a command is for; `help` groups by it. With a one-byte underlying type, Command would have
+/// padding, which crashes Clang 19.
 enum class Task {
     heap,
     inspect,
@@ -57,7 +58,8 @@ struct Command {
     void (*run)(Call&);
     Task task = Task::other;
 
-    /// One that passes words on to a program takes quotes, so a quoted `;` does not end it.
+    /// A command that passes arguments to a program accepts quotes, so a quoted `;` does not end
+    /// it.
     constexpr bool takes_quotes() const { return usage.ends_with("[ARG...]"); }
 };
 
@@ -66,8 +68,8 @@ struct Command {
 class Call {
 public:
     Call(const Command& command, std::string_view arguments, support::Writer writer,
-         AddressBook& book)
-        : out(writer), command_(command), rest_(arguments), book_(book) {}
+         AddressHistory& history)
+        : out(writer), command_(command), rest_(arguments), history_(history) {}
 
     bool has_more() const { return !support::trim(rest_).empty(); }
 
@@ -85,21 +87,21 @@ public:
         return true;
     }
 
-    /// The rest of the command, spaces and all.
+    /// Takes the rest of the command, including any spaces within it.
     std::string_view text() { return support::trim(std::exchange(rest_, {})); }
 
     uint32_t number() { return to_number(word()); }
     uint32_t number_or(uint32_t fallback) { return has_more() ? number() : fallback; }
 
-    /// A number, or `@N` with an optional +OFFSET or -OFFSET.
+    /// Takes a number, or `@N` with an optional +OFFSET or -OFFSET.
     uint32_t address() {
         const std::string_view whole = word();
         std::string_view rest = whole;
         if (!support::skip(rest, "@")) return to_number(whole);
         size_t length = 0;
         while (length < rest.size() && rest[length] != '+' && rest[length] != '-') ++length;
-        const auto base = book_.find(to_number(support::take(rest, length)));
-        if (!base) fail("{} names no address; {} have been printed", whole, book_.count());
+        const auto base = history_.find(to_number(support::take(rest, length)));
+        if (!base) fail("{} names no address; {} have been printed", whole, history_.count());
         if (!base || rest.empty()) return base.value_or(0);
         const bool forward = support::take(rest, 1) == "+";
         const uint32_t offset = to_number(rest);
@@ -121,7 +123,7 @@ public:
     }
 
     void print_address(uintptr_t address) {
-        book_.add(address);
+        history_.add(address);
         if (address == 0)
             print("addr=null\n");
         else
@@ -155,7 +157,7 @@ private:
 
     const Command& command_;
     std::string_view rest_;
-    AddressBook& book_;
+    AddressHistory& history_;
     bool failed_ = false;
 };
 

@@ -1,7 +1,7 @@
 // Line editing and history for a terminal that understands no more than backspace.
 //
 // Keys: Left, Right, Home (Ctrl-A), End (Ctrl-E), Backspace, Delete, Up and Down for history,
-// Ctrl-U and Ctrl-K to cut before and after the cursor, Ctrl-W to cut a word, Ctrl-C to give up.
+// Ctrl-U and Ctrl-K to cut before and after the cursor, Ctrl-W to cut a word, Ctrl-C to cancel.
 export module shell:editor;
 import support;
 
@@ -37,15 +37,15 @@ public:
 
 private:
     struct Line {
-        std::array<char, line_limit> letters{};
+        std::array<char, line_limit> characters{};
         size_t size = 0;
 
-        std::string_view view() const { return {letters.data(), size}; }
+        std::string_view view() const { return {characters.data(), size}; }
     };
 
     enum class Escape : uint8_t { none, started, parameters };
 
-    static constexpr char control(char letter) { return static_cast<char>(letter & 0x1F); }
+    static constexpr char control(char character) { return static_cast<char>(character & 0x1F); }
 
     Event finish() {
         move_to(line_.size);
@@ -102,8 +102,8 @@ private:
 
     size_t start_of_word() const {
         size_t at = cursor_;
-        while (at != 0 && line_.letters[at - 1] == ' ') --at;
-        while (at != 0 && line_.letters[at - 1] != ' ') --at;
+        while (at != 0 && line_.characters[at - 1] == ' ') --at;
+        while (at != 0 && line_.characters[at - 1] != ' ') --at;
         return at;
     }
 
@@ -118,22 +118,22 @@ private:
 
     void move_to(size_t position) {
         for (; cursor_ > position; --cursor_) echo_("\b");
-        echo_({line_.letters.data() + cursor_, position - cursor_});
+        echo_({line_.characters.data() + cursor_, position - cursor_});
         cursor_ = position;
     }
 
-    /// Replaces the letters [from, to) and redraws what follows them.
+    /// Replaces the characters [from, to) and redraws what follows them.
     void replace(size_t from, size_t to, std::string_view text) {
         const size_t old_size = line_.size;
         const size_t new_size = old_size - (to - from) + text.size();
         overflowed_ = new_size > line_limit;
         if (overflowed_) return;
         move_to(from);
-        char* letters = line_.letters.data();
-        __builtin_memmove(letters + from + text.size(), letters + to, old_size - to);
-        std::copy_n(text.data(), text.size(), letters + from);
+        char* characters = line_.characters.data();
+        __builtin_memmove(characters + from + text.size(), characters + to, old_size - to);
+        std::copy_n(text.data(), text.size(), characters + from);
         const size_t drawn = std::max(old_size, new_size);
-        std::fill(letters + new_size, letters + drawn, ' ');
+        std::fill(characters + new_size, characters + drawn, ' ');
         line_.size = new_size;
         move_to(drawn);
         move_to(from + text.size());

@@ -6,22 +6,22 @@ import support;
 
 namespace shell {
 
-/// Follows the quotes of a text, a letter at a time.
+/// Tracks the quoting state of a text, one character at a time.
 class Quoting {
 public:
     enum class Role : uint8_t { bare, quoted, syntax };
 
-    /// Of the first letter of `rest`.
+    /// Advances over the first character of `rest`, and returns its role.
     constexpr Role step(std::string_view rest) {
-        const char letter = rest.front();
+        const char character = rest.front();
         if (std::exchange(is_escaped_, false)) return Role::quoted;
-        if (letter == '\\' && rest.size() > 1 && escapes(rest[1])) {
+        if (character == '\\' && rest.size() > 1 && escapes(rest[1])) {
             is_escaped_ = true;
             return Role::syntax;
         }
-        if (quote_ == '\0' && letter != '"' && letter != '\'') return Role::bare;
-        if (quote_ != '\0' && letter != quote_) return Role::quoted;
-        quote_ = quote_ == '\0' ? letter : '\0';
+        if (quote_ == '\0' && character != '"' && character != '\'') return Role::bare;
+        if (quote_ != '\0' && character != quote_) return Role::quoted;
+        quote_ = quote_ == '\0' ? character : '\0';
         return Role::syntax;
     }
 
@@ -36,7 +36,7 @@ private:
     bool is_escaped_ = false;
 };
 
-/// As support::take_until, but a quoted separator is none.
+/// Works like support::take_until, but ignores a separator that is quoted.
 export constexpr std::string_view take_until_unquoted(std::string_view& text, char separator) {
     Quoting quoting;
     std::string_view rest = text;

@@ -24,7 +24,7 @@ public:
             support::print(out, "error: this kernel has no command '{}'; try help\n", name);
             return false;
         }
-        Call call(*found, words, out, book_);
+        Call call(*found, words, out, history_);
         found->run(call);
         return !call.failed();
     }
@@ -47,7 +47,7 @@ private:
                                                   : support::take_until(script, ';');
     }
 
-    AddressBook book_;
+    AddressHistory history_;
     bool failed_ = false;
 };
 

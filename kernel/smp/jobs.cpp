@@ -5,30 +5,31 @@ namespace {
 
 using mm::load_shared, mm::Order;
 
-struct Errand {
+struct Request {
     Job job;
     size_t sender;
     size_t unfinished;
 };
 
-constinit std::array<Errand*, arch::most_processors> mailboxes{};
+constinit std::array<Request*, arch::max_processors> mailboxes{};
 
-/// A processor that waits still takes jobs, so the one that it waits for may send it some.
+/// A waiting processor still runs jobs, so the processor that it waits for can send it one without
+/// a deadlock.
 template <class IsDone>
-void serve_until(IsDone is_done) {
+void run_jobs_until(IsDone is_done) {
     const arch::InterruptsOff between_check_and_sleep;
     while (!is_done()) {
-        Errand* errand =
+        Request* request =
             __atomic_exchange_n(&mailboxes[arch::processor_number()], nullptr, __ATOMIC_ACQUIRE);
-        if (!errand) {
+        if (!request) {
             arch::sleep_until_interrupt();
             continue;
         }
-        const size_t sender = errand->sender; // the errand is gone once it is finished
+        const size_t sender = request->sender; // the sender frees the request once it is finished
         arch::enable_interrupts();
-        errand->job.run(errand->job.context);
+        request->job.run(request->job.context);
         arch::disable_interrupts();
-        __atomic_fetch_sub(&errand->unfinished, 1, __ATOMIC_RELEASE);
+        __atomic_fetch_sub(&request->unfinished, 1, __ATOMIC_RELEASE);
         if (sender != arch::processor_number()) arch::wake(sender);
     }
 }
@@ -36,19 +37,19 @@ void serve_until(IsDone is_done) {
 } // namespace
 
 void run_job(size_t first, size_t end, Job job) {
-    Errand errand{job, arch::processor_number(), end - first};
+    Request request{job, arch::processor_number(), end - first};
     for (size_t number = first; number < end; ++number) {
-        for (Errand* vacant = nullptr; !__atomic_compare_exchange_n(
-                 &mailboxes[number], &vacant, &errand, false, __ATOMIC_RELEASE, __ATOMIC_RELAXED);
-             vacant = nullptr)
+        for (Request* empty = nullptr; !__atomic_compare_exchange_n(
+                 &mailboxes[number], &empty, &request, false, __ATOMIC_RELEASE, __ATOMIC_RELAXED);
+             empty = nullptr)
             arch::relax();
-        if (number != errand.sender) arch::wake(number);
+        if (number != request.sender) arch::wake(number);
     }
-    serve_until([&] { return load_shared<Order::acquire>(errand.unfinished) == 0; });
+    run_jobs_until([&] { return load_shared<Order::acquire>(request.unfinished) == 0; });
 }
 
 void wait_for_jobs() {
-    serve_until([] { return false; });
+    run_jobs_until([] { return false; });
     __builtin_unreachable();
 }
 

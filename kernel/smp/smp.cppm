@@ -7,10 +7,11 @@ import mm;
 
 export namespace smp {
 
-/// Reads the firmware's tables and sets a low page aside. Call it before the frames are in use.
+/// Reads the ACPI tables, and reserves a low page for the trampoline. Call it before the frame
+/// allocator starts.
 void find_processors(boot::Info& info);
 
-/// Reports any processor that it leaves out.
+/// Prints a message for any processor that it cannot start.
 void start_processors();
 
 inline size_t count() { return arch::running_processors(); }

@@ -10,7 +10,7 @@ namespace {
 constinit boot::Processors found;
 constinit mm::Physical trampoline;
 
-/// An area whose first pages are unmapped, as a guard. Empty if memory has run out.
+/// Allocates a stack with unmapped guard pages below it. The result is empty if memory has run out.
 mm::Region make_stack() {
     const size_t guard = stack_bottom - stack_guard;
     const size_t size = mm::align_up(size_t{config::stack_size}, mm::page_size);
@@ -20,20 +20,21 @@ mm::Region make_stack() {
     return {area + guard, size};
 }
 
-void on_silence(size_t processor) { panic::now("processor {} has stopped answering", processor); }
+void on_timeout(size_t processor) { panic::now("processor {} has stopped answering", processor); }
 
 void leave_halted(size_t processors, std::string_view reason) {
     if (processors != 0) console::print("Leaving {} processors halted: {}\n", processors, reason);
 }
 
-/// False if a processor got stuck on its way in, and so may still need the trampoline's mapping.
+/// Returns false if a processor got stuck while starting, and so may still need the trampoline's
+/// mapping.
 bool start_each(uint8_t own_id) {
     size_t left = 0;
     bool is_one_stuck = false;
     mm::Region stack;
     for (const uint8_t id : std::span(found.ids).first(found.count)) {
         if (id == own_id) continue;
-        if (is_one_stuck || count() == arch::most_processors) {
+        if (is_one_stuck || count() == arch::max_processors) {
             ++left;
             continue;
         }
@@ -54,7 +55,7 @@ bool start_each(uint8_t own_id) {
         leave_halted(left, "that one is stuck halfway");
     else if (left != 0)
         console::print("Leaving {} processors halted: CONFIG_MAX_CPUS is {}\n", left,
-                       arch::most_processors);
+                       arch::max_processors);
     return !is_one_stuck;
 }
 
@@ -88,7 +89,7 @@ void start_processors() {
         !memory::guarded::kernel_tables->map(page, trampoline, memory::Rights::execute))
         return leave_halted(others, "the APIC or low memory cannot be used");
 
-    const uint8_t own_id = arch::use_local_apic(registers, on_silence);
+    const uint8_t own_id = arch::use_local_apic(registers, on_timeout);
     arch::place_trampoline(trampoline, local_apic, wait_for_jobs);
     if (start_each(own_id)) memory::guarded::kernel_tables->unmap(page);
 }

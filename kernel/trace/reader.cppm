@@ -31,7 +31,7 @@ public:
         line_ = error_.empty() ? 0 : 1;
     }
 
-    /// Nothing at the end of the text, or at an error.
+    /// Returns nothing at the end of the text, or after an error.
     std::optional<Operation> next() {
         while (!rest_.empty() && error_.empty()) {
             ++line_;
@@ -48,7 +48,7 @@ public:
         return std::nullopt;
     }
 
-    /// Counts from 1, and is the line of the last operation or of the error.
+    /// Returns the line of the last operation or of the error, counted from 1.
     size_t line() const { return line_; }
     std::string_view error() const { return error_; }
 
@@ -57,8 +57,8 @@ public:
 
 private:
     static bool is_number(std::string_view word) {
-        return std::all_of(word.begin(), word.end(), [](char letter) {
-            return (letter >= '0' && letter <= '9') || letter == '.' || letter == '-';
+        return std::all_of(word.begin(), word.end(), [](char character) {
+            return (character >= '0' && character <= '9') || character == '.' || character == '-';
         });
     }
 
@@ -69,12 +69,12 @@ private:
 
     std::optional<Operation> operation(std::string_view first, std::string_view words) {
         using Kind = Operation::Kind;
-        const char letter = first.size() == 1 ? first.front() : '?';
-        if (letter != 'a' && letter != 'r' && letter != 'f')
+        const char character = first.size() == 1 ? first.front() : '?';
+        if (character != 'a' && character != 'r' && character != 'f')
             return refuse("unknown operation; expected a, r or f");
-        Operation result{letter == 'a'   ? Kind::allocate
-                         : letter == 'r' ? Kind::reallocate
-                                         : Kind::free,
+        Operation result{character == 'a'   ? Kind::allocate
+                         : character == 'r' ? Kind::reallocate
+                                            : Kind::free,
                          0, 0};
         const std::string_view id_word = support::take_word(words);
         if (id_word.empty()) return refuse("the id is missing");
@@ -85,7 +85,7 @@ private:
             if (result.id >= id_limit)
                 return refuse("an id must be a number below the limit of 1048576");
         }
-        if (letter != 'f') {
+        if (character != 'f') {
             const std::string_view size_word = support::take_word(words);
             if (size_word.empty()) {
                 if (!size_) return refuse("the size is missing, and there is none before it");

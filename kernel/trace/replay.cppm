@@ -33,7 +33,7 @@ struct Slot {
     bool is_live() const { return size != dead; }
 };
 
-/// What a first reading tells, before anything is allocated.
+/// The result of a first pass over a trace, before anything is allocated.
 struct Survey {
     Outcome outcome;
     size_t slots = 0;
@@ -58,7 +58,7 @@ public:
 
     enum class Contents : uint8_t { verify, ignore };
 
-    /// `slots` has as many as survey() counted. Their memory must not come from `heap`.
+    /// `slots` must have as many elements as survey() counted, and must not come from `heap`.
     Replay(std::string_view text, mm::AnyAllocator& heap, std::span<Slot> slots, Clock clock,
            Contents contents = Contents::verify)
         : reader_(text), heap_(heap), slots_(slots), clock_(clock),
@@ -70,7 +70,7 @@ public:
         }
     }
 
-    /// Runs one operation. False at the end of the trace, or when it has failed.
+    /// Runs one operation. Returns false at the end of the trace, or if the operation failed.
     bool step() {
         const auto operation = reader_.next();
         if (!reader_.error().empty()) return stop(Outcome::Result::error, reader_.error());

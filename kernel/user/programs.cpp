@@ -1,4 +1,5 @@
-// Running a program: its system calls and its faults. arch/i386/user_programs.S has the other side.
+// The system calls and faults of the built-in ring-3 programs, which are in
+// arch/i386/user_programs.S.
 module user;
 import arch;
 import console;
@@ -22,10 +23,10 @@ constexpr std::array<Program, 7> all_programs{{
 
 enum SystemCall : uint8_t { map = 1, unmap, write, exit };
 
-constinit Ending ending{};
+constinit ExitStatus exit_status{};
 
 [[noreturn]] void end_program(std::string_view killed_for, uint32_t value) {
-    ending = {killed_for, value};
+    exit_status = {killed_for, value};
     arch::leave_user();
 }
 
@@ -34,7 +35,7 @@ std::string_view user_text(mm::Virtual begin, size_t size) {
     if (begin >= stack_top || size > stack_top - begin) end_program("bad-pointer", begin.value);
     for (mm::Virtual at = begin; at < begin + size;
          at = {mm::align_up(at.value + 1, mm::page_size)})
-        if (!current_space()->provide(at)) end_program("bad-pointer", at.value);
+        if (!current_space()->fault_in(at)) end_program("bad-pointer", at.value);
     return {mm::pointer_to<char>(begin.value), size};
 }
 
@@ -54,8 +55,8 @@ bool on_trap(arch::Registers& registers) {
     if (registers.vector == arch::page_fault && current_space()) {
         Space& space = *current_space();
         const mm::Virtual address{arch::fault_address()};
-        const bool absent = (registers.error & 1) == 0;
-        if (absent && space.provide(address)) return true;
+        const bool is_not_present = (registers.error & 1) == 0;
+        if (is_not_present && space.fault_in(address)) return true;
         if (registers.from_user())
             end_program(space.pages->is_reserved(address) ? "out-of-memory" : "page-fault",
                         address.value);
@@ -69,7 +70,7 @@ bool on_trap(arch::Registers& registers) {
 
 } // namespace
 
-void take_user_traps() { arch::set_user_handler(on_trap); }
+void install_trap_handler() { arch::set_user_handler(on_trap); }
 
 std::span<const std::byte> program_image() { return {user_program_begin, user_program_end}; }
 std::span<const Program> programs() { return all_programs; }
@@ -80,10 +81,10 @@ const Program* find_program(std::string_view name) {
     return nullptr;
 }
 
-Ending run(const Program& program, uint32_t first, uint32_t second) {
+ExitStatus run(const Program& program, uint32_t first, uint32_t second) {
     const mm::Virtual entry = code_page + (program.code - user_program_begin);
     arch::run_user(entry.value, stack_top.value, first, second);
-    return ending;
+    return exit_status;
 }
 
 } // namespace user

@@ -7,7 +7,7 @@ import smp;
 namespace user {
 namespace {
 
-constinit std::array<Space*, arch::most_processors> current{};
+constinit std::array<Space*, arch::max_processors> current{};
 
 bool load_programs(Space::Pages& pages) {
     const memory::Frame frame = pages.map_zeroed(code_page, memory::Rights::execute);
@@ -15,7 +15,7 @@ bool load_programs(Space::Pages& pages) {
     if (!page) return false;
     __builtin_memcpy(page, program_image().data(), program_image().size());
     memory::unmap_temporary(page);
-    mm::pause();
+    mm::preemption_point();
     return static_cast<bool>(pages.map_zeroed(stack_top - mm::page_size, memory::Rights::write));
 }
 
@@ -40,23 +40,23 @@ size_t Space::release(mm::Virtual block) {
     return pages.open(lock).release(block);
 }
 
-bool Space::provide(mm::Virtual address) {
+bool Space::fault_in(mm::Virtual address) {
     if (!pages->is_reserved(address)) return pages->provide(address);
     return memory::with_reclaim([&] { return pages->provide(address); });
 }
 
 Space* create_space() {
-    take_user_traps();
+    install_trap_handler();
     constexpr size_t words = Space::Pages::words_needed;
-    auto* marks = static_cast<support::Word*>(memory::vmalloc(words * sizeof(support::Word)));
-    auto* space = static_cast<Space*>(marks ? kmalloc(sizeof(Space)) : nullptr);
+    auto* bitmap = static_cast<support::Word*>(memory::vmalloc(words * sizeof(support::Word)));
+    auto* space = static_cast<Space*>(bitmap ? kmalloc(sizeof(Space)) : nullptr);
     if (space) {
-        std::fill_n(marks, words, 0);
-        std::construct_at(space, marks);
+        std::fill_n(bitmap, words, 0);
+        std::construct_at(space, bitmap);
         if (memory::with_reclaim([=] { return make_tables(*space); })) return space;
     }
     kfree(space);
-    memory::vfree(marks);
+    memory::vfree(bitmap);
     return nullptr;
 }
 
@@ -70,7 +70,7 @@ void destroy_space(Space* space) {
         const memory::PatientLock lock;
         space->pages.open(lock).destroy(memory::guarded::kernel_tables.open(lock));
     }
-    memory::vfree(space->marks);
+    memory::vfree(space->bitmap);
     kfree(space);
 }
 

@@ -8,27 +8,30 @@ import mm.kmalloc;
 export namespace user {
 
 struct Space {
-    explicit Space(support::Word* storage) : pages(memory::mmu, storage), marks(storage) {}
+    explicit Space(support::Word* storage) : pages(memory::mmu, storage), bitmap(storage) {}
 
     using Pages = mm::vmalloc::UserSpace<memory::Mmu>;
 
     mm::Virtual reserve(size_t size);
     size_t release(mm::Virtual block);
 
-    /// Makes an address readable if it is mapped or reserved, and memory can be had.
-    bool provide(mm::Virtual address);
+    /// Makes sure that the page at `address` is present, by mapping a zeroed frame if the page is
+    /// only reserved. Returns false if it is neither mapped nor reserved, or memory has run out.
+    bool fault_in(mm::Virtual address);
 
     memory::Guarded<Pages> pages;
-    support::Word* marks;
+    support::Word* bitmap;
 };
 
-/// A space with the programs and a stack in it. On failure null, and nothing is left behind.
+/// Creates an address space with the programs and a stack in it. On failure it returns null and
+/// leaks nothing.
 Space* create_space();
 
-/// Gives back every frame. Where the space is the current one, the kernel's takes over.
+/// Frees every frame of the address space. A processor that is using it switches to the kernel's.
 void destroy_space(Space* space);
 
-/// For this processor. Null is the kernel's own space, which has no user half.
+/// These two are per processor. Null stands for the kernel's own address space, which has no user
+/// half.
 void switch_to(Space* space);
 Space* current_space();
 
@@ -39,16 +42,16 @@ struct Program {
 
 std::span<const Program> programs();
 
-/// Null if there is none of that name.
+/// Returns null if there is no program of that name.
 const Program* find_program(std::string_view name);
 
-struct Ending {
+struct ExitStatus {
     std::string_view killed_for; // empty if the program exited
-    uint32_t value;              // its exit status, or the address at fault
+    uint32_t value;              // its exit status, or the faulting address
 };
 
 /// There must be a current space.
-Ending run(const Program& program, uint32_t first, uint32_t second);
+ExitStatus run(const Program& program, uint32_t first, uint32_t second);
 
 } // namespace user
 
@@ -58,6 +61,6 @@ constexpr mm::Virtual code_page = Space::Pages::heap_end;
 constexpr mm::Virtual stack_top = Space::Pages::end;
 
 std::span<const std::byte> program_image();
-void take_user_traps();
+void install_trap_handler();
 
 } // namespace user

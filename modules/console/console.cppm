@@ -13,12 +13,12 @@ namespace console {
 struct NoLock {};
 
 /// Keeps another processor's text out of the middle of ours.
-using WholeLine = std::conditional_t<(arch::most_processors > 1), arch::KernelLock, NoLock>;
+using OutputLock = std::conditional_t<(arch::max_processors > 1), arch::KernelLock, NoLock>;
 
 void use_display(const Display& display);
 void write(void* context, std::string_view text);
 
-/// Starts on the serial port and in VGA text.
+/// Sets up output to the serial port and to VGA text mode.
 export void init();
 
 /// Moves the screen to a graphics mode whose memory is at `mapped`.
@@ -27,17 +27,18 @@ export void use_framebuffer(const boot::Framebuffer& framebuffer, void* mapped);
 /// Sleeps until there is a key.
 export char read();
 
-/// A key, if one is waiting.
+/// Returns a key if one is waiting.
 export std::optional<char> poll();
 
-/// Keys that were taken and not used. They come again before any new one, and must last until then.
+/// Pushes back keys that were read and not used, like ungetc(). poll() returns them before any new
+/// key, and their memory must stay valid until then.
 export void put_back(std::string_view keys);
 
 export inline constexpr support::Writer out{write};
 
 export template <class... Values>
 void print(support::Format<sizeof...(Values)> format, const Values&... values) {
-    [[maybe_unused]] const WholeLine lock;
+    [[maybe_unused]] const OutputLock lock;
     support::print(out, format, values...);
 }
 

@@ -1,4 +1,4 @@
-// A font of 5 by 8 dots for ASCII, drawn here and packed at compile time.
+// A font of 5 by 8 pixels for ASCII, drawn here and packed at compile time.
 export module console:font;
 import support;
 
@@ -95,8 +95,8 @@ inline constexpr auto packed = [] {
 }();
 
 /// Dots outside the glyph are off.
-export constexpr bool has_dot(char letter, size_t x, size_t y) {
-    const size_t glyph = std::min<size_t>(static_cast<uint8_t>(letter - ' '), packed.size() - 1);
+export constexpr bool has_pixel(char character, size_t x, size_t y) {
+    const size_t glyph = std::min<size_t>(static_cast<uint8_t>(character - ' '), packed.size() - 1);
     return x < width && y < height && (packed[glyph][y] >> x & 1) != 0;
 }
 

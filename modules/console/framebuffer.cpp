@@ -1,4 +1,4 @@
-// Draws the screen's letters in a graphics mode, for machines that have no VGA text.
+// Draws the screen's characters in a graphics mode, for machines that have no VGA text.
 module console;
 
 namespace console {
@@ -29,7 +29,7 @@ void draw(size_t column, size_t row, Cell cell) {
                                column * cell_width * scale * pixel_size;
         for (size_t x = 0; x < cell_width * scale; ++x) {
             const uint32_t pixel =
-                ink[font::has_dot(cell.letter, x / scale, y / scale - 1) ? 1 : 0];
+                ink[font::has_pixel(cell.character, x / scale, y / scale - 1) ? 1 : 0];
             if (pixel_size == 4)
                 *reinterpret_cast<volatile uint32_t*>(at) = pixel;
             else

@@ -9,7 +9,7 @@ class Keyboard {
 public:
     std::optional<char> poll() {
         for (int codes = 0; pending_.empty(); ++codes) {
-            if (codes == most_codes) return std::nullopt;
+            if (codes == max_codes) return std::nullopt;
             const uint8_t status = arch::read_port(0x64);
             if (status == 0xFF || (status & 1) == 0) return std::nullopt;
             const uint8_t code = arch::read_port(0x60);
@@ -20,8 +20,8 @@ public:
     }
 
 private:
-    /// E0 marks the next code as one of the keys that came after the first PC's. E1 starts each
-    /// half of Pause, which has two more codes.
+    /// The prefix E0 marks an extended key, which the first PC's keyboard did not have. The prefix
+    /// E1 starts each half of the Pause key's sequence, and two more codes follow it.
     void decode(uint8_t code) {
         const bool extended = std::exchange(extended_, code == 0xE0);
         if (code == 0xE1) to_skip_ = 3;
@@ -50,9 +50,9 @@ private:
         static constexpr std::array<std::string_view, keypad.size()> moves{
             "\x1B[H", "\x1B[A", "",       "", "\x1B[D", "",       "\x1B[C",
             "",       "\x1B[F", "\x1B[B", "", "",       "\x1B[3~"};
-        const char letter = keypad[place];
-        if (!extended && (letter == '-' || letter == '+' || (num_lock_ && !is_shifted())))
-            return yield(letter);
+        const char character = keypad[place];
+        if (!extended && (character == '-' || character == '+' || (num_lock_ && !is_shifted())))
+            return yield(character);
         pending_ = moves[place];
     }
 
@@ -69,23 +69,23 @@ private:
             yield(static_cast<char>(plain[key] & 0x1F));
     }
 
-    void yield(char letter) {
-        letter_ = letter;
-        pending_ = {&letter_, 1};
+    void yield(char character) {
+        character_ = character;
+        pending_ = {&character_, 1};
     }
 
     bool is_down(uint8_t key) const { return (down_[key / 8] >> key % 8 & 1) != 0; }
     bool is_shifted() const { return is_down(left_shift) || is_down(right_shift); }
 
-    static constexpr int most_codes = 64; // in one poll: a broken controller always has another
-    static constexpr uint8_t e0 = 0x80;   // in a key's number: it came after the prefix E0
+    static constexpr int max_codes = 64; // per poll, because a broken controller never runs out
+    static constexpr uint8_t e0 = 0x80;  // in a key's number: it came after the prefix E0
     static constexpr uint8_t control = 0x1D, left_shift = 0x2A, right_shift = 0x36, alt = 0x38;
     static constexpr uint8_t caps_lock = 0x3A, num_lock = 0x45, first_of_keypad = 0x47;
     static constexpr std::string_view keypad = "789-456+1230.";
 
     std::string_view pending_;
     std::array<uint8_t, 32> down_{}; // a bit for each key
-    char letter_ = '\0';
+    char character_ = '\0';
     uint8_t to_skip_ = 0;
     bool extended_ = false;
     bool caps_lock_ = false;

@@ -1,5 +1,5 @@
-// A scrolling grid of letters. It keeps its own copy, because reading video memory is slow, and
-// understands newline, backspace and the ANSI sequences for colour.
+// A scrolling grid of characters. It keeps its own copy of them, because reading video memory is
+// slow. It understands newline, backspace and the ANSI escape sequences for colour.
 export module console:screen;
 import support;
 
@@ -7,7 +7,7 @@ export namespace console {
 
 /// The same two bytes as in VGA text memory: the background is the colour's high half.
 struct Cell {
-    char letter;
+    char character;
     uint8_t colour;
 
     constexpr bool operator==(const Cell&) const = default;
@@ -36,7 +36,7 @@ public:
     void write(std::string_view text) {
         if (size() == 0) return;
         draw(position_, cells_[position_]); // erases a painted cursor
-        for (const char letter : text) put(letter);
+        for (const char character : text) put(character);
         display_.show_cursor(position_ % display_.columns, position_ / display_.columns);
     }
 
@@ -50,16 +50,16 @@ private:
         display_.draw(at % display_.columns, at / display_.columns, cell);
     }
 
-    void put(char letter) {
-        if (in_escape_) return continue_escape(letter);
-        if (letter == '\x1B')
+    void put(char character) {
+        if (in_escape_) return continue_escape(character);
+        if (character == '\x1B')
             in_escape_ = true;
-        else if (letter == '\n')
+        else if (character == '\n')
             position_ += display_.columns - position_ % display_.columns;
-        else if (letter == '\b')
+        else if (character == '\b')
             position_ -= std::min<size_t>(position_, 1);
-        else if (letter != '\r')
-            draw(position_++, {letter == '\t' ? ' ' : letter, colour_});
+        else if (character != '\r')
+            draw(position_++, {character == '\t' ? ' ' : character, colour_});
         if (position_ == size()) scroll();
     }
 
@@ -71,10 +71,10 @@ private:
         }
     }
 
-    void continue_escape(char letter) {
-        if (letter == '[') return;
-        if (letter >= '0' && letter <= '9') {
-            parameter_ = parameter_ * 10 + (letter - '0');
+    void continue_escape(char character) {
+        if (character == '[') return;
+        if (character >= '0' && character <= '9') {
+            parameter_ = parameter_ * 10 + (character - '0');
             return;
         }
         const unsigned code = std::exchange(parameter_, 0);
@@ -83,7 +83,7 @@ private:
         if (code == 0) colour_ = blank.colour;
         if (code / 10 == 3) colour_ = (colour_ & 0xF0) | hue;
         if (code / 10 == 4) colour_ = (colour_ & 0x0F) | hue << 4;
-        in_escape_ = letter == ';';
+        in_escape_ = character == ';';
     }
 
     Display display_{};

@@ -8,7 +8,7 @@ export namespace console::serial {
 constexpr uint16_t port = 0x3F8;
 constexpr uint16_t line_status = port + 5;
 
-/// It leaves the FIFO as it is: resetting that would drop what has been typed already.
+/// This does not reset the FIFO, because that would drop what has already been typed.
 void init() {
     arch::write_port(port + 3, 0x80); // the next two ports are the divisor
     arch::write_port(port, 1);
@@ -18,20 +18,21 @@ void init() {
     arch::write_port(port + 1, 0x01); // interrupt when a byte arrives
 }
 
-// How often to ask the port for room. A read takes a microsecond on a PC and a quarter of that in
-// QEMU, so this is a clock that needs no other device.
-constexpr uint32_t patience_at_first = 1'000'000;
-constexpr uint32_t patience_once_it_works = 40'000'000; // an emulator waits for a slow reader
-constinit uint32_t patience = patience_at_first;
+// The timeouts count reads of the line status register. A read takes a microsecond on a PC and a
+// quarter of that in QEMU, so no timer is needed.
+constexpr uint32_t initial_timeout = 1'000'000;
+constexpr uint32_t timeout_once_working = 40'000'000; // an emulator waits for a slow reader
+constinit uint32_t polls_left = initial_timeout;
 
-/// A port that has been given up is not waited for again until it has taken a letter.
-void put(char letter) {
+/// After one timeout, this does not wait for the port again until the port has accepted a
+/// character.
+void put(char character) {
     while ((arch::read_port(line_status) & 0x20) == 0) {
-        if (patience == 0) return;
-        --patience;
+        if (polls_left == 0) return;
+        --polls_left;
     }
-    patience = patience_once_it_works;
-    arch::write_port(port, letter);
+    polls_left = timeout_once_working;
+    arch::write_port(port, character);
 }
 
 std::optional<char> poll() {

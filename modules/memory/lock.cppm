@@ -38,7 +38,7 @@ private:
 /// The machine, as the per-CPU caches see it.
 struct Processors {
 #if ALLOTROPE_SMP
-    static constexpr size_t count = arch::most_processors;
+    static constexpr size_t count = arch::max_processors;
     static constexpr mm::percpu::Limits limits{};
     using Lock = PatientLock;
 

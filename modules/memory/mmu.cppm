@@ -57,7 +57,7 @@ public:
 
     /// Frames that another processor may still reach are held until settle().
     static void give_back(Frame first, size_t count = 1) {
-        if (!arch::is_forgetting()) return release({first, count});
+        if (!arch::is_shootdown_pending()) return release({first, count});
         held[held_count++] = {first, count};
         if (held_count == held.size()) settle();
     }
@@ -66,11 +66,11 @@ public:
 #if ALLOTROPE_DEBUG_HEAP
         if (first == peephole && count == 1) return arch::invalidate_page(first.value);
 #endif
-        arch::forget_pages(first.value, count);
+        arch::flush_tlb_range(first.value, count);
     }
 
     static inline void settle() {
-        arch::finish_forgetting();
+        arch::finish_shootdown();
         if constexpr (has_others)
             while (held_count != 0) release(held[--held_count]);
     }
@@ -87,7 +87,7 @@ public:
     }
 
 private:
-    static constexpr bool has_others = arch::most_processors > 1;
+    static constexpr bool has_others = arch::max_processors > 1;
 
     struct Run {
         Frame first;

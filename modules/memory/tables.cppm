@@ -20,7 +20,7 @@ constinit Guarded<Tables> kernel_tables{mmu};
 constinit Guarded<Tables*> current_tables{&kernel_tables};
 
 /// Those of the other processors; null stands for the kernel's.
-constinit Guarded<std::array<Tables*, arch::most_processors>> others_tables;
+constinit Guarded<std::array<Tables*, arch::max_processors>> others_tables;
 } // namespace guarded
 
 /// The tables that this processor is using.

@@ -58,7 +58,7 @@ TEST_CASE("overlapping, repeated and empty entries yield each frame once") {
     CHECK(map.free_bytes({0, boot::four_gib}) == 254 * mm::page_size);
 }
 
-TEST_CASE("entries that touch inside a page join, and one that wraps is cut short") {
+TEST_CASE("entries that meet inside a page coalesce, and one that wraps is truncated") {
     boot::MemoryMap map;
     map.add(0x1800, 0x800, 1);
     map.add(0x1000, 0x800, 1);

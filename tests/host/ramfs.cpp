@@ -62,7 +62,7 @@ TEST_CASE("the append-only store fills to its last byte and never frees") {
     CHECK(files.get("a") == "123456789");
 }
 
-TEST_CASE("bad paths name their fault") {
+TEST_CASE("a bad path gets an error that says what is wrong") {
     Files<ramfs::AppendOnlyStore<16>> files;
     ramfs::Node module{.kind = ramfs::Node::Kind::read_only, .name = "module"};
     files.attach(module);
@@ -72,11 +72,11 @@ TEST_CASE("bad paths name their fault") {
     CHECK(files.put("/", "x") == "it is a directory");
     CHECK(files.put("module/f", "x") == "not a directory");
     CHECK(files.put("no/f", "x") == "no such file or directory");
-    CHECK(files.put(std::string(41, 'n'), "x") == "a name has at most 40 letters");
+    CHECK(files.put(std::string(41, 'n'), "x") == "a name has at most 40 characters");
     CHECK(files.make_directory("module") == "it exists already");
 }
 
-TEST_CASE("an open file can be resized, and outlives its name") {
+TEST_CASE("an open file can be resized, and survives being removed") {
     const fixtures::Arena arena(4096);
     Heap heap;
     heap.add_region(arena.region);
