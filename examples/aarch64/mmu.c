@@ -33,7 +33,7 @@ void mmu_load(const struct kpt* tables) {
     __asm__ volatile("msr sctlr_el1, %0; isb" : : "r"(control | SCTLR_MMU_AND_CACHES) : "memory");
 }
 
-/* These reach every processor. Unlike vaale1is, vaae1is forgets the tables on the way too. */
+/* These reach every CPU. Unlike vaale1is, vaae1is also invalidates cached table entries. */
 void mmu_flush(void* context, uint64_t address, uint64_t size) {
     (void)context;
     if (size / 4096 > 32)

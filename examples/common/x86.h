@@ -38,8 +38,8 @@ static inline void start_paging(uintptr_t root, uintptr_t cr4_bits) {
     __asm__ volatile("mov %0, %%cr0" : : "r"(value | CR0_PAGING | CR0_WRITE_PROTECT) : "memory");
 }
 
-/* Either way the processor also forgets every table that it has cached. */
-static inline void forget(uintptr_t address, uint64_t size) {
+/* Either way the CPU also invalidates every table entry that it has cached. */
+static inline void flush_tlb(uintptr_t address, uint64_t size) {
     if (size / 4096 <= 32) {
         for (; size != 0; size -= 4096, address += 4096)
             __asm__ volatile("invlpg (%0)" : : "r"(address) : "memory");

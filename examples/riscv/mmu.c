@@ -44,7 +44,7 @@ void mmu_load(const struct kpt* tables) {
     __asm__ volatile("sfence.vma; csrw satp, %0; sfence.vma" : : "r"(satp) : "memory");
 }
 
-/* Given an address, sfence.vma would forget its page, but not the tables on the way to it. */
+/* Given an address, sfence.vma would invalidate its leaf PTE, but not cached table entries. */
 void mmu_flush(void* context, uint64_t address, uint64_t size) {
     (void)context, (void)address, (void)size;
     __asm__ volatile("sfence.vma" : : : "memory");

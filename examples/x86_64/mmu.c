@@ -17,5 +17,5 @@ void mmu_load(const struct kpt* tables) {
 
 void mmu_flush(void* context, uint64_t address, uint64_t size) {
     (void)context;
-    forget(address, size);
+    flush_tlb(address, size);
 }

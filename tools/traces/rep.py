@@ -59,7 +59,7 @@ def number(words: list[str], index: int, what: str, limit: int) -> int:
     return int(word)
 
 
-class Ledger:
+class Tally:
     """Follows which ids are live."""
 
     def __init__(self) -> None:
@@ -107,7 +107,7 @@ def load(path: Path) -> Trace:
     text = read_text(path)
     if not text.strip():
         raise ToolError(f"{path}:1: the trace is empty")
-    ledger = Ledger()
+    tally = Tally()
     header_lines = 4
     for line_number, line in enumerate(text.encode().split(b"\n"), start=1):
         words = [word.decode() for word in line.split()]
@@ -118,13 +118,13 @@ def load(path: Path) -> Trace:
             continue
         header_lines = 0
         try:
-            ledger.apply(words)
+            tally.apply(words)
         except ValueError as error:
             raise ToolError(f"{path}:{line_number}: {error}") from error
-    if ledger.assumed_sizes:
-        note(f"{path}: assumed {ledger.assumed_sizes} missing sizes, each as the one before it")
+    if tally.assumed_sizes:
+        note(f"{path}: assumed {tally.assumed_sizes} missing sizes, each as the one before it")
     name = re.sub(r"(\.rep)?(\.xz|\.gz)?$", "", path.name)
-    return Trace(name, text, ledger.operations, ledger.ids, ledger.peak, ledger.frees)
+    return Trace(name, text, tally.operations, tally.ids, tally.peak, tally.frees)
 
 
 def writable(name: str) -> Path:
