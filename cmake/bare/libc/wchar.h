@@ -11,10 +11,10 @@ typedef struct {
 
 extern "C" {
 size_t wcslen(const wchar_t* text);
-wchar_t* wcschr(const wchar_t* text, wchar_t letter);
-wchar_t* wcsrchr(const wchar_t* text, wchar_t letter);
-wchar_t* wcspbrk(const wchar_t* text, const wchar_t* letters);
+wchar_t* wcschr(const wchar_t* text, wchar_t character);
+wchar_t* wcsrchr(const wchar_t* text, wchar_t character);
+wchar_t* wcspbrk(const wchar_t* text, const wchar_t* characters);
 wchar_t* wcsstr(const wchar_t* text, const wchar_t* part);
-wchar_t* wmemchr(const wchar_t* text, wchar_t letter, size_t count);
+wchar_t* wmemchr(const wchar_t* text, wchar_t character, size_t count);
 int wmemcmp(const wchar_t* left, const wchar_t* right, size_t count);
 }
