@@ -3,7 +3,7 @@ allotrope_sources(kernel WHEN FREES_FRAMES FILES frames.cppm)
 allotrope_sources(kernel WHEN FREES_FRAMES AND CONFIG_DEBUG_HEAP
                   FILES frame_checks.cppm frame_checks.cpp)
 allotrope_sources(kernel WHEN NOT FREES_FRAMES FILES spare_ram.cppm)
-allotrope_sources(kernel WHEN PAGING FILES fixmap.cppm kmap.cpp lift.cpp mmu.cppm paged.cppm
+allotrope_sources(kernel WHEN PAGING FILES fixmap.cppm kmap.cpp relocate.cpp mmu.cppm paged.cppm
                                            tables.cpp tables.cppm)
 allotrope_sources(kernel WHEN CONFIG_TABLES_I386 FILES protect_i386.cpp)
 allotrope_sources(kernel WHEN CONFIG_TABLES_PAE FILES high.cppm protect_pae.cpp)

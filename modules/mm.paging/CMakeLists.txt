@@ -1,6 +1,6 @@
-allotrope_strategy(FILES paging.cppm format.cppm node.cppm live.cppm change.cppm root.cppm
-                         algorithm.cppm editing.cppm single.cppm tree.cppm checked.cppm machine.cppm large.cppm
-                         tables.cppm window.cppm
+allotrope_strategy(FILES paging.cppm format.cppm table_view.cppm live.cppm batch.cppm root.cppm
+                         map_range.cppm edit_range.cppm single.cppm tree.cppm checked.cppm machine.cppm large.cppm
+                         page_tables.cppm window.cppm
                          formats/x86.cppm formats/i386.cppm formats/pae.cppm formats/x86_64.cppm
                          formats/riscv.cppm formats/sv32.cppm formats/sv39.cppm formats/sv48.cppm
                          formats/aarch64.cppm)

@@ -82,7 +82,7 @@ def judge(library, machine):
         for frame in frames
         for each in (frame - PAGE, frame, frame + PAGE)
     ]
-    files = [GUESTS / "mmu" / name for name in ("judge.c", "judge.h", "probe.h", probes)]
+    files = [GUESTS / "mmu" / name for name in ("mmu_test.c", "access.h", "probe.h", probes)]
     files += [GUESTS / "guest.h", COMMON / "memory.c", COMMON.parent / board_of(arch) / "mmu.c"]
     flags = " ".join(f"-D{name}={value}" for name, value in facts.items())
     folder = library("fast", arch=arch).parent

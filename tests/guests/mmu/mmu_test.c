@@ -1,7 +1,7 @@
 /* The processor judges our tables: a kernel with the examples' memory.c and mmu.c tries every
  * access to pages of each size, in both halves, as each call leaves them. Every page has just been
  * tried when it changes, so the TLB holds it, and a missing flush shows. */
-#include "judge.h"
+#include "access.h"
 
 static const uint64_t frames[] = {FRAMES};
 static const uint64_t page_sizes[] = {PAGE_SIZES};
