@@ -35,7 +35,7 @@ extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32
     console::init();
     arch::allow_nmi();
     mm::set_misuse_handler(panic::on_misuse);
-    mm::set_pause_handler(memory::PatientLock::pause);
+    mm::set_pause_handler(memory::PatientLock::allow_interrupts);
     memory::protect_kernel();
 
     const auto error = boot::read_multiboot(boot_info, magic, information, memory::read_physical,
@@ -44,7 +44,7 @@ extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32
 #if ALLOTROPE_SMP
     smp::find_processors(boot_info);
 #endif
-    memory::lift_modules(boot_info);
+    memory::relocate_modules(boot_info);
     memory::init(boot_info.memory);
 
     if constexpr (config::framebuffer) {

@@ -25,18 +25,18 @@ void note_tables(Census census, const Tree& tree, Frame frame, [[maybe_unused]] 
     note(census, Letter::tables, frame, frame + 1);
     if constexpr (Level != 0) {
         void* entries = tree.host().reach(uint64_t{frame} * page_size);
-        const mm::paging::Node<Format, Level> table{static_cast<Format::Entry*>(entries)};
+        const Tree::Table<Level> table{static_cast<Format::Entry*>(entries)};
         while (!pages.empty()) {
             const Tree::Pages part = table.take_part(pages);
             const Format::Entry entry = table[part.begin];
-            if (table.is_link(entry))
+            if (table.points_to_table(entry))
                 note_tables<Level - 1>(census, tree, mm::paging::frame_in<Format>(entry), part);
         }
     }
 }
 
 void note_tree(Census census, const Tree& tree, Tree::Pages pages) {
-    note_tables<Format::top_level>(census, tree, tree.root(), pages);
+    note_tables<Format::root_level>(census, tree, tree.root(), pages);
 }
 
 /// What the firmware or the kernel has set aside.
@@ -69,7 +69,7 @@ void note_kernel_pages(Census census, const Tree& tree) {
 void take_census(Census census) {
     const memory::Lock lock;
     const Tree& kernel_tree = memory::guarded::kernel_tables.open(lock).tree();
-    memory::Mmu::settle();
+    memory::Mmu::finish_shootdown();
     note_memory_map(census);
     note_kernel_pages(census, kernel_tree);
     note_tree(census, kernel_tree, Tree::lower_half);

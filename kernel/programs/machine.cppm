@@ -15,7 +15,7 @@ public:
     /// No other processor has a program's tables loaded.
     inline ~Serving() {
         arch::forget_here_alone();
-        memory::Mmu::settle();
+        memory::Mmu::finish_shootdown();
     }
 };
 
@@ -35,9 +35,9 @@ public:
         if (!page) return false;
         const memory::Lock lock;
         const Tree& tree = memory::guarded::kernel_tables.open(lock).tree();
-        window_bits_ = tree.leaf_for(0, Rights::write);
+        window_bits_ = tree.make_pte(0, Rights::write);
         for (Window& window : windows_) {
-            window = {page, tree.entry_of(mm::address_of(page) / page_size)};
+            window = {page, tree.find_pte(mm::address_of(page) / page_size)};
             page += page_size;
         }
         return true;

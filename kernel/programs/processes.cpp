@@ -56,7 +56,7 @@ Process* make_process() {
 void destroy_process(Process* process) {
     close_all(*process);
     process->memory.reset();
-    process->tables.tree().destroy_vacant();
+    process->tables.tree().destroy_empty();
     memory::kunmap(process);
 }
 

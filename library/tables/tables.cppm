@@ -31,7 +31,7 @@ export extern "C++" struct kpt_format {
 
 namespace library {
 
-using mm::paging::Result, mm::paging::Rights, mm::paging::Use, mm::paging::when;
+using mm::paging::Result, mm::paging::Rights, mm::paging::AccessBits, mm::paging::when;
 
 export using Format = kpt_format;
 
@@ -65,8 +65,9 @@ inline constexpr auto rights_for = [] {
     return all;
 }();
 
-constexpr Use use_in(unsigned bits) {
-    return when(bits & KPT_ACCESSED, Use::accessed) | when(bits & KPT_DIRTY, Use::dirty);
+constexpr AccessBits use_in(unsigned bits) {
+    return when(bits & KPT_ACCESSED, AccessBits::accessed) |
+           when(bits & KPT_DIRTY, AccessBits::dirty);
 }
 
 constexpr unsigned bits_of(Rights rights) {
@@ -76,9 +77,9 @@ constexpr unsigned bits_of(Rights rights) {
     return bits;
 }
 
-constexpr unsigned bits_of(Use use) {
-    return (includes(use, Use::accessed) ? KPT_ACCESSED : 0) |
-           (includes(use, Use::dirty) ? KPT_DIRTY : 0);
+constexpr unsigned bits_of(AccessBits use) {
+    return (includes(use, AccessBits::accessed) ? KPT_ACCESSED : 0) |
+           (includes(use, AccessBits::dirty) ? KPT_DIRTY : 0);
 }
 
 /// `F` should be private to its file. Then so is all the tree's code, which the compiler may inline
@@ -151,7 +152,7 @@ struct Face {
     }
 
     static int collect(kpt* tables, uint64_t address, uint64_t size, unsigned unwanted) {
-        Use found = Use::none;
+        AccessBits found = AccessBits::none;
         const Result result = tree(tables).collect(address, size, use_in(unwanted), found);
         return result == Result::ok ? static_cast<int>(bits_of(found)) : status_of(result);
     }

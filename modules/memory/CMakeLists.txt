@@ -1,10 +1,11 @@
-allotrope_sources(kernel FILES memory.cppm concept.cppm host.cppm lock.cppm machine.cppm)
+allotrope_sources(kernel FILES memory.cppm compat.cppm concept.cppm host.cppm lock.cppm
+                               machine.cppm)
 allotrope_sources(kernel WHEN FREES_FRAMES FILES frames.cppm)
 allotrope_sources(kernel WHEN FREES_FRAMES AND CONFIG_DEBUG_HEAP
                   FILES frame_checks.cppm frame_checks.cpp)
 allotrope_sources(kernel WHEN NOT FREES_FRAMES FILES spare_ram.cppm)
-allotrope_sources(kernel WHEN PAGING FILES fixmap.cppm kmap.cpp relocate.cpp mmu.cppm paged.cppm
-                                           tables.cpp tables.cppm)
+allotrope_sources(kernel WHEN PAGING FILES fixmap.cppm kmap.cpp mmu.cppm paged.cppm
+                                           relocate.cpp tables.cpp tables.cppm)
 allotrope_sources(kernel WHEN CONFIG_TABLES_I386 FILES protect_i386.cpp)
 allotrope_sources(kernel WHEN CONFIG_TABLES_PAE FILES high.cppm protect_pae.cpp)
 allotrope_sources(kernel WHEN NOT CONFIG_TABLES_PAE FILES no_high.cppm)

@@ -12,13 +12,15 @@ void FrameHost::leave(void* /*contents*/) {}
 /// take low frames in the middle of a change, when they can map nothing; but those are mapped.
 void* FrameHost::reach(mm::Physical frame) {
     if (frame.value < arch::low_memory_size) return arch::low_pointer<std::byte>(frame);
-    guarded::kernel_tables->map(peephole, frame, Rights::write);
-    arch::invalidate_page(peephole.value); // this processor may remember another's frame there
-    return mm::pointer_to(peephole.value);
+    guarded::kernel_tables->map(frame_check_page, frame, Rights::write);
+    arch::invalidate_page(
+        frame_check_page.value); // this processor may remember another's frame there
+    return mm::pointer_to(frame_check_page.value);
 }
 
 void FrameHost::leave(void* contents) {
-    if (mm::address_of(contents) == peephole.value) guarded::kernel_tables->unmap(peephole);
+    if (mm::address_of(contents) == frame_check_page.value)
+        guarded::kernel_tables->unmap(frame_check_page);
 }
 #endif
 

@@ -30,7 +30,7 @@ struct FrameHost {
     static void leave(void* contents);
 
 private:
-    static inline constinit mm::PageSpan<mm::Physical> span;
+    static inline constinit mm::PageRange<mm::Physical> span;
     static inline constinit Record* records = nullptr;
 };
 

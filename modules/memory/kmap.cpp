@@ -7,7 +7,7 @@ namespace memory {
 void* map_temporary(Frame frame) {
     const Lock lock;
     Tables& tables = guarded::kernel_tables.open(lock);
-    for (size_t offset = 0; offset < mm::paging::slot_size; offset += mm::page_size) {
+    for (size_t offset = 0; offset < temporary_size; offset += mm::page_size) {
         const mm::Virtual page = temporary_base + offset;
         if (tables.translate(page)) continue;
         tables.map(page, frame, Rights::write);
@@ -20,7 +20,7 @@ void unmap_temporary(const void* page) {
     const Lock lock;
     Tables& tables = guarded::kernel_tables.open(lock);
     const mm::Virtual address{mm::address_of(page)};
-    if (address - temporary_base >= mm::paging::slot_size || address.value % mm::page_size != 0)
+    if (address - temporary_base >= temporary_size || address.value % mm::page_size != 0)
         return mm::report(mm::Misuse::invalid_free, address.value, "kmap");
     if (!tables.translate(address))
         return mm::report(mm::Misuse::double_free, address.value, "kmap");

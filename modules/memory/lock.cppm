@@ -24,7 +24,7 @@ public:
     inline ~PatientLock() { callers_flags = 0; }
 
     /// The kernel's handler for mm::pause().
-    static void pause() {
+    static void allow_interrupts() {
         if (!is_held_here() || (callers_flags & arch::interrupt_flag) == 0) return;
         const uint32_t flags = std::exchange(callers_flags, 0);
         arch::let_interrupts_in();

@@ -1,6 +1,7 @@
 // The kernel's memory manager: everything below the heap.
 export module memory;
 export import mm;
+export import :compat;
 export import :high;
 export import :host;
 export import :layout;

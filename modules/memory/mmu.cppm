@@ -17,7 +17,7 @@ void unmap_temporary(const void* page);
 
 /// The page through which the checks look at frames, just below the fixmap and in its table. Only
 /// the lock's holder touches it, so no other processor need be told when it changes.
-constexpr mm::Virtual peephole{0xFFEFF000};
+constexpr mm::Virtual frame_check_page{0xFFEFF000};
 
 /// Its callers hold the lock, if they have changed a mapping.
 class Mmu {
@@ -39,8 +39,8 @@ public:
 
     /// Low memory is left for page tables, while any other small frames last.
     static Frame take_large_frame() {
-        constexpr size_t count = mm::paging::Node<Format, 1>::stride;
-        constexpr size_t size = count * mm::page_size;
+        constexpr size_t size = 2 * mm::mib;
+        constexpr size_t count = size / mm::page_size;
         if (const Frame high = HighFrames::take(count)) return unless_failing(high, count);
         const mm::Physical first = guarded::frames->allocate(size, size);
         if (first.value >= arch::low_memory_size) return first;
@@ -55,21 +55,21 @@ public:
         });
     }
 
-    /// Frames that another processor may still reach are held until settle().
+    /// Frames that another processor may still reach are held until finish_shootdown().
     static void give_back(Frame first, size_t count = 1) {
         if (!arch::is_forgetting()) return release({first, count});
         held[held_count++] = {first, count};
-        if (held_count == held.size()) settle();
+        if (held_count == held.size()) finish_shootdown();
     }
 
     static inline void invalidate(mm::Virtual first, size_t count = 1) {
 #if ALLOTROPE_DEBUG_HEAP
-        if (first == peephole && count == 1) return arch::invalidate_page(first.value);
+        if (first == frame_check_page && count == 1) return arch::invalidate_page(first.value);
 #endif
         arch::forget_pages(first.value, count);
     }
 
-    static inline void settle() {
+    static inline void finish_shootdown() {
         arch::finish_forgetting();
         if constexpr (has_others)
             while (held_count != 0) release(held[--held_count]);
@@ -113,7 +113,7 @@ private:
     static bool uncover_frames() {
         if (!has_others) return false;
         const Lock lock;
-        settle();
+        finish_shootdown();
         drain_frame_caches();
         return true;
     }

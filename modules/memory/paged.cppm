@@ -28,7 +28,7 @@ FrameRun frames_of(const boot::Module& module) {
 }
 
 /// Moves the boot modules out of low memory, as far as there is room. It comes before init().
-void lift_modules(boot::Info& info);
+void relocate_modules(boot::Info& info);
 
 /// Names the regions that every paged layout has; empty for any other address.
 std::string_view common_region_at(uintptr_t address) {

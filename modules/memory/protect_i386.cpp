@@ -13,15 +13,15 @@ alignas(mm::page_size) constinit std::array<mm::paging::Table, 2> fixed_tables{}
 
 void protect_kernel() {
     using Format = Tables::Format;
-    constexpr size_t slot_size = mm::paging::slot_size;
+    constexpr size_t bytes_per_table = mm::paging::entries_per_table * mm::page_size;
     const mm::Physical directory = arch::low_physical(boot_directory);
-    mm::paging::Table& slots = Mmu::table_at(directory);
-    slots[temporary_base.value / slot_size] =
-        arch::low_physical(&fixed_tables[0]).value | Format::link(1);
-    slots[fixmap_base.value / slot_size] =
-        arch::low_physical(&fixed_tables[1]).value | Format::link(1);
+    mm::paging::Table& root_table = Mmu::table_at(directory);
+    root_table[temporary_base.value / bytes_per_table] =
+        arch::low_physical(&fixed_tables[0]).value | Format::table_flags(1);
+    root_table[fixmap_base.value / bytes_per_table] =
+        arch::low_physical(&fixed_tables[1]).value | Format::table_flags(1);
     if (arch::kernel_offset() != 0)
-        std::fill_n(slots.begin(), arch::low_memory_size / slot_size, 0);
+        std::fill_n(root_table.begin(), arch::low_memory_size / bytes_per_table, 0);
 
     const Lock lock;
     Tables& kernel_tables = guarded::kernel_tables.open(lock);

@@ -37,8 +37,7 @@ constexpr size_t large_pages = Tables::large_size / mm::page_size;
 
 /// Adopted tables are never freed. These pages are mapped only so that they have some.
 constexpr std::array<Pages, 2> with_fixed_tables{{
-    {temporary_base.value / mm::page_size,
-     (temporary_base.value + mm::paging::slot_size) / mm::page_size},
+    {temporary_base.value / mm::page_size, (temporary_base.value + temporary_size) / mm::page_size},
     {fixmap_base.value / mm::page_size, FirstTree::half},
 }};
 

@@ -29,7 +29,7 @@ void lift(boot::Range& module, boot::MemoryMap& map) {
 
 } // namespace
 
-void lift_modules(boot::Info& info) {
+void relocate_modules(boot::Info& info) {
     for (size_t index = info.module_count; index-- != 0;)
         if (boot::Range& range = info.module_list[index].range;
             !range.empty() && range.begin < arch::low_memory_size)

@@ -55,8 +55,12 @@ extern template bool memory::Tables::populate(mm::Virtual, size_t, Rights);
 extern template bool memory::Tables::populate(mm::Virtual, size_t, mm::Donor);
 extern template void memory::Tables::unmap(mm::Virtual, size_t);
 
-// For protect_kernel().
 namespace memory {
+
+/// The size of the range for temporary mappings, which has 1,024 slots.
+constexpr size_t temporary_size = 4 * mm::mib;
+
+// These two are for protect_kernel().
 
 Tables::Tree::Pages pages_between(const std::byte* begin, const std::byte* end) {
     return {mm::address_of(begin) / mm::page_size, mm::address_of(end) / mm::page_size};

@@ -6,7 +6,7 @@ import :machine;
 export namespace memory {
 
 void protect_kernel() {}
-void lift_modules(boot::Info& /*info*/) {}
+void relocate_modules(boot::Info& /*info*/) {}
 
 void read_physical(uint32_t address, mm::Region into) {
     __builtin_memcpy(into.data(), mm::pointer_to(address), into.size());

@@ -1,40 +1,33 @@
-// What one call owes to the world outside the tree, in the order that makes it safe:
+// A batch of TLB flushes for one operation on a range, like Linux's mmu_gather. It also holds the
+// operation's tables, so that the steps happen in the safe order:
 //
-//     take every table that it will need  ->  change entries  ->  flush once  ->  return tables
+//     allocate all new tables  ->  change entries  ->  flush the TLB once  ->  free old tables
 //
-// So a call that cannot have its tables has changed nothing, and no processor is still walking a
-// table that goes back.
-export module mm.paging:change;
+// An operation that cannot get its tables has therefore changed nothing, and no processor is still
+// walking a table when it is freed.
+export module mm.paging:batch;
 import mm.vocabulary;
+import :walk;
 import :format;
-import :node;
+import :table_view;
+import :root;
 
-export namespace mm::paging {
+namespace mm::paging {
 
-enum class Result : int { ok = 0, invalid = -1, no_memory = -2, occupied = -3, unmapped = -4 };
-
-/// All that a tree needs. It is a handle, which is copied. Its numbers are addresses and bytes.
-template <class H>
-concept TableHost = requires(const H host, uint64_t table, uint64_t address, uint64_t size) {
-    { host.take_table() } -> std::same_as<uint64_t>; // with any contents; 0 if there is none
-    host.return_table(table);
-    { host.reach(table) } -> std::same_as<void*>; // good until the tree's call ends
-    host.flush(address, size);                    // then no processor remembers the range
-};
-
-/// Tables that are in no tree, each with the next one's frame in its first entry. That is doubled,
-/// so that it is not valid to a processor that has yet to be flushed.
-template <Format F>
+/// A stack of tables that are in no tree. Each table's first entry holds the next table's frame
+/// number, shifted left by one bit. The present bit is thus clear, in case a processor reads the
+/// entry before its TLB is flushed.
+export template <Format F>
 class TableStack {
 public:
     bool empty() const { return top_ == 0; }
 
     void push(const TableHost auto& host, FrameOf<F> table) {
-        first_entry(host, table) = 2 * std::exchange(top_, table);
+        first_entry(host, table) = std::exchange(top_, table) << 1;
     }
 
     FrameOf<F> pop(const TableHost auto& host) {
-        return std::exchange(top_, first_entry(host, top_) / 2);
+        return std::exchange(top_, first_entry(host, top_) >> 1);
     }
 
     void return_all(const TableHost auto& host) {
@@ -50,61 +43,58 @@ private:
 };
 
 template <Format F, TableHost H>
-class Change {
+class FlushBatch {
 public:
+    using Frame = FrameOf<F>;
     using Pages = paging::Pages<PageOf<F>>;
 
-    explicit Change(const H& host) : host_(host) {}
+    explicit FlushBatch(const Root<F, H>& root) : root_(root) {}
 
-    /// Takes `count` tables, or none.
-    Result reserve(size_t count) {
+    const Root<F, H>& root() const { return root_; }
+
+    /// Allocates `count` tables for take_reserved(), or none at all.
+    Result reserve_tables(size_t count) {
         for (; count != 0; --count) {
-            const uint64_t table = host_.take_table();
-            if (table == 0 || table % page_size != 0 || table / page_size >= frame_limit<F>)
-                return refuse(table);
-            add_table(table / page_size);
+            Frame table = 0;
+            const Result result = root_.allocate_table(table);
+            if (result != Result::ok) {
+                reserved_.return_all(root_.host());
+                return result;
+            }
+            add_reserved(table);
         }
         return Result::ok;
     }
 
-    void add_table(FrameOf<F> table) { reserved_.push(host_, table); }
-    FrameOf<F> take_table() { return reserved_.pop(host_); }
+    void add_reserved(Frame table) { reserved_.push(root_.host(), table); }
+    Frame take_reserved() { return reserved_.pop(root_.host()); }
 
-    /// The table has been unlinked.
-    void retire(FrameOf<F> table) { retired_.push(host_, table); }
+    /// The table must have been detached from the tree.
+    void free_after_flush(Frame table) { detached_.push(root_.host(), table); }
 
-    /// What a processor remembers of these pages is no longer true.
-    void outdate(Pages pages) {
+    /// Widens the range that the next flush will cover.
+    void invalidate(Pages pages) {
         stale_.begin = std::min(stale_.begin, pages.begin);
         stale_.end = std::max(stale_.end, pages.end);
     }
 
     void flush() {
-        if (stale_.end == 0) return;
-        host_.flush(uint64_t{stale_.begin} * page_size, uint64_t{stale_.count()} * page_size);
+        if (stale_.end == 0) return F::complete_stores();
+        root_.flush_tlb(stale_.begin, stale_.count());
         stale_ = nothing;
     }
 
     void finish() {
-        F::complete_stores();
         flush();
-        retired_.return_all(host_);
+        detached_.return_all(root_.host());
     }
 
 private:
     static constexpr Pages nothing{~PageOf<F>{0}, 0};
 
-    /// The host has given no table, or one that no entry can link.
-    Result refuse(uint64_t table) {
-        reserved_.return_all(host_);
-        if (table == 0) return Result::no_memory;
-        host_.return_table(table);
-        return Result::invalid;
-    }
-
-    const H& host_;
+    const Root<F, H>& root_;
     TableStack<F> reserved_;
-    TableStack<F> retired_;
+    TableStack<F> detached_;
     Pages stale_ = nothing;
 };
 

@@ -1,21 +1,23 @@
-// A tree for callers who think in addresses and bytes, and may be wrong. It refuses a range that is
-// empty, is not whole pages, leaves its half of the address space, or is the leader's.
+// A tree that takes addresses and sizes in bytes, and validates them. It rejects a range that is
+// empty, is not whole pages, or leaves its half of the address space. A process's tree also refuses
+// to change the range that it shares with the kernel's.
 export module mm.paging:checked;
 import mm.vocabulary;
+import :walk;
 import :format;
-import :node;
-import :change;
+import :table_view;
+import :root;
 import :tree;
 
 export namespace mm::paging {
 
-/// Where an address leads.
+/// The result of translating a virtual address.
 struct Translation {
     uint64_t address;
     uint64_t physical;
     uint64_t page_size;
     Rights rights;
-    Use use;
+    AccessBits use; // the accessed and dirty bits
 };
 
 template <Format F, TableHost H>
@@ -25,9 +27,9 @@ public:
 
     Result create() { return tree_.create(); }
 
-    Result create_following(CheckedTree& leader, uint64_t address, uint64_t size) {
+    Result create_following(CheckedTree& kernel, uint64_t address, uint64_t size) {
         if (!is_range(address, size)) return Result::invalid;
-        return tree_.create_following(leader.tree_, pages_of(address, size));
+        return tree_.create_following(kernel.tree_, pages_of(address, size));
     }
 
     Result adopt(uint64_t root) {
@@ -49,9 +51,7 @@ public:
         if (size != page_size) return map_range(address, physical, size, rights);
         if (!is_own(address, page_size) || !is_physical(physical, page_size))
             return Result::invalid;
-        if (tree_.map_in_place(address / page_size, physical / page_size, rights))
-            return Result::ok;
-        return map_range(address, physical, page_size, rights);
+        return tree_.map_page(address / page_size, physical / page_size, rights);
     }
 
     Result unmap(uint64_t address, uint64_t size) {
@@ -64,12 +64,12 @@ public:
         return tree_.protect(pages_of(address, size), rights);
     }
 
-    Result collect(uint64_t address, uint64_t size, Use unwanted, Use& found) {
+    Result collect(uint64_t address, uint64_t size, AccessBits unwanted, AccessBits& found) {
         if (!is_own(address, size)) return Result::invalid;
         return tree_.collect(pages_of(address, size), unwanted, found);
     }
 
-    /// For any address: one that the format does not have is simply not mapped.
+    /// Accepts any address. One that the format cannot represent counts as not mapped.
     std::optional<Translation> translate(uint64_t address) const {
         if (tree_.root() == 0 || !is_range(align_down(address, page_size), page_size))
             return std::nullopt;
@@ -80,8 +80,8 @@ public:
         return found;
     }
 
-    /// Calls `visitor(translation)` with the start of each page, small or large, while it returns
-    /// true.
+    /// Calls `visitor(translation)` with the start of each mapped page, small or large, until it
+    /// returns false.
     template <class Visitor>
     Result visit(uint64_t address, uint64_t size, Visitor visitor) const {
         if (tree_.root() == 0 || !is_range(address, size)) return Result::invalid;
@@ -92,17 +92,17 @@ public:
 private:
     using Tree = paging::Tree<F, H>;
 
-    /// Apart, so that a lone page does not pay for the registers that this needs.
+    /// This is out of line so that mapping one page does not have to save the registers it needs.
     [[gnu::noinline]] Result map_range(uint64_t address, uint64_t physical, uint64_t size,
                                        Rights rights) {
         if (!is_own(address, size) || !is_physical(physical, size)) return Result::invalid;
         return tree_.map(pages_of(address, size), physical / page_size, rights);
     }
 
-    /// Whether the bytes are whole pages of the `room` bytes from 0 on. That is a power of two.
-    static bool lies_within(uint64_t first, uint64_t size, uint64_t room) {
+    /// Whether the range is whole pages, is not empty, and lies below `limit`, a power of two.
+    static bool lies_within(uint64_t first, uint64_t size, uint64_t limit) {
         const uint64_t last = first + (size - 1);
-        return (first | size) % page_size == 0 && (first | (size - 1) | last) < room;
+        return (first | size) % page_size == 0 && (first | (size - 1) | last) < limit;
     }
 
     static bool is_range(uint64_t address, uint64_t size) {
@@ -117,7 +117,7 @@ private:
 
     bool is_own(uint64_t address, uint64_t size) const {
         return tree_.root() != 0 && is_range(address, size) &&
-               !tree_.borrows_any(pages_of(address, size));
+               !tree_.is_any_shared(pages_of(address, size));
     }
 
     static Tree::Pages pages_of(uint64_t address, uint64_t size) {
@@ -127,7 +127,7 @@ private:
 
     static Translation start_of(Leaf<F> leaf) {
         return {uint64_t{leaf.page} * page_size, uint64_t{leaf.frame()} * page_size,
-                uint64_t{leaf.count} * page_size, leaf.rights(), leaf.use()};
+                uint64_t{leaf.count} * page_size, leaf.rights(), leaf.access_bits()};
     }
 
     Tree tree_;

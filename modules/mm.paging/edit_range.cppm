@@ -1,168 +1,128 @@
-// Visiting the leaves of a range, and changing them where they are. Holes are skipped, and a large
-// page that a change covers only in part is split first.
-export module mm.paging:editing;
+// Visiting the leaf PTEs of a range, and changing them in place, as mprotect does. Holes are
+// skipped, and a large page that a change covers only in part is split first.
+//
+// Some changes need break-before-make (see DefaultRules). For those, the first pass stores the new
+// PTE with its present bit clear. After the TLB flush, a second pass sets that bit.
+export module mm.paging:edit_range;
 import mm.vocabulary;
+import :walk;
 import :format;
-import :node;
+import :table_view;
 import :live;
-import :change;
-import :algorithm;
+import :root;
+import :batch;
+import :split;
 
-export namespace mm::paging {
+namespace mm::paging {
 
-template <Format F, TableHost H>
-class Editing : public Algorithm<F, H> {
-public:
-    using Algorithm<F, H>::Algorithm;
-    using Entry = F::Entry;
-    using Page = PageOf<F>;
-    using Frame = FrameOf<F>;
-    using Pages = paging::Pages<Page>;
-
-    /// Calls `visitor(leaf)` in address order while it returns true, and returns whether it always
-    /// did. A large page is shown whole, even if it reaches out of the range.
-    template <class Visitor>
-    bool visit(Pages pages, Visitor visitor) const {
-        return visit_in(this->top(), pages, visitor);
-    }
-
-    /// With Rights::small it also splits every large page of the range.
-    Result protect(Pages pages, Rights rights) {
-        const Entry permission = this->permit(rights);
-        return edit(pages, includes(rights, Rights::small) ? 1 : any_size,
-                    [=](Leaf<F> leaf) { return F::with_permission(leaf.entry, permission); });
-    }
-
-    /// Gives each leaf `rights_for(leaf)`, which may be asked more than once.
-    template <class RightsFor>
-    Result protect_each(Pages pages, RightsFor rights_for) {
-        return edit(pages, any_size, [&](Leaf<F> leaf) {
-            return F::with_permission(leaf.entry, this->permit(rights_for(leaf)));
-        });
-    }
-
-    /// Moves one small page, if it is mapped, onto another frame.
-    Result remap(Page page, Frame frame, Rights rights) {
-        const Entry entry = entry_for<F>(frame, F::leaf(0) | this->permit(rights));
-        live::publish();
-        return edit({page, page + 1}, 1, [=](Leaf<F> /*leaf*/) { return entry; });
-    }
-
-    /// Clears the marks `unwanted`, and adds to `found` all that any leaf had. None is lost in
-    /// between.
-    Result collect(Pages pages, Use unwanted, Use& found) {
-        return edit(pages, any_size, [&](Leaf<F> leaf) {
-            found = found | leaf.use();
-            return F::forget(leaf.entry, unwanted);
-        });
-    }
-
-    /// Splits the leaf at level 1 that has `page`. The caller has the table, so it cannot fail.
-    void split_into(Frame table, Page page) {
-        Change change(this->host_);
-        change.add_table(table);
-        apply(Pages{page, page + 1}, 1, [](Leaf<F> leaf) { return leaf.entry; }, change);
-    }
-
-private:
-    using Change = paging::Change<F, H>;
-    using Algorithm<F, H>::any_size;
-    template <unsigned Level>
-    using Table = Node<F, Level>;
-
-    template <unsigned Level>
-    bool visit_in(Table<Level> table, Pages pages, auto& visitor) const {
+/// Calls `visitor(leaf)` in address order until it returns false. Returns false if it did.
+template <Format F, TableHost H, unsigned Level>
+bool visit_range(const Root<F, H>& root, TableView<F, Level> table, Pages<PageOf<F>> pages,
+                 auto& visitor) {
+    if constexpr (Level == 0) {
+        PageOf<F> page = pages.begin;
+        for (const auto pte : table.ptes_of(pages)) {
+            if (pte != 0 && !visitor(table.leaf_at(page, pte))) return false;
+            ++page;
+        }
+    } else {
         while (!pages.empty()) {
             const Pages part = table.take_part(pages);
-            const Entry entry = live::load(table[part.begin]);
+            const auto entry = live::load(table[part.begin]);
             if (entry == 0) continue;
-            const bool goes_on = table.is_link(entry)
-                                     ? visit_in(this->below(table, entry), part, visitor)
+            const bool goes_on = table.points_to_table(entry)
+                                     ? visit_range(root, root.child(table, entry), part, visitor)
                                      : visitor(table.leaf_at(part.begin, entry));
             if (!goes_on) return false;
         }
-        return true;
     }
+    return true;
+}
 
-    bool visit_in(Table<0> table, Pages pages, auto& visitor) const {
-        Page page = pages.begin;
-        for (const Entry entry : table.entries_of(pages)) {
-            if (entry != 0 && !visitor(table.leaf_at(page, entry))) return false;
-            ++page;
+// The next three functions replace each leaf PTE by `editor(leaf)`. They return whether they have
+// left any PTE broken, which means that it has its new value but is not present.
+
+/// If the processor sets the accessed or dirty bit meanwhile, the editor is called again.
+template <Format F, unsigned Level>
+bool edit_pte(TableView<F, Level> table, typename F::Entry& pte, PageOf<F> page,
+              const auto& editor) {
+    while (true) {
+        const auto old = live::load(pte);
+        if (old == 0) [[unlikely]]
+            return false;
+        const typename F::Entry wanted = editor(table.leaf_at(page, old));
+        if (F::needs_break(old, wanted)) [[unlikely]] {
+            if (live::replace<F>(pte, old, wanted & ~F::present)) return true;
+        } else if (live::replace<F>(pte, old, wanted)) [[likely]] {
+            return false;
         }
-        return true;
     }
+}
 
-    /// Replaces each leaf's entry by `editor(leaf)`. No leaf is left with over `largest` pages.
-    Result edit(Pages pages, Page largest, auto editor) {
-        Change change(this->host_);
-        const Result result = change.reserve(this->count_splits(this->top(), pages, largest));
-        if (result == Result::ok) apply(pages, largest, editor, change);
-        return result;
-    }
+template <Format F>
+bool edit_ptes(TableView<F, 0> table, Pages<PageOf<F>> pages, auto editor) {
+    bool has_broken = false;
+    PageOf<F> page = pages.begin;
+    for (auto& pte : table.ptes_of(pages)) has_broken |= edit_pte(table, pte, page++, editor);
+    return has_broken;
+}
 
-    void apply(Pages pages, Page largest, auto editor, Change& change) {
-        [[maybe_unused]] const bool has_broken =
-            edit_in(this->top(), pages, largest, editor, change);
-        change.finish();
-        if constexpr (F::breaks_before_making)
-            if (has_broken) make_valid(pages);
-    }
-
-    /// The second half of break before make. It needs no flush: no TLB holds an invalid entry.
-    void make_valid(Pages pages) {
-        Change unflushed(this->host_);
-        const auto editor = [](Leaf<F> leaf) { return leaf.entry | F::valid; };
-        edit_in(this->top(), pages, any_size, editor, unflushed);
-        F::complete_stores();
-    }
-
-    // These three return whether they have broken a leaf: left it as wanted, but not valid.
-
-    template <unsigned Level>
-    bool edit_in(Table<Level> table, Pages pages, Page largest, const auto& editor,
-                 Change& change) {
-        bool has_broken = false;
+template <Format F, TableHost H, unsigned Level>
+bool edit_entries(FlushBatch<F, H>& batch, TableView<F, Level> table, Pages<PageOf<F>> pages,
+                  PageOf<F> largest, const auto& editor) {
+    bool has_broken = false;
+    if constexpr (Level == 0) {
+        has_broken = edit_ptes(table, pages, editor);
+        batch.invalidate(pages);
+    } else {
+        const Root<F, H>& root = batch.root();
         while (!pages.empty()) {
             const Pages part = table.take_part(pages);
-            Entry& entry = table[part.begin];
+            auto& entry = table[part.begin];
             if (entry == 0) continue;
-            if (!table.is_link(entry) && !table.fits_a_leaf(part, largest))
-                this->split(table, part.begin, change);
-            if (table.is_link(entry)) {
-                has_broken |= edit_in(this->below(table, entry), part, largest, editor, change);
+            if (!table.points_to_table(entry) && !table.fits_one_leaf(part, largest))
+                split_large_page(batch, table, part.begin);
+            if (table.points_to_table(entry)) {
+                has_broken |= edit_entries(batch, root.child(table, entry), part, largest, editor);
                 continue;
             }
-            has_broken |= rewrite(table, entry, part.begin, editor);
-            this->tell_followers(table, part.begin);
-            change.outdate(part);
-        }
-        return has_broken;
-    }
-
-    bool edit_in(Table<0> table, Pages pages, Page /*largest*/, auto editor, Change& change) {
-        bool has_broken = false;
-        Page page = pages.begin;
-        for (Entry& entry : table.entries_of(pages))
-            has_broken |= rewrite(table, entry, page++, editor);
-        change.outdate(pages);
-        return has_broken;
-    }
-
-    /// It tries again if the processor marks the entry meanwhile.
-    static bool rewrite(auto table, Entry& entry, Page page, const auto& editor) {
-        while (true) {
-            const Entry old = live::load(entry);
-            if (old == 0) [[unlikely]]
-                return false;
-            const Entry wanted = editor(table.leaf_at(page, old));
-            if (F::needs_break(old, wanted)) [[unlikely]] {
-                if (live::replace<F>(entry, old, wanted & ~F::valid)) return true;
-            } else if (live::replace<F>(entry, old, wanted)) [[likely]] {
-                return false;
-            }
+            has_broken |= edit_pte(table, entry, part.begin, editor);
+            root.update_sharers(Level, table.index_of(part.begin));
+            batch.invalidate(part);
         }
     }
-};
+    return has_broken;
+}
+
+/// The second half of break-before-make. It needs no flush, because the processors that have this
+/// rule never cache an entry that is not present.
+template <Format F, TableHost H>
+void make_present(const Root<F, H>& root, Pages<PageOf<F>> pages) {
+    FlushBatch never_flushed(root);
+    const auto editor = [](Leaf<F> leaf) { return leaf.entry | F::present; };
+    edit_entries(never_flushed, root.table(), pages, largest_leaf<F>, editor);
+    F::complete_stores();
+}
+
+/// The batch must hold a table for every split.
+template <Format F, TableHost H>
+void edit_and_flush(FlushBatch<F, H>& batch, Pages<PageOf<F>> pages, PageOf<F> largest,
+                    auto editor) {
+    [[maybe_unused]] const bool has_broken =
+        edit_entries(batch, batch.root().table(), pages, largest, editor);
+    batch.finish();
+    if constexpr (F::breaks_before_making)
+        if (has_broken) make_present(batch.root(), pages);
+}
+
+/// Replaces each leaf PTE by `editor(leaf)`, after splitting any that maps more than `largest`
+/// pages. It fails, with nothing changed, only if it cannot allocate a table for a split.
+template <Format F, TableHost H>
+Result edit_range(const Root<F, H>& root, Pages<PageOf<F>> pages, PageOf<F> largest, auto editor) {
+    FlushBatch batch(root);
+    const Result result = batch.reserve_tables(count_splits(root, root.table(), pages, largest));
+    if (result == Result::ok) edit_and_flush(batch, pages, largest, editor);
+    return result;
+}
 
 } // namespace mm::paging

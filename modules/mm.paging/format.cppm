@@ -1,105 +1,108 @@
-// What the processors' page tables have in common, and what a format must say of its own.
+// A format describes one processor's page tables: the shape of the tree and the bits of an entry.
 //
-// All are trees of 4 KiB tables. Each level takes some bits of the address as an index, and finds
-// an entry that is vacant (zero), a link to a table below, or a leaf that maps a page. Levels are
-// counted from the bottom: a leaf at level 0 maps 4 KiB, and one higher up maps all that a table
-// would have.
+// In every format an entry is not present (zero), a table entry that points to the next table down,
+// or a leaf PTE that maps a page. Levels are counted from the bottom. A leaf at level 0 maps 4 KiB.
+// A leaf at a higher level is a large page, which maps all that a table in its place would have.
 export module mm.paging:format;
 import mm.vocabulary;
 
-export namespace mm::paging {
+namespace mm::paging {
 
-/// What may be done with a page, besides reading it.
-enum class Rights : uint32_t {
+/// A page's permissions and attributes, in a form that is the same for every format. A mapped page
+/// is always readable.
+export enum class Rights : uint32_t {
     read = 0,
     execute = 1 << 0,
     write = 1 << 1,
     user = 1 << 2,
-    uncached = 3 << 3, // a device's memory
+    uncached = 3 << 3, // for a device's memory
     small = 1 << 7,    // only in a request: use no large page
-    global = 1 << 8,   // the same in every address space, so a switch need not forget it
-    owned = 1 << 9,    // ignored by the processor: PageTables frees the frame with the page
+    global = 1 << 8,   // the same in every address space, so it stays in the TLB across a switch
+    owned = 1 << 9,    // a software bit: PageTables frees the frame when it unmaps the page
 };
 
-/// What has been done with a page.
-enum class Use : uint32_t { none = 0, accessed = 1, dirty = 2 };
+/// A leaf PTE's accessed and dirty bits, which record that the page was used or written.
+export enum class AccessBits : uint32_t { none = 0, accessed = 1, dirty = 2 };
 
-template <class T>
-concept Flags = std::same_as<T, Rights> || std::same_as<T, Use>;
+export template <class T>
+concept Flags = std::same_as<T, Rights> || std::same_as<T, AccessBits>;
 
-template <Flags T>
+export template <Flags T>
 constexpr T operator|(T left, T right) {
     return T{static_cast<uint32_t>(left) | static_cast<uint32_t>(right)};
 }
 
-template <Flags T>
+export template <Flags T>
 constexpr T without(T all, T unwanted) {
     return T{static_cast<uint32_t>(all) & ~static_cast<uint32_t>(unwanted)};
 }
 
-template <Flags T>
+export template <Flags T>
 constexpr bool includes(T all, T wanted) {
     return without(wanted, all) == T{};
 }
 
-/// `bits` or none: it translates one bit of a set into another.
-template <class T>
+/// Returns `bits` if the condition holds, and otherwise no bits.
+export template <class T>
 constexpr T when(bool condition, T bits) {
     return condition ? bits : T{};
 }
 
-template <class F>
-concept Format = requires(typename F::Entry entry, Rights rights, Use use, unsigned level) {
-    // The shape of the tree.
-    F::top_level;
-    F::highest_leaf;
-    F::half_bits; // addresses are the lowest 2^this bytes and, if that is not 32, the highest too
+export template <class F>
+concept Format = requires(typename F::Entry entry, Rights rights, AccessBits bits, unsigned level) {
+    // The shape of the tree. Valid addresses are the lowest 2^half_bits bytes and, unless half_bits
+    // is 32, also the highest 2^half_bits bytes.
+    F::root_level;
+    F::highest_leaf_level;
+    F::half_bits;
     F::physical_bits;
 
-    // An entry is a frame's number, shifted, and some of these bits.
+    // An entry is a frame number, shifted left by frame_shift, combined with these flags.
     F::frame_shift;
-    F::valid;
-    F::kept; // in a link, ignored by the processor: the table is not ours to free
-    F::link(level);
-    F::leaf(level);
-    F::permit(rights);
+    F::present;
+    F::pinned; // a software bit in a table entry: the table below is never freed
+    F::table_flags(level);
+    F::leaf_flags(level);
+    F::permission_flags(rights);
 
-    // Reading one that is not vacant.
-    { F::is_link(entry) } -> std::same_as<bool>; // above level 0
+    // These decode an entry that is present.
+    { F::points_to_table(entry) } -> std::same_as<bool>; // only valid above level 0
     { F::rights_of(entry) } -> std::same_as<Rights>;
-    { F::use_of(entry) } -> std::same_as<Use>;
+    { F::access_bits_of(entry) } -> std::same_as<AccessBits>;
 
-    // Making a leaf from another.
-    F::with_permission(entry, F::permit(rights));
-    F::forget(entry, use);
-    F::first_part(entry, level); // of a large page, for the level below
+    // These derive one leaf PTE from another. first_subpage() takes a large page at `level`, and
+    // returns the first entry of the table that replaces it when it is split.
+    F::with_permissions(entry, F::permission_flags(rights));
+    F::clear_access_bits(entry, bits);
+    F::first_subpage(entry, level);
 };
 
-/// The rules for changing live tables, as they are on most processors. A format hides those that
-/// its manual states otherwise.
-struct UsualRules {
-    /// The processor reads the top table only when it is told of it, so it must never change.
-    static constexpr bool has_fixed_top = false;
+/// The rules for changing tables that are in use, as they are on most processors. A format derives
+/// from this class, and redefines the members for which its manual has another rule.
+struct DefaultRules {
+    /// True if the processor reads the root table only when the root register is loaded. The root
+    /// table's entries must then never change.
+    static constexpr bool has_fixed_root = false;
 
-    /// The processor may remember that an entry was vacant, so even mapping needs a flush.
-    static constexpr bool remembers_vacancies = false;
+    /// True if the TLB may cache an entry that is not present, so that even mapping needs a flush.
+    static constexpr bool caches_not_present = false;
 
-    /// Some changes must go by way of an invalid entry and a flush: a split, and those that
-    /// needs_break() names.
+    /// True if some changes need break-before-make: invalidate the entry, flush the TLB, and only
+    /// then store the new entry. That applies to a split, and wherever needs_break() is true.
     static constexpr bool breaks_before_making = false;
     static constexpr bool needs_break(uint64_t /*old*/, uint64_t /*wanted*/) { return false; }
 
-    /// `entry`, less the rights that the link above it takes from all its pages. Our own links take
-    /// none. `level` is the link's.
-    static constexpr auto under(uint64_t /*link*/, unsigned /*level*/, auto entry,
-                                bool /*is_link*/) {
+    /// Returns `entry` without the permissions that its parent, a table entry at `level`, denies to
+    /// everything below it. The table entries that this module makes deny nothing.
+    static constexpr auto inherit_restrictions(uint64_t /*parent*/, unsigned /*level*/, auto entry,
+                                               bool /*is_table_entry*/) {
         return entry;
     }
 
-    /// The processor may mark the leaf accessed or dirty at any moment.
-    static constexpr bool may_be_marked(uint64_t /*leaf*/) { return true; }
+    /// True if the processor may set this entry's accessed or dirty bit at any moment.
+    static constexpr bool hardware_may_update(uint64_t /*entry*/) { return true; }
 
-    /// Makes this processor's walks see the entries that it has stored.
+    /// A barrier that makes this processor's table walks see the entries that it has stored.
     static inline void complete_stores() {}
 };
 

@@ -1,10 +1,13 @@
-// Writing an entry that a processor may be reading, or marking, at the same moment.
+// Atomic updates of live entries. While software changes an entry, another processor's MMU may be
+// reading it, or setting its accessed or dirty bit. These functions do the jobs of Linux's
+// set_pte(), pte_clear() and their relatives.
 //
-// A 32-bit processor stores a 64-bit entry in two halves. The low half has the valid bit and all
-// that the processor marks, so it is set last and cleared first, as in Linux's pgtable-3level.h.
+// A 32-bit processor stores a 64-bit entry in two halves. The low half has the present, accessed
+// and dirty bits, so it is set last and cleared first, as in Linux's pgtable-3level.h.
 export module mm.paging:live;
 import mm.vocabulary;
 import :format;
+import :cmpxchg8b;
 
 export namespace mm::paging::live {
 
@@ -16,7 +19,8 @@ constexpr bool has_halves = sizeof(Entry) > sizeof(size_t);
 inline Half& low_half(uint64_t& entry) { return pointer_to<Half>(address_of(&entry))[0]; }
 inline Half& high_half(uint64_t& entry) { return pointer_to<Half>(address_of(&entry))[1]; }
 
-/// What was written before, such as a new table, is there before any entry that leads to it.
+/// A write barrier. Earlier stores, such as those that filled a new table, become visible before
+/// any entry that is stored after it.
 inline void publish() { __atomic_thread_fence(__ATOMIC_RELEASE); }
 
 template <class Entry>
@@ -24,7 +28,7 @@ inline Entry load(const Entry& entry) {
     return static_cast<const volatile Entry&>(entry);
 }
 
-/// The entry is vacant.
+/// No MMU may be able to update the entry, which is the case if it is not present.
 template <class Entry>
 inline void set(Entry& entry, std::type_identity_t<Entry> value) {
     if constexpr (has_halves<Entry>) {
@@ -45,7 +49,8 @@ inline void clear(Entry& entry) {
     }
 }
 
-/// A processor with no atomic instructions, such as ARMv6-M, has no MMU either.
+/// A processor with no atomic instructions, such as ARMv6-M, has no MMU either, so it needs only a
+/// plain store.
 template <class Word>
 inline bool compare_and_swap(Word& word, Word expected, Word wanted) {
     if constexpr (__atomic_always_lock_free(sizeof(Word), nullptr))
@@ -55,28 +60,11 @@ inline bool compare_and_swap(Word& word, Word expected, Word wanted) {
     return true;
 }
 
-/// PAE is the only such format that a 32-bit processor walks, and all that have it have cmpxchg8b.
-template <Format F>
-inline bool swap_both_halves(uint64_t& entry, [[maybe_unused]] uint64_t expected, uint64_t wanted) {
-#ifdef __i386__
-    if constexpr (F::half_bits == 32) {
-        bool was_expected = false;
-        asm volatile("lock cmpxchg8b %1"
-                     : "=@ccz"(was_expected), "+m"(entry), "+A"(expected)
-                     : "b"(static_cast<uint32_t>(wanted)),
-                       "c"(static_cast<uint32_t>(wanted >> 32)));
-        return was_expected;
-    }
-#endif
-    entry = wanted;
-    return true;
-}
-
-/// Puts one entry in the place of another, in one step. False, with nothing changed, if the
-/// processor has marked it since `expected` was read.
+/// Replaces an entry atomically. Returns false, with nothing changed, if the processor has set the
+/// accessed or dirty bit since `expected` was read.
 template <Format F, class Entry = F::Entry>
 inline bool replace(Entry& entry, Entry expected, std::type_identity_t<Entry> wanted) {
-    if (!F::may_be_marked(expected)) [[likely]] {
+    if (!F::hardware_may_update(expected)) [[likely]] {
         set(entry, wanted);
         return true;
     }
@@ -88,7 +76,7 @@ inline bool replace(Entry& entry, Entry expected, std::type_identity_t<Entry> wa
         return swap_both_halves<F>(entry, expected, wanted);
 }
 
-/// Stores `value`, whatever the entry was.
+/// Replaces an entry atomically, whatever its old value was.
 template <Format F, class Entry = F::Entry>
 inline void overwrite(Entry& entry, std::type_identity_t<Entry> value) {
     Entry old = 0;

@@ -1,16 +1,16 @@
-// What a 32-bit kernel gives to PageTables: frames for pages as well as for tables, and its TLBs.
+// What a 32-bit kernel supplies to PageTables: frames, both for pages and for tables, and a way to
+// invalidate TLB entries.
 export module mm.paging:machine;
 import mm.vocabulary;
 import :format;
 import :x86_32;
-import :change;
+import :root;
 
 export namespace mm::paging {
 
-// A table, as a Machine shows it. These are the i386's figures.
+// The type through which a Machine gives access to a table. It has the i386's layout.
 using Entry = uint32_t;
 constexpr size_t entries_per_table = 1024;
-constexpr size_t slot_size = entries_per_table * page_size;
 using Table = std::array<Entry, entries_per_table>;
 
 /// A physical address that may not fit in a word. 0 is null.
@@ -29,19 +29,23 @@ struct WidePhysical {
     }
 };
 
-/// A test can stand in for it. It may also have invalidate(first, count) and give_back(first,
-/// count), if runs are cheaper. One with several processors may put off their invalidations until
-/// its settle(), which ends each call; it must then keep what it is given back until after that.
+/// The frame allocator and the TLB, which a test can replace with fakes. take_frame() allocates a
+/// frame, and give_back() frees one. A machine may also have invalidate(first, count) and
+/// give_back(first, count), if it handles a run faster than single pages.
+///
+/// A machine with several processors may defer the TLB shootdown until its finish_shootdown(),
+/// which PageTables calls at the end of each operation. It must then not reuse a freed frame until
+/// that shootdown is done.
 template <class M>
 concept Machine = requires(M machine, Physical frame, Virtual page) {
     { machine.take_frame() } -> std::same_as<Physical>;
-    { machine.take_table_frame() } -> std::same_as<Physical>; // one that table_at() can reach
+    { machine.take_table_frame() } -> std::same_as<Physical>; // must be valid for table_at()
     { machine.table_at(frame) } -> std::same_as<Table&>;
     machine.give_back(frame);
     machine.invalidate(page);
 };
 
-/// One that names a format with large pages, and may have frames above 4 GiB.
+/// A machine that names its format, has large pages, and may have frames above 4 GiB.
 template <class M>
 concept WideMachine = Machine<M> && requires(M machine, WidePhysical frame) {
     requires Format<typename M::Format>;
@@ -51,6 +55,7 @@ concept WideMachine = Machine<M> && requires(M machine, WidePhysical frame) {
     machine.give_back(frame, size_t{1});
 };
 
+/// The format and the type of physical address that a machine uses.
 template <Machine M>
 struct TypesOf {
     using Format = I486;
@@ -63,7 +68,7 @@ struct TypesOf<M> {
     using Frame = WidePhysical;
 };
 
-/// A machine as a tree's host.
+/// Adapts a Machine to the TableHost that a Tree needs.
 template <Machine M>
 struct MachineHost {
     M* machine;

@@ -1,15 +1,18 @@
-// A 32-bit kernel's page tables: a tree whose pages may own their frames.
+// A 32-bit kernel's page tables. PageTables wraps a Tree, takes addresses instead of page numbers,
+// and can manage the pages' frames too. populate() allocates a frame for each page and sets
+// Rights::owned in the PTE. unmap() frees such a frame after the TLB flush.
 //
-// It takes a frame for each page that it populates, and gives it back once the page is unmapped and
-// flushed. Long ranges are dealt with in short runs, with a pause() between.
-export module mm.paging:tables;
+// A long range is handled in short runs, with a preemption point between them.
+export module mm.paging:page_tables;
 import mm;
+import :walk;
 import :format;
-import :node;
-import :change;
+import :table_view;
+import :root;
 import :tree;
 import :machine;
 import :large;
+import :compat;
 
 export namespace mm::paging {
 
@@ -29,46 +32,49 @@ public:
     using Mapping = MappingTo<Frame>;
     using Tree = paging::Tree<Format, MachineHost<M>>;
 
-    /// In bytes. It is page_size if the machine has no large pages.
+    /// The size of a large page in bytes, or page_size if the machine has no large pages.
     static constexpr size_t large_size = LargePages<M>::count * page_size;
 
     constexpr explicit PageTables(M& machine) : tree_({&machine}) {}
 
-    /// Takes charge of a top table and those below it, which are never freed.
+    /// Takes over an existing root table and the tables below it, which are never freed.
     void adopt(Physical directory) { tree_.adopt(directory.value / page_size); }
 
-    /// Makes tables that are empty below `boundary` and follow `leader` from there on.
-    bool create(PageTables& leader, Virtual boundary) {
-        const Page first = Tree::Top::around(page_of(boundary)).begin;
+    /// Creates a process's tables. They are empty below `boundary`, and share the kernel's above
+    /// it.
+    bool create(PageTables& kernel, Virtual boundary) {
+        const Page first = Tree::RootTable::entry_range(page_of(boundary)).begin;
         own_end_ = first;
-        return tree_.create_following(leader.tree_, {first, Tree::half}) == Result::ok;
+        return tree_.create_following(kernel.tree_, {first, Tree::half}) == Result::ok;
     }
 
-    /// Undoes create() and unmaps every page of its own. The tables must not be in use.
-    void destroy(PageTables& /*leader*/) {
+    /// Unmaps the process's own pages and frees its tables. They must not be in use.
+    void destroy(PageTables& /*kernel*/) {
         for (Page page = first_mapped({0, own_end_}); page != own_end_;) {
-            const Page end = Node<Format, 1>::around(page).end;
+            const Page end = TableView<Format, 1>::entry_range(page).end;
             unmap(address_of_page(page), end - page);
             page = first_mapped({end, own_end_});
         }
         tree_.destroy();
-        settle();
+        finish_shootdown();
     }
 
-    /// Replaces any mapping that the page has. False if there is no frame for a new table.
+    /// Maps one 4 KiB page, and replaces any mapping that it has. Returns false if there is no
+    /// frame for a new table.
     bool map(Virtual page, Frame frame, Rights rights) {
+        const Result result = tree_.map_page(page_of(page), number_of(frame), rights);
+        if (result != Result::occupied) return result == Result::ok;
         large_.split(tree_, page_of(page));
         const auto old = tree_.find(page_of(page));
-        if (!old) return tree_.map(pages_of(page, 1), number_of(frame), rights) == Result::ok;
         if (tree_.remap(page_of(page), number_of(frame), rights) != Result::ok) return false;
         if (includes(old->rights(), Rights::owned) && old->frame() != number_of(frame))
-            give_back_adjacent(old->frame(), 1);
-        settle();
+            free_adjacent(old->frame(), 1);
+        finish_shootdown();
         return true;
     }
 
-    /// Maps `count` vacant pages onto `frame_at(0)`, `frame_at(1)` and so on: all or none. If they
-    /// are to be owned, a null frame means that there are no more.
+    /// Maps `count` unmapped pages to `frame_at(0)`, `frame_at(1)` and so on, either all or none.
+    /// With Rights::owned, a null frame means that memory has run out.
     template <class FrameAt>
     bool map_each(Virtual first, size_t count, Rights rights, FrameAt frame_at) {
         return map_in_runs(pages_of(first, count), [&](Pages rest) -> size_t {
@@ -77,11 +83,11 @@ public:
                 return map_owned(rest.begin, frame_at(done), rights);
             const auto number_at = [&](size_t index) { return number_of(frame_at(done + index)); };
             const Pages run = run_of(rest);
-            return tree_.map_each(run, rights, number_at) == Result::ok ? run.count() : 0;
+            return tree_.map_run(run, rights, number_at) == Result::ok ? run.count() : 0;
         });
     }
 
-    /// Maps `count` vacant pages onto new frames, which keep their old contents: all or none.
+    /// Maps `count` unmapped pages to new frames, either all or none. The frames are not zeroed.
     bool populate(Virtual first, size_t count, Rights rights) {
         rights = rights | Rights::owned;
         return map_in_runs(pages_of(first, count), [&](Pages rest) {
@@ -90,8 +96,8 @@ public:
         });
     }
 
-    /// Writable pages, of which some take over the donor's frames: all or none. The donor's pages
-    /// stay mapped, but unmapping them no longer frees anything.
+    /// Like the above, but the pages are writable, and some take over the donor's frames, as in
+    /// mremap. The donor's pages stay mapped, but they no longer own those frames.
     bool populate(Virtual first, size_t count, Donor donor) {
         const Virtual from{donor.first};
         const Virtual to = first + donor.offset;
@@ -108,28 +114,29 @@ public:
         }
         protect(pages_of(from, shared), Rights::write);
         protect(pages_of(to, shared), Rights::write | Rights::owned);
-        settle();
+        finish_shootdown();
         return true;
     }
 
-    /// How many of `count` pages come before the first that is mapped, or the first that is not.
+    /// Counts the pages before the first mapped one or, if `mapped` is false, before the first
+    /// unmapped one. It looks at no more than `count` pages.
     size_t count_until(bool mapped, Virtual page, size_t count) const {
         for (Pages rest = pages_of(page, count); !rest.empty();) {
-            const Pages part = Node<Format, 1>::take_part(rest);
-            const Page found = mapped ? first_mapped(part) : first_vacant(part);
+            const Pages part = TableView<Format, 1>::take_part(rest);
+            const Page found = mapped ? first_mapped(part) : first_unmapped(part);
             if (found != part.end) return found - page_of(page);
-            if (!rest.empty()) pause();
+            if (!rest.empty()) preemption_point();
         }
         return count;
     }
 
-    /// Pages that are not mapped are skipped.
+    /// Unmaps pages and frees the frames that they own. It skips pages that are not mapped.
     void unmap(Virtual page, size_t count = 1) {
         for (Pages rest = pages_of(page, count); !rest.empty();) {
             rest.begin += large_.unmap(tree_, rest) ? LargePages<M>::count : unmap_run(rest);
-            if (!rest.empty()) pause();
+            if (!rest.empty()) preemption_point();
         }
-        settle();
+        finish_shootdown();
     }
 
     std::optional<Mapping> translate(Virtual address) const {
@@ -152,13 +159,13 @@ public:
     Physical directory() const { return {static_cast<uintptr_t>(tree_.root() * page_size)}; }
     size_t table_count() const { return tree_.table_count(); }
 
-    /// For work in page and frame numbers. It must leave alone the large pages that populate()
-    /// made.
+    /// Gives direct access to the tree. The caller must not change a large page that populate()
+    /// mapped, and must call finish_shootdown() after a change.
     Tree& tree() { return tree_; }
     const Tree& tree() const { return tree_; }
 
-    /// A frame for a page: any, where the machine has some that a word cannot address. Inlining
-    /// saves a tenth of populate().
+    /// Allocates a frame for a page, which may lie above 4 GiB. Inlining it saves a tenth of the
+    /// cost of populate().
     [[gnu::always_inline]] Frame take_frame() {
         if constexpr (WideMachine<M>)
             return machine().take_any_frame();
@@ -166,9 +173,12 @@ public:
             return machine().take_frame();
     }
 
-    /// Ends any work on tree().
-    void settle() {
-        if constexpr (requires { machine().settle(); }) machine().settle();
+    /// Completes any TLB shootdown that the machine has deferred.
+    void finish_shootdown() {
+        if constexpr (requires { machine().finish_shootdown(); })
+            machine().finish_shootdown();
+        else
+            finish_shootdown_by_old_name(machine());
     }
 
     static Tree::Frame number_of(Frame frame) { return frame.value / page_size; }
@@ -181,12 +191,12 @@ private:
     using Page = Tree::Page;
     using Pages = Tree::Pages;
 
-    /// Longer runs would cost fewer walks, but more stack, and keep interrupts waiting.
+    /// Longer runs would need fewer walks, but they would use more stack and delay interrupts.
     static constexpr size_t longest_run = 64;
 
-    /// A frame allocator may take hundreds of instructions, so there are pauses within a run too.
-    static constexpr size_t frames_between_pauses = 8;
-    using Run = std::array<typename Tree::Frame, longest_run>;
+    /// Allocating a frame may take hundreds of instructions, so a run has preemption points too.
+    static constexpr size_t frames_per_preemption_point = 8;
+    using RunFrames = std::array<typename Tree::Frame, longest_run>;
 
     static Page page_of(Virtual address) { return address.value / page_size; }
     static Virtual address_of_page(Page page) { return {uintptr_t{page} * page_size}; }
@@ -195,21 +205,21 @@ private:
         return {page_of(first), page_of(first) + static_cast<Page>(count)};
     }
 
-    /// The pages at the front that are dealt with at once. They share a table.
+    /// Returns the run at the front of `rest`. Its pages are all in one table.
     static Pages run_of(Pages rest) {
         rest.end = std::min<Page>(rest.end, rest.begin + longest_run);
-        return Node<Format, 1>::take_part(rest);
+        return TableView<Format, 1>::take_part(rest);
     }
 
-    /// Where every page may be executed, that is no right worth naming.
+    /// In a format where every page is executable, the mapping does not list that permission.
     static Mapping mapping_of(Leaf<Format> leaf, Page page) {
-        const Rights implied = Format::rights_of(Format::permit(Rights::read));
+        const Rights implied = Format::rights_of(Format::permission_flags(Rights::read));
         return {frame_numbered(leaf.frame() + (page - leaf.page)), without(leaf.rights(), implied)};
     }
 
     M& machine() const { return *tree_.host().machine; }
 
-    /// These two return the end if there is none.
+    /// This function and the next return `pages.end` if there is no such page.
     Page first_mapped(Pages pages) const {
         Page found = pages.end;
         tree_.visit(pages, [&](Leaf<Format> leaf) {
@@ -219,7 +229,7 @@ private:
         return found;
     }
 
-    Page first_vacant(Pages pages) const {
+    Page first_unmapped(Pages pages) const {
         Page next = pages.begin;
         tree_.visit(pages, [&](Leaf<Format> leaf) {
             if (leaf.page > next) return false;
@@ -229,8 +239,8 @@ private:
         return std::min(next, pages.end);
     }
 
-    /// `map_some(rest)` maps the front of `rest`, and returns how many pages that was; 0 if it
-    /// fails. Inlining this and map_run() saves 5% of a small kmmap.
+    /// `map_some(rest)` maps pages at the front of `rest`, and returns how many, or 0 if it fails.
+    /// Inlining this function and Tree::map_run() saves 5% of a small kmmap.
     [[gnu::always_inline]] bool map_in_runs(Pages pages, auto map_some) {
         for (Pages rest = pages; !rest.empty();) {
             const size_t mapped = map_some(rest);
@@ -239,7 +249,7 @@ private:
                 return false;
             }
             rest.begin += mapped;
-            if (!rest.empty()) pause();
+            if (!rest.empty()) preemption_point();
         }
         return true;
     }
@@ -247,56 +257,52 @@ private:
     size_t map_owned(Page page, Frame frame, Rights rights) {
         if (!frame) return 0;
         if (map(address_of_page(page), frame, rights)) return 1;
-        give_back_adjacent(number_of(frame), 1);
+        free_adjacent(number_of(frame), 1);
         return 0;
     }
 
     size_t populate_run(Pages rest, Rights rights) {
         const Pages run = run_of(rest);
-        Run frames;
+        RunFrames frames;
         size_t count = 0;
         while (count < run.count()) {
             const Frame frame = take_frame();
             if (!frame) break;
             frames[count++] = number_of(frame);
-            if (count % frames_between_pauses == 0) pause();
+            if (count % frames_per_preemption_point == 0) preemption_point();
         }
-        if (count == run.count() && map_run(run, frames, rights)) return count;
-        give_back(frames, count);
+        const auto frame_at = [&](size_t index) { return frames[index]; };
+        if (count == run.count() && tree_.map_run(run, rights, frame_at) == Result::ok)
+            return count;
+        free_frames(frames, count);
         return 0;
     }
 
-    [[gnu::always_inline]] bool map_run(Pages run, const Run& frames, Rights rights) {
-        if (tree_.map_in_place(run.begin, std::span(frames.data(), run.count()), rights))
-            return true;
-        const auto frame_at = [&](size_t index) { return frames[index]; };
-        return tree_.map_each(run, rights, frame_at) == Result::ok;
-    }
-
-    /// Only a large page that was adopted has no table put aside. If there is none to split it
-    /// with, it stays mapped.
+    /// An adopted large page has no deposited table. If no table can be allocated to split it, it
+    /// stays mapped.
     size_t unmap_run(Pages rest) {
         const Pages run = run_of(rest);
-        Run frames;
+        RunFrames frames;
         size_t count = 0;
         const auto gather = [&](Leaf<Format> leaf) {
             if (includes(leaf.rights(), Rights::owned)) frames[count++] = leaf.frame();
         };
-        if (!tree_.unmap_in_place(run, gather)) tree_.unmap(run, gather);
-        give_back(frames, count);
+        tree_.unmap_run(run, gather);
+        free_frames(frames, count);
         return run.count();
     }
 
-    /// Frames that were taken together often lie together, and then go back at a third of the cost.
-    void give_back(const Run& frames, size_t count) {
-        Pace<frames_between_pauses> pace;
+    /// Frames that were allocated together are often adjacent. Freeing those in one call costs a
+    /// third as much.
+    void free_frames(const RunFrames& frames, size_t count) {
+        Pace<frames_per_preemption_point> pace;
         for (size_t begin = 0, end = 1; begin < count; begin = end++, pace.step()) {
             while (end < count && frames[end] == frames[end - 1] + 1) ++end;
-            give_back_adjacent(frames[begin], end - begin);
+            free_adjacent(frames[begin], end - begin);
         }
     }
 
-    void give_back_adjacent(Tree::Frame first, size_t count) {
+    void free_adjacent(Tree::Frame first, size_t count) {
         if constexpr (requires { machine().give_back(Frame{}, count); })
             machine().give_back(frame_numbered(first), count);
         else
@@ -309,7 +315,7 @@ private:
             large_.split(tree_, run.begin);
             tree_.protect(run, rights);
             rest.begin = run.end;
-            pause();
+            preemption_point();
         }
     }
 

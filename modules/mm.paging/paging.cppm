@@ -1,10 +1,31 @@
-// Page tables for seven formats, a 32-bit kernel's use of them, and an allocator of mapped pages
-// that needs nothing else.
+// Page tables in seven formats, a 32-bit kernel's use of them, and a simple allocator of mapped
+// pages. Read walk.cppm first. The partitions are listed in reading order.
 export module mm.paging;
 export import mm;
+
+// One 4 KiB page.
+export import :walk;
 export import :format;
 export import :x86;
 export import :x86_32;
+export import :table_view;
+export import :cmpxchg8b;
+export import :live;
+export import :root;
+
+// Ranges and large pages.
+export import :batch;
+export import :map_range;
+export import :split;
+export import :unmap_range;
+export import :edit_range;
+
+// A whole tree.
+export import :lifetime;
+export import :tree;
+export import :checked;
+
+// The other formats.
 export import :pae;
 export import :x86_64;
 export import :riscv;
@@ -12,16 +33,11 @@ export import :sv32;
 export import :sv39;
 export import :sv48;
 export import :aarch64;
-export import :node;
-export import :live;
-export import :change;
-export import :root;
-export import :algorithm;
-export import :editing;
-export import :single;
-export import :tree;
-export import :checked;
+
+// A 32-bit kernel's tables.
 export import :machine;
 export import :large;
-export import :tables;
+export import :page_tables;
 export import :window;
+
+export import :compat;

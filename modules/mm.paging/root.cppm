@@ -1,18 +1,30 @@
-// Where a tree starts, and how address spaces share the kernel's half.
+// The root of one tree. It supplies the operations that walk.cppm uses, and it lets a process's
+// tables share the kernel's.
 //
-//     leader's top table     | own | own |  A  |  B  |           A and B link the same tables,
-//     follower's top table   | own | own |  A  |  B  |           so a change below shows in both
+//     the kernel's root table    | own | own |  A  |  B  |     Both point to the tables A and B, so
+//     a process's root table     | own | own |  A  |  B  |     a change in A or B shows in both.
 //
-// Only a change to the leader's top table itself must be copied, so it keeps a list of its
-// followers.
+// Only a change to the kernel's root table itself has to be copied to each process. The kernel's
+// root therefore keeps a list of its sharers, like Linux's pgd_list.
 export module mm.paging:root;
+import mm.list;
 import mm.vocabulary;
+import :walk;
 import :format;
-import :node;
+import :table_view;
 import :live;
-import :change;
 
 export namespace mm::paging {
+
+/// What a tree needs from the kernel around it. A host is a small handle, which the tree copies.
+/// Unlike the tree, it works with addresses and bytes.
+template <class H>
+concept TableHost = requires(const H host, uint64_t table, uint64_t address, uint64_t size) {
+    { host.take_table() } -> std::same_as<uint64_t>; // allocates a frame; 0 if there is none
+    host.return_table(table);                        // frees it
+    { host.reach(table) } -> std::same_as<void*>;    // a pointer, valid until the tree's call ends
+    host.flush(address, size);                       // flushes the range from every TLB
+};
 
 template <Format F, TableHost H>
 class Root {
@@ -21,83 +33,157 @@ public:
     using Page = PageOf<F>;
     using Frame = FrameOf<F>;
     using Pages = paging::Pages<Page>;
-    using Top = Node<F, F::top_level>;
+    using Position = paging::Position<Entry>;
+    using RootTable = TableView<F, F::root_level>;
+
+    static constexpr unsigned root_level = F::root_level;
+    static constexpr unsigned index_bits = std::countr_zero(RootTable::entry_count);
 
     constexpr explicit Root(H host) : host_(host) {}
     Root(const Root&) = delete;
     Root& operator=(const Root&) = delete;
 
-    /// The top table's frame; 0 while there is no tree.
-    Frame root() const { return root_; }
     const H& host() const { return host_; }
 
-    /// Whether any of the pages is the leader's, and so only the leader's to change.
-    bool borrows_any(Pages pages) const {
-        return leader_ && Top::index_of(pages.begin) < borrowed_end_ &&
-               Top::index_of(pages.end - 1) >= borrowed_begin_;
+    /// The root table's frame, or 0 while there is no tree.
+    Frame frame() const { return frame_; }
+    void set_frame(Frame frame) { frame_ = frame; }
+
+    // Reading tables.
+
+    Entry* entries_at(Frame table) const {
+        return static_cast<Entry*>(host_.reach(uint64_t{table} * page_size));
     }
 
-protected:
+    RootTable table() const { return {entries_at(frame_)}; }
+
+    /// Returns the table that `entry`, a table entry of `parent`, points to.
     template <unsigned Level>
-    Node<F, Level> node_at(Frame table) const {
-        return {static_cast<Entry*>(host_.reach(uint64_t{table} * page_size))};
+    TableView<F, Level - 1> child(TableView<F, Level> /*parent*/, Entry entry) const {
+        return {entries_at(frame_in(entry))};
     }
 
-    template <unsigned Level>
-    Node<F, Level - 1> below(Node<F, Level> /*node*/, Entry link) const {
-        return node_at<Level - 1>(frame_in<F>(link));
+    static Frame frame_in(Entry entry) { return paging::frame_in<F>(entry); }
+    static bool points_to_table(Position at) { return is_table_entry<F>(at.entry(), at.level); }
+    static bool is_table_empty(Position at) { return TableView<F, 0>{at.table}.is_empty(at.index); }
+
+    /// Whether the table that this entry points to must stay even when it is empty. That holds for
+    /// a table that was adopted from a boot loader, and for one below a fixed root.
+    static bool is_pinned(Position at) {
+        return (at.entry() & F::pinned) != 0 || (F::has_fixed_root && at.level == root_level);
     }
 
-    Top top() const { return node_at<F::top_level>(root_); }
+    // Changing entries.
 
-    bool borrows(size_t index) const { return index >= borrowed_begin_ && index < borrowed_end_; }
-
-    /// Call it for each entry that has been changed.
-    template <unsigned Level>
-    void tell_followers([[maybe_unused]] Node<F, Level> node, [[maybe_unused]] Page page) const {
-        if constexpr (Level == F::top_level)
-            for (const Root* each = first_follower_; each; each = each->next_follower_)
-                if (each->borrows(node.index_of(page)))
-                    live::overwrite<F>(each->top()[page], node[page]);
+    static Entry make_table_entry(Frame table, unsigned level) {
+        return entry_for<F>(table, F::table_flags(level));
     }
 
-    /// `shared` is whole entries of the top table.
-    void follow(Root& leader, Pages shared) {
-        leader_ = &leader;
-        borrowed_begin_ = Top::index_of(shared.begin);
-        borrowed_end_ = Top::index_of(shared.end - 1) + 1;
-        next_follower_ = std::exchange(leader.first_follower_, this);
-        link_to_this_ = &leader.first_follower_;
-        if (next_follower_) next_follower_->link_to_this_ = &next_follower_;
-        std::copy_n(leader.top().entries + borrowed_begin_, borrowed_end_ - borrowed_begin_,
-                    top().entries + borrowed_begin_);
+    /// Sets an entry that is not present, on the path to `page`.
+    void set_entry(Position at, Page page, Entry value) const {
+        live::publish();
+        live::set(at.entry(), value);
+        update_sharers(at.level, at.index);
+        finish_mapping(page, 1);
     }
 
-    void stop_following() {
-        if (!leader_) return;
-        *link_to_this_ = next_follower_;
-        if (next_follower_) next_follower_->link_to_this_ = link_to_this_;
-        std::fill(top().entries + borrowed_begin_, top().entries + borrowed_end_, 0);
-        leader_ = nullptr;
-        borrowed_begin_ = borrowed_end_ = 0;
+    /// The caller must flush the TLB afterwards.
+    void clear_entry(Position at) const {
+        live::clear(at.entry());
+        update_sharers(at.level, at.index);
     }
 
-    void dismiss_followers() {
-        while (first_follower_) first_follower_->stop_following();
+    /// Makes new mappings take effect. Most processors need no TLB flush for that.
+    void finish_mapping(Page first, Page count) const {
+        if constexpr (F::caches_not_present)
+            flush_tlb(first, count);
+        else
+            F::complete_stores();
     }
 
-    bool is_follower() const { return leader_ != nullptr; }
+    void flush_tlb(Page first, Page count) const {
+        F::complete_stores();
+        host_.flush(uint64_t{first} * page_size, uint64_t{count} * page_size);
+    }
 
-    H host_;
-    Frame root_ = 0;
+    // Allocating tables.
+
+    /// The table is not zeroed. The result is `invalid` if no entry could point to the host's
+    /// frame.
+    Result allocate_table(Frame& table) const {
+        const uint64_t address = host_.take_table();
+        if (address == 0) return Result::no_memory;
+        if (address % page_size != 0 || address / page_size >= frame_limit<F>) {
+            host_.return_table(address);
+            return Result::invalid;
+        }
+        table = address / page_size;
+        return Result::ok;
+    }
+
+    /// Allocates a zeroed table for each element, or none at all.
+    Result allocate_tables(std::span<Frame> tables) const {
+        for (size_t done = 0; done < tables.size(); ++done) {
+            const Result result = allocate_table(tables[done]);
+            if (result == Result::ok) continue;
+            while (done != 0) free_table(tables[--done]);
+            return result;
+        }
+        for (const Frame table : tables) TableView<F, 0>{entries_at(table)}.zero();
+        return Result::ok;
+    }
+
+    void free_table(Frame table) const { host_.return_table(uint64_t{table} * page_size); }
+
+    // Sharing the kernel's tables.
+
+    /// `pages` must cover whole entries of the root table.
+    void start_sharing(Root& kernel, Pages pages) {
+        shared_begin_ = RootTable::index_of(pages.begin);
+        shared_end_ = RootTable::index_of(pages.end - 1) + 1;
+        kernel.sharers_.push_front(this);
+        std::copy_n(kernel.table().entries + shared_begin_, shared_end_ - shared_begin_,
+                    table().entries + shared_begin_);
+    }
+
+    void stop_sharing() {
+        if (!is_sharer()) return;
+        internal::List<Root>::remove(this);
+        std::fill(table().entries + shared_begin_, table().entries + shared_end_, 0);
+        shared_begin_ = shared_end_ = 0;
+    }
+
+    void detach_sharers() {
+        while (!sharers_.is_empty()) sharers_.first()->stop_sharing();
+    }
+
+    /// Whether this tree shares a range of the kernel's. Only the kernel's tree may change it.
+    bool is_sharer() const { return shared_end_ != 0; }
+    bool is_shared(size_t index) const { return index >= shared_begin_ && index < shared_end_; }
+
+    bool is_any_shared(Pages pages) const {
+        return is_sharer() && RootTable::index_of(pages.begin) < shared_end_ &&
+               RootTable::index_of(pages.end - 1) >= shared_begin_;
+    }
+
+    /// Call this after changing any entry. If it is in the root table, the sharers get a copy.
+    void update_sharers(unsigned level, size_t index) const {
+        if (level != root_level) return;
+        for (const Root* sharer = sharers_.first(); sharer; sharer = sharer->next)
+            if (sharer->is_shared(index))
+                live::overwrite<F>(sharer->table().entries[index], table().entries[index]);
+    }
+
+    // The links of the kernel's list of sharers.
+    Root* next = nullptr;
+    Root** pprev = nullptr;
 
 private:
-    Root* first_follower_ = nullptr;
-    Root* leader_ = nullptr;
-    Root* next_follower_ = nullptr;
-    Root** link_to_this_ = nullptr;
-    uint16_t borrowed_begin_ = 0; // indices into the top table
-    uint16_t borrowed_end_ = 0;
+    H host_;
+    Frame frame_ = 0;
+    internal::List<Root> sharers_;
+    uint16_t shared_begin_ = 0; // indices in the root table
+    uint16_t shared_end_ = 0;
 };
 
 } // namespace mm::paging

@@ -183,19 +183,19 @@ TEST_CASE("marks survive a split and a protect, and collecting clears just those
         if (subject.kind.shape.family == Family::x86)
             for (auto& [address, table] : subject.world.memory)
                 if ((table[0] & 0x81) == 0x81) table[0] |= 0x60; // as the processor would
-        const Use both = Use::accessed | Use::dirty;
+        const AccessBits both = AccessBits::accessed | AccessBits::dirty;
         REQUIRE(tree.protect(0, page, Rights::read) == Result::ok);
         CHECK(tree.translate(0).value().use == both);
-        Use found = Use::none;
-        REQUIRE(tree.collect(0, 2 * page, Use::dirty, found) == Result::ok);
+        AccessBits found = AccessBits::none;
+        REQUIRE(tree.collect(0, 2 * page, AccessBits::dirty, found) == Result::ok);
         CHECK(found == both);
-        CHECK(tree.translate(0).value().use == Use::accessed);
-        CHECK(tree.translate(page).value().use == Use::accessed);
+        CHECK(tree.translate(0).value().use == AccessBits::accessed);
+        CHECK(tree.translate(page).value().use == AccessBits::accessed);
         CHECK(includes(tree.translate(page).value().rights, Rights::write));
-        found = Use::none;
+        found = AccessBits::none;
         REQUIRE(tree.collect(page, page, both, found) == Result::ok);
-        CHECK(found == Use::accessed);
-        CHECK(tree.translate(page).value().use == Use::none);
+        CHECK(found == AccessBits::accessed);
+        CHECK(tree.translate(page).value().use == AccessBits::none);
         CHECK(tree.translate(2 * page).value().use == both);
     });
 }

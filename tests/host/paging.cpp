@@ -16,6 +16,7 @@ namespace {
 
 constexpr Virtual heap_base{0xC1000000};
 constexpr size_t heap_pages = 4096;
+constexpr size_t bytes_per_table = mm::paging::entries_per_table * page_size;
 
 struct WithRanges {
     std::vector<support::Word> storage =
@@ -52,16 +53,16 @@ TEST_CASE_FIXTURE(Paged, "remapping and unmapping change the translation and flu
 
 TEST_CASE_FIXTURE(Paged, "a table goes back with its last page") {
     for (size_t slot = 0; slot < 64; ++slot)
-        tables.populate({slot * mm::paging::slot_size}, 1, Rights::write);
+        tables.populate({slot * bytes_per_table}, 1, Rights::write);
     CHECK(tables.table_count() == 64);
     CHECK(machine.taken() == 1 + 128);
-    for (size_t slot = 0; slot < 64; ++slot) tables.unmap({slot * mm::paging::slot_size});
+    for (size_t slot = 0; slot < 64; ++slot) tables.unmap({slot * bytes_per_table});
     CHECK(tables.table_count() == 0);
     CHECK(machine.taken() == 1);
 }
 
 TEST_CASE_FIXTURE(Paged, "a page in the next table does not keep this one") {
-    const Virtual border{mm::paging::slot_size};
+    const Virtual border{bytes_per_table};
     const Virtual below{border.value - 2 * page_size};
     REQUIRE(tables.populate(below, 4, Rights::write));
     tables.unmap(below); // beside a mapped page
@@ -76,7 +77,7 @@ TEST_CASE_FIXTURE(Paged, "a page in the next table does not keep this one") {
 }
 
 TEST_CASE_FIXTURE(Paged, "a page keeps its table from any distance, and only its own table") {
-    const Virtual border{mm::paging::slot_size};
+    const Virtual border{bytes_per_table};
     for (size_t distance = 1; distance < 20; ++distance) {
         const Virtual near = border + distance * page_size;
         const Virtual below = border - distance * page_size;

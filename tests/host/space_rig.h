@@ -109,7 +109,7 @@ struct World {
         }
         ~Process() {
             memory.reset();
-            tree.destroy_vacant();
+            tree.destroy_empty();
         }
 
         M::Tree tree;

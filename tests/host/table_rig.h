@@ -4,7 +4,7 @@
 
 namespace rig {
 
-using mm::paging::Result, mm::paging::Rights, mm::paging::Translation, mm::paging::Use;
+using mm::paging::Result, mm::paging::Rights, mm::paging::Translation, mm::paging::AccessBits;
 using walker::Family, walker::Shape;
 
 struct World {
@@ -48,7 +48,8 @@ struct AnyTree {
     virtual Result map(uint64_t address, uint64_t physical, uint64_t size, Rights rights) = 0;
     virtual Result unmap(uint64_t address, uint64_t size) = 0;
     virtual Result protect(uint64_t address, uint64_t size, Rights rights) = 0;
-    virtual Result collect(uint64_t address, uint64_t size, Use unwanted, Use& found) = 0;
+    virtual Result collect(uint64_t address, uint64_t size, AccessBits unwanted,
+                           AccessBits& found) = 0;
     virtual std::optional<Translation> translate(uint64_t address) const = 0;
     virtual std::vector<Translation> list(uint64_t address, uint64_t size) const = 0;
 };
@@ -72,7 +73,8 @@ struct TreeOf final : AnyTree {
     Result protect(uint64_t address, uint64_t size, Rights rights) override {
         return tree.protect(address, size, rights);
     }
-    Result collect(uint64_t address, uint64_t size, Use unwanted, Use& found) override {
+    Result collect(uint64_t address, uint64_t size, AccessBits unwanted,
+                   AccessBits& found) override {
         return tree.collect(address, size, unwanted, found);
     }
     std::optional<Translation> translate(uint64_t address) const override {

@@ -1,13 +1,13 @@
-// Physical address extension: 32-bit addresses, but entries of 64 bits, which have room for more
-// than 4 GiB of RAM and for NX (SDM, volume 3, "PAE Paging").
+// Physical address extension (SDM, volume 3, "PAE Paging"). Virtual addresses still have 32 bits,
+// but entries have 64, which makes room for more than 4 GiB of RAM and for the NX bit.
 //
-//     address:   | top: 2 | directory: 9 | table: 9 | offset: 12 |
-//     a leaf:                  2 MiB        4 KiB
+//     address:   | PDPT: 2 | directory: 9 | table: 9 | offset: 12 |
+//     a page:                   2 MiB        4 KiB
 //
-// It needs CR4.PAE, and NX needs EFER.NXE. The top table is like no other. It has four entries, in
-// which the bits for rights are reserved. CR3 has 32 bits, so it lies below 4 GiB. And the
-// processor reads it only when CR3 is loaded, so all four directories are made at the start, and
-// stay.
+// PAE needs CR4.PAE, and NX needs EFER.NXE. The root table, the PDPT, is special in three ways. It
+// has only four entries, whose permission bits are reserved. It must lie below 4 GiB, because CR3
+// has 32 bits. And the processor reads it only when CR3 is loaded, so all four page directories are
+// created with the tree and are never freed before it.
 export module mm.paging:pae;
 import mm.vocabulary;
 import :format;
@@ -16,18 +16,21 @@ import :x86;
 export namespace mm::paging {
 
 struct Pae : X86<uint64_t> {
-    static constexpr unsigned top_level = 2;
-    static constexpr unsigned highest_leaf = 1;
+    static constexpr unsigned root_level = 2;
+    static constexpr unsigned highest_leaf_level = 1;
     static constexpr unsigned half_bits = 32;
     static constexpr unsigned physical_bits = 52;
-    static constexpr bool has_fixed_top = true;
+    static constexpr bool has_fixed_root = true;
 
-    static constexpr Entry link(unsigned level) {
-        return level == top_level ? valid : X86::link(level);
+    static constexpr Entry table_flags(unsigned level) {
+        return level == root_level ? present : X86::table_flags(level);
     }
 
-    static constexpr Entry under(Entry link, unsigned level, Entry entry, bool is_link) {
-        return level == top_level ? entry : X86::under(link, level, entry, is_link);
+    static constexpr Entry inherit_restrictions(Entry parent, unsigned level, Entry entry,
+                                                bool is_table_entry) {
+        return level == root_level
+                   ? entry
+                   : X86::inherit_restrictions(parent, level, entry, is_table_entry);
     }
 };
 

@@ -5,11 +5,12 @@
 //            10    9..8     7   6   5   4   3   2   1   0
 //     | frame | software | D | A | G | U | X | W | R | V |
 //
-// An entry with none of R, W and X is a link, in which U, A and D must be clear. So a leaf looks
-// the same at every level, and has rights of its own alone.
+// An entry with none of R, W and X is a table entry, in which U, A and D must be clear. A leaf PTE
+// therefore looks the same at every level, and it alone decides the permissions.
 //
-// A processor may fault instead of setting A or D, so a page gets them with its rights. It may also
-// remember an invalid entry. Whether memory is cached depends on its physical address, not on us.
+// A processor may fault instead of setting A or D, so we set them along with the permissions. Its
+// TLB may also cache an entry that is not present. Whether memory is cached depends on its physical
+// address, and not on the PTE.
 export module mm.paging:riscv;
 import mm.vocabulary;
 import :format;
@@ -17,12 +18,12 @@ import :format;
 export namespace mm::paging {
 
 template <class Word>
-struct RiscV : UsualRules {
+struct RiscV : DefaultRules {
     using Entry = Word;
     static constexpr unsigned frame_shift = 10;
-    static constexpr bool remembers_vacancies = true;
+    static constexpr bool caches_not_present = true;
 
-    static constexpr Entry valid = 1 << 0;
+    static constexpr Entry present = 1 << 0; // V
     static constexpr Entry readable = 1 << 1;
     static constexpr Entry writable = 1 << 2;
     static constexpr Entry executable = 1 << 3;
@@ -31,18 +32,18 @@ struct RiscV : UsualRules {
     static constexpr Entry accessed = 1 << 6;
     static constexpr Entry dirty = 1 << 7;
     static constexpr Entry owned = 1 << 8;
-    static constexpr Entry kept = 1 << 8;
-    static constexpr Entry device = 1 << 9; // only a note, for rights_of()
+    static constexpr Entry pinned = 1 << 8;
+    static constexpr Entry device = 1 << 9; // a software bit, which only rights_of() reads
 
-    static constexpr Entry link(unsigned /*level*/) { return valid; }
-    static constexpr Entry leaf(unsigned /*level*/) { return valid; }
-    static constexpr Entry first_part(Entry entry, unsigned /*level*/) { return entry; }
+    static constexpr Entry table_flags(unsigned /*level*/) { return present; }
+    static constexpr Entry leaf_flags(unsigned /*level*/) { return present; }
+    static constexpr Entry first_subpage(Entry entry, unsigned /*level*/) { return entry; }
 
-    static constexpr bool is_link(Entry entry) {
+    static constexpr bool points_to_table(Entry entry) {
         return (entry & (readable | writable | executable)) == 0;
     }
 
-    static constexpr Entry permit(Rights rights) {
+    static constexpr Entry permission_flags(Rights rights) {
         return readable | accessed | when(includes(rights, Rights::write), writable | dirty) |
                when(includes(rights, Rights::execute), executable) |
                when(includes(rights, Rights::user), for_user) |
@@ -57,18 +58,19 @@ struct RiscV : UsualRules {
                when(entry & global, Rights::global) | when(entry & owned, Rights::owned);
     }
 
-    static constexpr Entry with_permission(Entry entry, Entry permission) {
-        constexpr Entry every = writable | executable | for_user | device | global | owned;
-        return (entry & ~every) | permission;
+    static constexpr Entry with_permissions(Entry entry, Entry permissions) {
+        constexpr Entry mask = writable | executable | for_user | device | global | owned;
+        return (entry & ~mask) | permissions;
     }
 
-    static constexpr Use use_of(Entry entry) {
-        return when(entry & accessed, Use::accessed) | when(entry & dirty, Use::dirty);
+    static constexpr AccessBits access_bits_of(Entry entry) {
+        return when(entry & accessed, AccessBits::accessed) |
+               when(entry & dirty, AccessBits::dirty);
     }
 
-    static constexpr Entry forget(Entry entry, Use use) {
-        return entry & ~when(includes(use, Use::accessed), accessed) &
-               ~when(includes(use, Use::dirty), dirty);
+    static constexpr Entry clear_access_bits(Entry entry, AccessBits bits) {
+        return entry & ~when(includes(bits, AccessBits::accessed), accessed) &
+               ~when(includes(bits, AccessBits::dirty), dirty);
     }
 };
 
