@@ -55,13 +55,19 @@ size_t count_new_tables(Pages<PageOf<F>> part, PageOf<F> largest) {
     return count;
 }
 
+template <Format F>
+bool are_ptes_clear(TableView<F, 0> table, Pages<PageOf<F>> pages) {
+    for (const auto pte : table.ptes_of(pages))
+        if (pte != 0) return false;
+    return true;
+}
+
 /// The first pass. Returns whether all the pages are unmapped, and adds to `missing_tables`.
 template <Format F, TableHost H, unsigned Level>
 bool check_unmapped(const Root<F, H>& root, TableView<F, Level> table, Pages<PageOf<F>> pages,
                     PageOf<F> largest, size_t& missing_tables) {
     if constexpr (Level == 0) {
-        for (const auto pte : table.ptes_of(pages))
-            if (pte != 0) return false;
+        return are_ptes_clear(table, pages);
     } else {
         while (!pages.empty()) {
             const Pages part = table.take_part(pages);
@@ -72,8 +78,8 @@ bool check_unmapped(const Root<F, H>& root, TableView<F, Level> table, Pages<Pag
                      !check_unmapped(root, root.child(table, entry), part, largest, missing_tables))
                 return false;
         }
+        return true;
     }
-    return true;
 }
 
 template <Format F, class FrameOfPage>
@@ -122,13 +128,26 @@ void set_entries(FlushBatch<F, H>& batch, TableView<F, Level> table, Pages<PageO
     }
 }
 
+/// Both passes, for pages that are all in one existing table at level 0.
+template <Format F, TableHost H>
+[[gnu::always_inline]] inline Result map_ptes(const Root<F, H>& root, TableView<F, 0> table,
+                                              Pages<PageOf<F>> pages, const auto& target) {
+    if (!are_ptes_clear(table, pages)) return Result::occupied;
+    live::publish();
+    set_ptes(table, pages, target);
+    root.finish_mapping(pages.begin, pages.count());
+    return Result::ok;
+}
+
 /// Maps all the pages, or none. Both passes start at the lowest table that covers the whole range.
 template <Format F, TableHost H, unsigned Level>
 Result map_range(const Root<F, H>& root, TableView<F, Level> table, Pages<PageOf<F>> pages,
                  const auto& target) {
-    if constexpr (Level != 0) {
-        const auto entry = table[pages.begin];
-        if (table.points_to_table(entry) && pages.end <= table.entry_range(pages.begin).end)
+    const auto entry = table[pages.begin];
+    if (table.points_to_table(entry) && pages.end <= table.entry_range(pages.begin).end) {
+        if constexpr (Level == 1)
+            return map_ptes(root, root.child(table, entry), pages, target);
+        else
             return map_range(root, root.child(table, entry), pages, target);
     }
     size_t missing_tables = 0;

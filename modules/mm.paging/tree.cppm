@@ -78,10 +78,11 @@ public:
 
     /// Maps a page, and replaces any mapping that it has.
     Result set(Page page, Frame frame, Rights rights) {
-        const Result result = map_page(page, frame, rights);
-        if (result != Result::occupied) return result;
         Entry* pte = find_pte(page);
-        if (!pte || F::breaks_before_making) return remap_out_of_line(page, frame, rights);
+        if (!pte || *pte == 0 || F::breaks_before_making) {
+            const Result result = map_page(page, frame, rights);
+            return result == Result::occupied ? remap_out_of_line(page, frame, rights) : result;
+        }
         live::publish();
         live::overwrite<F>(*pte, make_pte(frame, rights));
         root_.flush_tlb(page, 1);
@@ -170,16 +171,16 @@ public:
         if (run.count() == 1) return map_page(run.begin, frame_at(0), rights);
         const Position at = walk(root_, run.begin);
         if (at.level != 0) return map_each(run, rights, frame_at);
-        return map_range(root_, Table<0>{at.table}, run, scattered(run, rights, frame_at));
+        return map_ptes(root_, Table<0>{at.table}, run, scattered(run, rights, frame_at));
     }
 
     /// The fast path of unmap(), which does for several PTEs what unmap_page() does for one.
     template <class Removed>
-    Result unmap_run(Pages run, Removed removed) {
+    [[gnu::always_inline]] Result unmap_run(Pages run, Removed removed) {
         const Position last = walk(root_, run.end - 1);
         if (run.count() == 1 || last.level != 0) return unmap(run, removed);
-        if (clear_ptes(Table<0>{last.table}, run, removed))
-            flush_and_free_tables(root_, last, run.begin, run.count());
+        clear_ptes(Table<0>{last.table}, run, removed);
+        flush_and_free_tables(root_, last, run.begin, run.count());
         return Result::ok;
     }
 

@@ -56,7 +56,7 @@ bool clear_entries(FlushBatch<F, H>& batch, TableView<F, Level> table, Pages<Pag
                 const TableView child = root.child(table, old);
                 if (!clear_entries(batch, child, part, removed) || root.is_pinned(at)) continue;
                 const bool is_whole = part.count() == table.pages_per_entry;
-                if (!is_whole && !child.is_empty(child.index_of(part.begin))) continue;
+                if (!is_whole && !child.is_empty(child.index_of(part.end - 1))) continue;
                 root.clear_entry(at);
                 batch.free_after_flush(frame_in<F>(old));
             } else {
