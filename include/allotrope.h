@@ -127,7 +127,7 @@ enum {
     KPT_SMALL = 32   /* use no large page */
 };
 
-/* The accessed and dirty bits, which the functions below call marks. */
+/* The accessed and dirty bits. */
 enum { KPT_ACCESSED = 64, KPT_DIRTY = 128 };
 
 /* Error codes; 0 is success. KPT_INVALID means a null argument, an unknown bit, tables that are not
@@ -166,7 +166,7 @@ struct kpt_mapping {
 };
 
 typedef int kpt_visitor(void* context, kpt_uint64 address, const struct kpt_mapping* mapping,
-                        unsigned marks);
+                        unsigned access_bits);
 #endif
 
 /* kpt_aarch64 uses 4 KiB pages and 48-bit addresses. */
@@ -177,11 +177,10 @@ extern const struct kpt_format kpt_i386, kpt_pae, kpt_x86_64, kpt_sv32, kpt_sv39
  * is nothing to destroy. */
 int kpt_create(struct kpt* tables, const struct kpt_format* format, const struct kpt_host* host);
 
-/* Like kpt_create, but the new tables share a range with `leader`, as a process's tables share the
- * kernel's. The range shows whatever `leader` maps there, now or later, and only `leader` can
- * change it. It must cover whole entries of the root table. The new tables have the format and the
- * limits of `leader`. */
-int kpt_create_following(struct kpt* tables, struct kpt* leader, const struct kpt_host* host,
+/* Like kpt_create, but for a process's tables, which share a range with the kernel's. The range
+ * shows whatever `kernel` maps there, now or later, and only `kernel` can change it. It must cover
+ * whole entries of the root table. The new tables have the format and the limits of `kernel`. */
+int kpt_create_following(struct kpt* tables, struct kpt* kernel, const struct kpt_host* host,
                          kpt_uint64 address, kpt_uint64 size);
 
 /* Takes over existing tables, such as a boot loader's. Those tables are never passed to

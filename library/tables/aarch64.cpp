@@ -5,4 +5,4 @@ namespace {
 struct Private : mm::paging::AArch64 {};
 } // namespace
 
-extern "C" constinit const library::Format kpt_aarch64 = library::Face<Private>::format;
+extern "C" constinit const library::Format kpt_aarch64 = library::CInterface<Private>::format;

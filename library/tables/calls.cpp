@@ -1,5 +1,6 @@
-// kpt_*: what can be refused without knowing the format is refused here. Tables are set up exactly
-// while they have a format.
+// The kpt_* functions. Each validates the arguments that do not depend on the format, and then
+// calls the format's own function. A `struct kpt` is set up if and only if its `format` is not
+// null.
 #include <allotrope.h>
 #include <cstdint>
 
@@ -8,8 +9,8 @@ import library.tables;
 namespace {
 
 constexpr unsigned page_rights = KPT_WRITE | KPT_EXECUTE | KPT_USER | KPT_DEVICE | KPT_GLOBAL;
-constexpr unsigned requests = page_rights | KPT_SMALL;
-constexpr unsigned all_marks = KPT_ACCESSED | KPT_DIRTY;
+constexpr unsigned request_flags = page_rights | KPT_SMALL;
+constexpr unsigned all_access_bits = KPT_ACCESSED | KPT_DIRTY;
 
 bool is_set_up(const kpt* tables) { return tables && tables->format; }
 bool is_among(unsigned bits, unsigned known) { return (bits & ~known) == 0; }
@@ -25,9 +26,9 @@ int set_up(kpt* tables, const kpt_format* format, const kpt_host* host, auto sta
     return status;
 }
 
-int add_marks(void* sum, std::uint64_t /*address*/, const kpt_mapping* /*mapping*/,
-              unsigned marks) {
-    *static_cast<unsigned*>(sum) |= marks;
+int add_access_bits(void* sum, std::uint64_t /*address*/, const kpt_mapping* /*mapping*/,
+                    unsigned access_bits) {
+    *static_cast<unsigned*>(sum) |= access_bits;
     return 0;
 }
 
@@ -39,12 +40,12 @@ int kpt_create(kpt* tables, const kpt_format* format, const kpt_host* host) {
     return set_up(tables, format, host, [&] { return format->create(tables, host); });
 }
 
-int kpt_create_following(kpt* tables, kpt* leader, const kpt_host* host, uint64_t address,
+int kpt_create_following(kpt* tables, kpt* kernel, const kpt_host* host, uint64_t address,
                          uint64_t size) {
-    if (tables == leader) return KPT_INVALID;
-    const kpt_format* format = leader ? leader->format : nullptr;
+    if (tables == kernel) return KPT_INVALID;
+    const kpt_format* format = kernel ? kernel->format : nullptr;
     return set_up(tables, format, host,
-                  [&] { return format->create_following(tables, leader, host, address, size); });
+                  [&] { return format->create_following(tables, kernel, host, address, size); });
 }
 
 int kpt_adopt(kpt* tables, const kpt_format* format, const kpt_host* host, uint64_t root) {
@@ -61,7 +62,7 @@ uint64_t kpt_root(const kpt* tables) {
 }
 
 int kpt_map(kpt* tables, uint64_t address, uint64_t physical, uint64_t size, unsigned rights) {
-    if (!is_set_up(tables) || !is_among(rights, requests)) return KPT_INVALID;
+    if (!is_set_up(tables) || !is_among(rights, request_flags)) return KPT_INVALID;
     return tables->format->map(tables, address, physical, size, rights);
 }
 
@@ -71,7 +72,7 @@ int kpt_unmap(kpt* tables, uint64_t address, uint64_t size) {
 }
 
 int kpt_protect(kpt* tables, uint64_t address, uint64_t size, unsigned rights) {
-    if (!is_set_up(tables) || !is_among(rights, requests)) return KPT_INVALID;
+    if (!is_set_up(tables) || !is_among(rights, request_flags)) return KPT_INVALID;
     return tables->format->protect(tables, address, size, rights);
 }
 
@@ -87,13 +88,13 @@ int kpt_visit(const kpt* tables, uint64_t address, uint64_t size, kpt_visitor* v
 }
 
 int kpt_marks(const kpt* tables, uint64_t address, uint64_t size) {
-    unsigned marks = 0;
-    const int status = kpt_visit(tables, address, size, add_marks, &marks);
-    return status == 0 ? static_cast<int>(marks) : status;
+    unsigned access_bits = 0;
+    const int status = kpt_visit(tables, address, size, add_access_bits, &access_bits);
+    return status == 0 ? static_cast<int>(access_bits) : status;
 }
 
 int kpt_collect(kpt* tables, uint64_t address, uint64_t size, unsigned unwanted) {
-    if (!is_set_up(tables) || !is_among(unwanted, all_marks)) return KPT_INVALID;
+    if (!is_set_up(tables) || !is_among(unwanted, all_access_bits)) return KPT_INVALID;
     return tables->format->collect(tables, address, size, unwanted);
 }
 

@@ -5,4 +5,4 @@ namespace {
 struct Private : mm::paging::I386 {};
 } // namespace
 
-extern "C" constinit const library::Format kpt_i386 = library::Face<Private>::format;
+extern "C" constinit const library::Format kpt_i386 = library::CInterface<Private>::format;

@@ -5,4 +5,4 @@ namespace {
 struct Private : mm::paging::Pae {};
 } // namespace
 
-extern "C" constinit const library::Format kpt_pae = library::Face<Private>::format;
+extern "C" constinit const library::Format kpt_pae = library::CInterface<Private>::format;

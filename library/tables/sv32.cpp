@@ -5,4 +5,4 @@ namespace {
 struct Private : mm::paging::Sv32 {};
 } // namespace
 
-extern "C" constinit const library::Format kpt_sv32 = library::Face<Private>::format;
+extern "C" constinit const library::Format kpt_sv32 = library::CInterface<Private>::format;

@@ -5,4 +5,4 @@ namespace {
 struct Private : mm::paging::Sv39 {};
 } // namespace
 
-extern "C" constinit const library::Format kpt_sv39 = library::Face<Private>::format;
+extern "C" constinit const library::Format kpt_sv39 = library::CInterface<Private>::format;

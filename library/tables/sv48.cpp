@@ -5,4 +5,4 @@ namespace {
 struct Private : mm::paging::Sv48 {};
 } // namespace
 
-extern "C" constinit const library::Format kpt_sv48 = library::Face<Private>::format;
+extern "C" constinit const library::Format kpt_sv48 = library::CInterface<Private>::format;

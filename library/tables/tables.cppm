@@ -1,21 +1,21 @@
-// What stands behind a `struct kpt_format`: mm.paging's checked tree for one format, as C
-// functions.
+// The implementation of a `struct kpt_format`. It is a table of C functions that forward to
+// mm.paging's CheckedTree for one format.
 //
 //     kpt_map(tables, ...)  ->  tables->format->map  ->  CheckedTree<F, TableHost>::map
 //     calls.cpp                 i386.cpp and so on       in tables->state
 //
 // Each format's file is a member of the archive, so a kernel links only those that it names. None
-// of this knows the configuration, so the build's store compiles it once for each processor.
+// of this depends on the configuration, so the build cache compiles it once for each processor.
 module;
 #include <allotrope.h>
 
 export module library.tables;
 import mm.paging;
 
-/// The arguments are not null, and have no unknown bit.
+/// calls.cpp has already checked that the arguments are not null and have no unknown bit.
 export extern "C++" struct kpt_format {
     int (*create)(kpt* tables, const kpt_host* host);
-    int (*create_following)(kpt* tables, kpt* leader, const kpt_host* host, uint64_t address,
+    int (*create_following)(kpt* tables, kpt* kernel, const kpt_host* host, uint64_t address,
                             uint64_t size);
     int (*adopt)(kpt* tables, const kpt_host* host, uint64_t root);
     decltype(&kpt_limit) limit;
@@ -58,14 +58,14 @@ constexpr Rights rights_in(unsigned bits) {
            when(bits & KPT_GLOBAL, Rights::global) | when(bits & KPT_SMALL, Rights::small);
 }
 
-/// Looking them up saves a tenth of what it costs to map one page.
+/// A lookup table for rights_in(), which saves a tenth of the cost of mapping one page.
 inline constexpr auto rights_for = [] {
     std::array<Rights, 2 * KPT_SMALL> all{};
     for (unsigned bits = 0; bits < all.size(); ++bits) all[bits] = rights_in(bits);
     return all;
 }();
 
-constexpr AccessBits use_in(unsigned bits) {
+constexpr AccessBits access_bits_in(unsigned bits) {
     return when(bits & KPT_ACCESSED, AccessBits::accessed) |
            when(bits & KPT_DIRTY, AccessBits::dirty);
 }
@@ -77,15 +77,15 @@ constexpr unsigned bits_of(Rights rights) {
     return bits;
 }
 
-constexpr unsigned bits_of(AccessBits use) {
-    return (includes(use, AccessBits::accessed) ? KPT_ACCESSED : 0) |
-           (includes(use, AccessBits::dirty) ? KPT_DIRTY : 0);
+constexpr unsigned bits_of(AccessBits bits) {
+    return (includes(bits, AccessBits::accessed) ? KPT_ACCESSED : 0) |
+           (includes(bits, AccessBits::dirty) ? KPT_DIRTY : 0);
 }
 
-/// `F` should be private to its file. Then so is all the tree's code, which the compiler may inline
-/// and call as it likes.
+/// `F` should be a type in an anonymous namespace. All the tree's code then has internal linkage,
+/// which lets the compiler inline it freely and choose its calling convention.
 export template <class F>
-struct Face {
+struct CInterface {
     using Tree = mm::paging::CheckedTree<F, TableHost>;
     using Translation = mm::paging::Translation;
     static_assert(sizeof(Tree) <= sizeof(kpt::state) && alignof(Tree) <= alignof(kpt));
@@ -105,9 +105,9 @@ struct Face {
         return status_of(start(tables, host).create());
     }
 
-    static int create_following(kpt* tables, kpt* leader, const kpt_host* host, uint64_t address,
+    static int create_following(kpt* tables, kpt* kernel, const kpt_host* host, uint64_t address,
                                 uint64_t size) {
-        return status_of(start(tables, host).create_following(tree(leader), address, size));
+        return status_of(start(tables, host).create_following(tree(kernel), address, size));
     }
 
     static int adopt(kpt* tables, const kpt_host* host, uint64_t root) {
@@ -153,7 +153,7 @@ struct Face {
 
     static int collect(kpt* tables, uint64_t address, uint64_t size, unsigned unwanted) {
         AccessBits found = AccessBits::none;
-        const Result result = tree(tables).collect(address, size, use_in(unwanted), found);
+        const Result result = tree(tables).collect(address, size, access_bits_in(unwanted), found);
         return result == Result::ok ? static_cast<int>(bits_of(found)) : status_of(result);
     }
 

@@ -5,4 +5,4 @@ namespace {
 struct Private : mm::paging::Amd64 {};
 } // namespace
 
-extern "C" constinit const library::Format kpt_x86_64 = library::Face<Private>::format;
+extern "C" constinit const library::Format kpt_x86_64 = library::CInterface<Private>::format;

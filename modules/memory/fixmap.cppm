@@ -1,4 +1,5 @@
-// The fixmap: pages at the very top, each set by hand to show one frame.
+// The fixmap, as in Linux: pages at fixed addresses at the top of the address space, each of which
+// can be mapped to any frame.
 export module memory:fixmap;
 import mm;
 import :machine;
@@ -14,7 +15,7 @@ constexpr mm::Virtual fixmap_page(Fixed slot) {
     return {0xFFFFF000 - static_cast<size_t>(slot) * mm::page_size};
 }
 
-/// Returns the address at which `target` now shows.
+/// Maps the slot to the frame that holds `target`, and returns the virtual address of `target`.
 void* set_fixmap(Fixed slot, mm::Physical target, Rights rights) {
     const mm::Virtual page = fixmap_page(slot);
     guarded::kernel_tables->map(page, target - target.value % mm::page_size, rights);

@@ -1,4 +1,4 @@
-// How the checks reach a frame. They hold the lock.
+// How the debug checks map a frame to read or poison it. The caller holds the lock.
 module memory;
 import arch;
 
@@ -8,8 +8,9 @@ namespace memory {
 void* FrameHost::reach(mm::Physical frame) { return mm::pointer_to(frame.value); }
 void FrameHost::leave(void* /*contents*/) {}
 #else
-/// Not by map_temporary(), which would stop every processor once for each frame. The page tables
-/// take low frames in the middle of a change, when they can map nothing; but those are mapped.
+/// This avoids map_temporary(), which would cost a TLB shootdown for each frame. The page-table
+/// code allocates tables in the middle of a change, when nothing else may be mapped. That is safe
+/// because tables are in low memory, which is always mapped.
 void* FrameHost::reach(mm::Physical frame) {
     if (frame.value < arch::low_memory_size) return arch::low_pointer<std::byte>(frame);
     guarded::kernel_tables->map(frame_check_page, frame, Rights::write);

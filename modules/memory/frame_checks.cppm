@@ -16,25 +16,25 @@ struct FrameHost {
     static void attach(Record* storage, size_t count) {
         __builtin_memset(storage, 0, count * sizeof(Record));
         records = storage;
-        span = {{}, count};
+        range = {{}, count};
     }
 
     static Record* record_of(const auto& /*frames*/, mm::Physical frame) {
-        return span.holds(frame, 1) ? &records[span.index(frame)] : nullptr;
+        return range.holds(frame, 1) ? &records[range.index(frame)] : nullptr;
     }
 
-    static void for_each_span(const auto& /*frames*/, auto visit) { visit(span); }
+    static void for_each_span(const auto& /*frames*/, auto visit) { visit(range); }
 
-    // These need the page tables, which need the frames, so they are in frame_checks.cpp.
+    // These two use the page tables, which import this partition, so they are in frame_checks.cpp.
     static void* reach(mm::Physical frame);
     static void leave(void* contents);
 
 private:
-    static inline constinit mm::PageRange<mm::Physical> span;
+    static inline constinit mm::PageRange<mm::Physical> range;
     static inline constinit Record* records = nullptr;
 };
 
-/// Who has called the function into which this is inlined.
+/// Returns the backtrace of the function into which this one is inlined.
 [[gnu::always_inline]] inline mm::Backtrace callers() {
     mm::Backtrace found{mm::address_of(__builtin_return_address(0))};
     fill_backtrace(mm::address_of(__builtin_frame_address(0)), found);

@@ -1,4 +1,4 @@
-// The machine's frames, for the layouts that can free them.
+// The kernel's frame allocator and its wrappers, for the layouts that can free frames.
 export module memory:frames;
 import arch;
 import boot;
@@ -39,11 +39,12 @@ constinit Guarded<Frames> frames;
 #define CACHES_FRAMES (ALLOTROPE_SMP && !ALLOTROPE_DEBUG_FAULTS && !ALLOTROPE_DEBUG_HEAP)
 
 #if CACHES_FRAMES
-/// For alloc_frames() and free_frames(). Page tables hold the lock anyway, and pass it by.
+/// The per-CPU caches of alloc_frames() and free_frames(). The page-table code holds the lock
+/// anyway, so it bypasses them.
 constinit mm::percpu::Frames<Frames, Processors, guarded::frames> frame_caches;
 #endif
 
-/// Puts every processor's cached frames back, or those in quarantine.
+/// Returns the frames in the per-CPU caches, or in the debug quarantine, to the frame allocator.
 inline void drain_frame_caches() {
 #if CACHES_FRAMES
     frame_caches.trim();
@@ -52,7 +53,7 @@ inline void drain_frame_caches() {
 #endif
 }
 
-/// Runs `attempt()`, and if that fails, again with the frames that the processors have cached.
+/// Runs `attempt()`, and if that fails, drains the per-CPU caches and runs it again.
 template <class Attempt>
 inline mm::Physical or_from_caches(Attempt attempt) {
     const mm::Physical frame = attempt();
@@ -61,21 +62,21 @@ inline mm::Physical or_from_caches(Attempt attempt) {
     return attempt();
 }
 
-/// Of the frames below 4 GiB.
+/// Returns the statistics of the frames below 4 GiB.
 mm::Stats frame_stats() {
     const Lock lock;
     drain_frame_caches();
     return guarded::frames.open(lock).stats();
 }
 
-/// Of all frames.
+/// Counts all frames, including those above 4 GiB.
 FrameCounts count_frames() {
     FrameCounts counts = HighFrames::counts();
     counts.add(frame_stats());
     return counts;
 }
 
-/// Low memory is always reachable.
+/// Reserves an array at boot. It lies in low memory, which is always mapped.
 template <class T>
 T* reserve_low(boot::MemoryMap& map, size_t count, std::string_view owner) {
     const boot::Range room = map.find_room(count * sizeof(T), {0, arch::low_memory_size});
@@ -105,7 +106,7 @@ void init_frames(boot::MemoryMap& map) {
     if (frames.stats().free < least) too_small("it needs {} KiB of free frames", least / mm::kib);
 }
 
-/// How many requests for frames have been failed on purpose.
+/// Returns how many requests for frames fault injection has failed.
 inline uint32_t injected_failures() {
 #if ALLOTROPE_DEBUG_FAULTS
     return guarded::frames->plan.injected();
@@ -114,8 +115,8 @@ inline uint32_t injected_failures() {
 #endif
 }
 
-/// Runs `attempt()` under a PatientLock. If that fails for want of memory, it has the heap give
-/// back what it can, and tries again.
+/// Runs `attempt()` under a PatientLock. If that fails for lack of memory, it trims the heap
+/// and tries once more. An injected failure is not retried.
 template <class Attempt>
 auto with_reclaim(Attempt attempt) {
     for (bool trimmed = false;; trimmed = true) {
@@ -144,7 +145,8 @@ mm::Physical find_frames(size_t count, size_t alignment, mm::Physical ceiling) {
 }
 
 #if ALLOTROPE_DEBUG_HEAP
-// The two below, with the checks. They are never inlined, so that they know their callers.
+// The debug versions of the two functions below. They are never inlined, so that they can record
+// their callers.
 
 [[gnu::noinline]] mm::Physical alloc_frames(size_t count, size_t alignment = mm::page_size,
                                             mm::Physical ceiling = {}) {
@@ -162,8 +164,8 @@ mm::Physical find_frames(size_t count, size_t alignment, mm::Physical ceiling) {
     checked.retire(first, count * mm::page_size, callers());
 }
 #else
-/// Contiguous frames that end at or below `ceiling`, with their old contents; null if there are
-/// none.
+/// Allocates contiguous frames that end at or below `ceiling`, if that is given. They are not
+/// zeroed. Returns null on failure.
 inline mm::Physical alloc_frames(size_t count, size_t alignment = mm::page_size,
                                  mm::Physical ceiling = {}) {
 #if CACHES_FRAMES
@@ -183,7 +185,7 @@ void free_frames(mm::Physical first, size_t count) {
 }
 #endif
 
-/// A base for a layout over these frames.
+/// A base class for a layout that uses this frame allocator.
 struct OverFrames {
     static void init(boot::MemoryMap& map) {
         reserve_image(map);
@@ -191,7 +193,7 @@ struct OverFrames {
         init_frames(map);
     }
 
-    /// Those below 4 GiB. HighFrames::walk_free() has the rest.
+    /// Visits the free frames below 4 GiB. HighFrames::walk_free() visits the rest.
     template <class Visit>
     static void walk_free_frames(Visit visit) {
         drain_frame_caches();

@@ -1,4 +1,4 @@
-// Temporary mappings: one page table's worth of slots, each showing one frame for a short while.
+// Temporary mappings, like Linux's kmap(): 1,024 slots, each of which maps one frame briefly.
 module memory;
 import mm.paging;
 

@@ -8,22 +8,23 @@ import mm.percpu;
 
 export namespace memory {
 
-/// One lock guards the heap and all below it. It nests.
+/// One lock guards the heap and everything below it. It is recursive.
 using Lock = arch::KernelLock;
 
-/// The memory manager's data is of this type, and most of it in the namespace `guarded`.
+/// Data that the lock protects has this type. Most of it is in the namespace `guarded`.
 template <class T>
 using Guarded = mm::Guarded<T, Lock>;
 
-/// The lock, for a caller that has nothing half done. Long work under it lets interrupts in, if
-/// they were on when it was taken. Inside any other lock they were not, so that one stays whole.
-/// Other processors stay out throughout.
+/// A preemptible form of the lock, for a caller that is not in the middle of an update. At each
+/// preemption point it enables interrupts for a moment, if they were enabled when it was taken.
+/// Inside another lock they were disabled, so the outer critical section is never interrupted.
+/// Other processors stay locked out throughout.
 class PatientLock : public Lock {
 public:
     inline PatientLock() { callers_flags = flags(); }
     inline ~PatientLock() { callers_flags = 0; }
 
-    /// The kernel's handler for mm::pause().
+    /// The kernel's handler for mm::preemption_point().
     static void allow_interrupts() {
         if (!is_held_here() || (callers_flags & arch::interrupt_flag) == 0) return;
         const uint32_t flags = std::exchange(callers_flags, 0);

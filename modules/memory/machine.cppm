@@ -6,7 +6,7 @@ import boot;
 import config;
 import panic;
 
-// The heap lies above this module, which knows it by its C interface alone.
+// The heap lies above this module, which therefore uses only its C interface.
 export extern "C" {
     int kmalloc_add_region(void* base, size_t size);
     void kmalloc_trim();
@@ -20,7 +20,7 @@ constexpr boot::Range addressable{0, boot::four_gib - mm::page_size};
 /// RAM from here on is ignored. Only PAE raises it.
 constinit uint64_t ram_limit = boot::four_gib;
 
-/// Bytes would not fit in a word.
+/// These count frames, because with PAE a count of bytes would not fit in a word.
 struct FrameCounts {
     size_t free = 0;
     size_t total = 0;
@@ -38,7 +38,8 @@ template <class... Values>
     panic::now("this machine has too little memory for this configuration: {}", text.view());
 }
 
-/// From a frame of this processor's stack. With no CONFIG_BACKTRACE it leaves `into` alone.
+/// Walks this processor's stack from the stack frame `frame`. Without CONFIG_BACKTRACE it leaves
+/// `into` unchanged.
 inline void fill_backtrace([[maybe_unused]] uintptr_t frame, [[maybe_unused]] mm::Backtrace& into) {
     if constexpr (config::backtrace) {
         size_t depth = 0;
@@ -49,7 +50,7 @@ inline void fill_backtrace([[maybe_unused]] uintptr_t frame, [[maybe_unused]] mm
     }
 }
 
-/// Marks as taken what the firmware's map calls free but is not.
+/// Reserves the memory that is in use although the firmware's map lists it as free.
 void reserve_image(boot::MemoryMap& map) {
     map.reserve({0, mm::page_size}, "null-page");
     map.reserve({0xA0000, mm::mib}, "video-and-bios");
@@ -66,7 +67,7 @@ bool is_stack_guard(uintptr_t address) {
            static_cast<size_t>(stack_bottom - stack_guard);
 }
 
-/// Names a part of the kernel image; empty for an address outside it.
+/// Names the part of the kernel image that holds an address. The name is empty outside the image.
 std::string_view image_region_at(uintptr_t address) {
     if (address < mm::address_of(image_begin) || address >= mm::address_of(image_end)) return {};
     if (address < mm::address_of(text_end)) return "kernel-text";

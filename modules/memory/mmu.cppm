@@ -1,4 +1,4 @@
-// The machine, as the page tables see it: where their frames come from, and the TLBs.
+// The kernel's mm::paging::Machine: it supplies the page tables with frames, and flushes the TLBs.
 export module memory:mmu;
 import arch;
 import mm.paging;
@@ -11,37 +11,38 @@ export namespace memory {
 
 using mm::paging::Rights;
 
-/// Maps a frame for a short while, wherever it lies. Null only if all 1,024 slots are in use.
+/// Maps any frame briefly, like Linux's kmap(). Returns null only if all 1,024 slots are in use.
 void* map_temporary(Frame frame);
 void unmap_temporary(const void* page);
 
-/// The page through which the checks look at frames, just below the fixmap and in its table. Only
-/// the lock's holder touches it, so no other processor need be told when it changes.
+/// The page at which the debug checks map a frame. It lies just below the fixmap and uses the same
+/// table. Only the lock's holder touches it, so changing it needs no TLB shootdown.
 constexpr mm::Virtual frame_check_page{0xFFEFF000};
 
-/// Its callers hold the lock, if they have changed a mapping.
+/// A caller that has changed a mapping must hold the lock.
 class Mmu {
 public:
-    /// It counts only where Frame is wide.
+    /// PageTables uses this format only if Frame is WidePhysical. Otherwise it uses I486.
     using Format = mm::paging::Pae;
 
-    /// Inlining saves a tenth of mapping a run.
+    /// Inlining this saves a tenth of the cost of mapping a run.
     [[gnu::always_inline]] static inline mm::Physical take_frame() {
         const mm::Physical frame = guarded::frames->allocate(mm::page_size, mm::page_size);
-        return frame ? frame : take_hidden_frame();
+        return frame ? frame : take_frame_after_drain();
     }
 
-    /// High frames go first, for they are of no other use.
+    /// Frames above 4 GiB are used first, because nothing else can use them.
     static inline Frame take_any_frame() {
         const Frame high = HighFrames::take(1);
-        return high ? unless_failing(high, 1) : take_frame();
+        return high ? inject_failure(high, 1) : take_frame();
     }
 
-    /// Low memory is left for page tables, while any other small frames last.
+    /// Large pages never come from low memory. Page tables need it, so it is used only when no
+    /// other 4 KiB frame is left.
     static Frame take_large_frame() {
         constexpr size_t size = 2 * mm::mib;
         constexpr size_t count = size / mm::page_size;
-        if (const Frame high = HighFrames::take(count)) return unless_failing(high, count);
+        if (const Frame high = HighFrames::take(count)) return inject_failure(high, count);
         const mm::Physical first = guarded::frames->allocate(size, size);
         if (first.value >= arch::low_memory_size) return first;
         if (first) release({first, count});
@@ -49,17 +50,18 @@ public:
     }
 
     static mm::Physical take_table_frame() {
-        return or_from_hiding([] {
+        return retry_after_drain([] {
             return guarded::frames->allocate_below(mm::page_size, mm::page_size,
                                                    {arch::low_memory_size});
         });
     }
 
-    /// Frames that another processor may still reach are held until finish_shootdown().
+    /// Frees frames. If another processor's TLB may still map them, that is deferred until
+    /// finish_shootdown().
     static void give_back(Frame first, size_t count = 1) {
         if (!arch::is_forgetting()) return release({first, count});
-        held[held_count++] = {first, count};
-        if (held_count == held.size()) finish_shootdown();
+        deferred[deferred_count++] = {first, count};
+        if (deferred_count == deferred.size()) finish_shootdown();
     }
 
     static inline void invalidate(mm::Virtual first, size_t count = 1) {
@@ -71,8 +73,8 @@ public:
 
     static inline void finish_shootdown() {
         arch::finish_forgetting();
-        if constexpr (has_others)
-            while (held_count != 0) release(held[--held_count]);
+        if constexpr (is_smp)
+            while (deferred_count != 0) release(deferred[--deferred_count]);
     }
 
     static inline mm::paging::Table& table_at(mm::Physical frame) {
@@ -87,7 +89,7 @@ public:
     }
 
 private:
-    static constexpr bool has_others = arch::most_processors > 1;
+    static constexpr bool is_smp = arch::most_processors > 1;
 
     struct Run {
         Frame first;
@@ -100,36 +102,37 @@ private:
         guarded::frames->deallocate(first, run.count * mm::page_size);
     }
 
-    /// High frames pass no wrapper, so they ask the others' plan of faults.
-    static inline Frame unless_failing(Frame first, [[maybe_unused]] size_t count) {
+    /// Frames above 4 GiB do not pass through the fault injection wrapper, so this function
+    /// consults the wrapper's plan for them.
+    static inline Frame inject_failure(Frame first, [[maybe_unused]] size_t count) {
 #if ALLOTROPE_DEBUG_FAULTS
         if (guarded::frames->plan.strikes()) release({std::exchange(first, {}), count});
 #endif
         return first;
     }
 
-    /// Puts back the frames that are held here or in the processors' caches. False if there can be
-    /// none.
-    static bool uncover_frames() {
-        if (!has_others) return false;
+    /// Frees the deferred frames and drains the per-CPU caches. Returns false in a kernel for one
+    /// processor, which has neither.
+    static bool drain_frames() {
+        if (!is_smp) return false;
         const Lock lock;
         finish_shootdown();
         drain_frame_caches();
         return true;
     }
 
-    static mm::Physical take_hidden_frame() {
-        if (!uncover_frames()) return {};
+    static mm::Physical take_frame_after_drain() {
+        if (!drain_frames()) return {};
         return guarded::frames->allocate(mm::page_size, mm::page_size);
     }
 
-    static mm::Physical or_from_hiding(auto attempt) {
+    static mm::Physical retry_after_drain(auto attempt) {
         const mm::Physical frame = attempt();
-        return frame || !uncover_frames() ? frame : attempt();
+        return frame || !drain_frames() ? frame : attempt();
     }
 
-    static inline constinit std::array<Run, has_others ? 256 : 1> held{};
-    static inline constinit size_t held_count = 0;
+    static inline constinit std::array<Run, is_smp ? 256 : 1> deferred{};
+    static inline constinit size_t deferred_count = 0;
 };
 
 } // namespace memory

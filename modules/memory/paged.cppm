@@ -27,10 +27,10 @@ FrameRun frames_of(const boot::Module& module) {
     return {{static_cast<uintptr_t>(module.range.begin)}, static_cast<size_t>(module.range.size())};
 }
 
-/// Moves the boot modules out of low memory, as far as there is room. It comes before init().
+/// Moves the boot modules out of low memory, as far as there is room. Call it before init().
 void relocate_modules(boot::Info& info);
 
-/// Names the regions that every paged layout has; empty for any other address.
+/// Names the regions that every paged layout has. The name is empty for any other address.
 std::string_view common_region_at(uintptr_t address) {
     if (address < mm::page_size) return "null-page";
     if (address >= fixmap_base.value) return "fixmap";
@@ -40,7 +40,7 @@ std::string_view common_region_at(uintptr_t address) {
     return part.empty() ? "low-memory" : part;
 }
 
-/// A base for such a layout.
+/// A base class for a layout with paging.
 struct Paged : OverFrames {
     static void describe(support::Writer out) {
         OverFrames::describe(out);

@@ -1,4 +1,4 @@
-// protect_kernel() with the i386's tables: it takes over those of entry.S.
+// protect_kernel() for the i386 format. It adopts the boot tables of entry.S.
 module memory;
 import arch;
 import mm.paging;
@@ -6,7 +6,8 @@ import mm.paging;
 namespace memory {
 namespace {
 
-/// For kmap and the fixmap. They are part of the image, so that those mappings cannot fail.
+/// The tables for kmap and the fixmap. They are part of the image, so that those mappings cannot
+/// fail.
 alignas(mm::page_size) constinit std::array<mm::paging::Table, 2> fixed_tables{};
 
 } // namespace
@@ -27,7 +28,7 @@ void protect_kernel() {
     Tables& kernel_tables = guarded::kernel_tables.open(lock);
     kernel_tables.adopt(directory);
     kernel_tables.tree().protect(pages_between(image_begin, read_only_end), Rights::read);
-    remove_guards(kernel_tables);
+    unmap_guard_pages(kernel_tables);
     switch_tables(kernel_tables);
 }
 

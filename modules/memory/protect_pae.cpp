@@ -1,4 +1,4 @@
-// protect_kernel() with PAE: it builds new tables, and leaves those of entry.S.
+// protect_kernel() for PAE. It builds new tables, and abandons the boot tables of entry.S.
 //
 //     | first MiB | code | constants | data ... |   large pages   | last 2 MiB |    low memory
 //          rw        rx       r           rw            rw              rw
@@ -11,16 +11,17 @@ import panic;
 namespace memory {
 namespace {
 
-/// There is no frame allocator yet. The top five; one for each 2 MiB up to the stack, which lies
-/// below 8 MiB; the last 2 MiB; two for kmap; and the fixmap.
-alignas(mm::page_size) constinit std::array<mm::paging::Table, 5 + 4 + 1 + 2 + 1> first_tables{};
-constinit size_t first_tables_taken = 0;
+/// There is no frame allocator yet, so these tables are part of the image. Five are the root table
+/// and its directories. Four map the memory up to the stack, which lies below 8 MiB. One maps the
+/// last 2 MiB of low memory, two are for kmap, and one is for the fixmap.
+alignas(mm::page_size) constinit std::array<mm::paging::Table, 5 + 4 + 1 + 2 + 1> initial_tables{};
+constinit size_t initial_tables_used = 0;
 
-struct FirstHost {
+struct InitialHost {
     static uint64_t take_table() {
-        if (first_tables_taken == first_tables.size())
+        if (initial_tables_used == initial_tables.size())
             panic::now("the kernel's image is too large");
-        return arch::low_physical(&first_tables[first_tables_taken++]).value;
+        return arch::low_physical(&initial_tables[initial_tables_used++]).value;
     }
 
     static void return_table(uint64_t /*table*/) {}
@@ -30,23 +31,24 @@ struct FirstHost {
     static void flush(uint64_t /*address*/, uint64_t /*size*/) {} // no processor uses them yet
 };
 
-using FirstTree = mm::paging::Tree<mm::paging::Pae, FirstHost>;
-using Pages = FirstTree::Pages;
+using InitialTree = mm::paging::Tree<mm::paging::Pae, InitialHost>;
+using Pages = InitialTree::Pages;
 
 constexpr size_t large_pages = Tables::large_size / mm::page_size;
 
-/// Adopted tables are never freed. These pages are mapped only so that they have some.
+/// Adopted tables are never freed. These ranges are mapped before the adoption and unmapped after
+/// it, so that they keep their tables and mapping a page there cannot fail.
 constexpr std::array<Pages, 2> with_fixed_tables{{
     {temporary_base.value / mm::page_size, (temporary_base.value + temporary_size) / mm::page_size},
-    {fixmap_base.value / mm::page_size, FirstTree::half},
+    {fixmap_base.value / mm::page_size, InitialTree::half},
 }};
 
-/// Without no-execute its bit is reserved, and must stay clear.
-void keep_to_processor(auto& tree) {
+/// On a processor without no-execute, the NX bit is reserved and must stay clear.
+void adapt_to_processor(auto& tree) {
     if (!arch::has_no_execute()) tree.limit(large_pages, Rights::execute);
 }
 
-void map_low_memory(FirstTree& tree) {
+void map_low_memory(InitialTree& tree) {
     const std::byte* first = arch::low_pointer({});
     const Pages all = pages_between(first, first + arch::low_memory_size);
     const uint32_t past_guard = pages_between(first, stack_bottom).end;
@@ -62,8 +64,8 @@ void map_low_memory(FirstTree& tree) {
 void protect_kernel() {
     if (!arch::has_pae())
         panic::now("this kernel needs a processor with PAE; for this one, set CONFIG_TABLES_I386");
-    FirstTree first(FirstHost{});
-    keep_to_processor(first);
+    InitialTree first(InitialHost{});
+    adapt_to_processor(first);
     first.create();
     map_low_memory(first);
     for (const Pages pages : with_fixed_tables) first.map(pages, 0, Rights::small);
@@ -71,10 +73,10 @@ void protect_kernel() {
 
     const Lock lock;
     Tables& kernel_tables = guarded::kernel_tables.open(lock);
-    keep_to_processor(kernel_tables.tree());
+    adapt_to_processor(kernel_tables.tree());
     kernel_tables.adopt(root);
     for (const Pages pages : with_fixed_tables) kernel_tables.tree().unmap(pages);
-    remove_guards(kernel_tables);
+    unmap_guard_pages(kernel_tables);
     arch::enter_pae(root);
 }
 

@@ -1,4 +1,5 @@
-// Loaders put modules in low memory, which is the only place for page tables.
+// Moves the boot modules to the top of RAM. Boot loaders put them in low memory, which is scarce
+// because page tables must lie there.
 module memory;
 import arch;
 import boot;
@@ -14,12 +15,12 @@ void copy_frame(uint64_t to, uint64_t from) {
     unmap_temporary(target);
 }
 
-void lift(boot::Range& module, boot::MemoryMap& map) {
+void relocate(boot::Range& module, boot::MemoryMap& map) {
     const uint64_t first = mm::align_down(module.begin, mm::page_size);
     map.release(module);
     const boot::Range room = map.find_room(module.end - first, addressable);
     if (room.begin > first && room.end > arch::low_memory_size) {
-        // From the end, for the two places may overlap.
+        // The source and the destination may overlap, so the copy runs backwards.
         for (uint64_t left = room.size(); left != 0; left -= mm::page_size)
             copy_frame(room.begin + left - mm::page_size, first + left - mm::page_size);
         module = {module.begin + (room.begin - first), module.end + (room.begin - first)};
@@ -33,7 +34,7 @@ void relocate_modules(boot::Info& info) {
     for (size_t index = info.module_count; index-- != 0;)
         if (boot::Range& range = info.module_list[index].range;
             !range.empty() && range.begin < arch::low_memory_size)
-            lift(range, info.memory);
+            relocate(range, info.memory);
 }
 
 } // namespace memory

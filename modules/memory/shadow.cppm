@@ -29,11 +29,13 @@ constexpr size_t watched_size = kernel_heap_end.value - ShadowPages::watched;
 static_assert(kernel_heap_end + watched_size / 8 <= temporary_base);
 
 namespace guarded {
-/// An interrupt that frees memory could unmap the very page of it that is being read.
+/// The shadow needs the lock because an interrupt handler that frees memory could unmap the shadow
+/// page that is being read.
 constinit Guarded<mm::debug::Shadow<watched_size, ShadowPages>> shadow;
 } // namespace guarded
 
-/// Not 0 while the heap works on its own records and margins, which no one else may touch.
+/// Nonzero while the heap accesses its own metadata and red zones, which the sanitizer forbids to
+/// everyone else.
 constinit unsigned unwatched_depth = 0;
 
 class UnwatchedLock : public Lock {
@@ -42,7 +44,7 @@ public:
     inline ~UnwatchedLock() { --unwatched_depth; }
 };
 
-/// The share of sanitizer/areas.cpp in kmalloc_trim() and explain().
+/// The vmalloc parts of kmalloc_trim() and explain(), which sanitizer/areas.cpp defines.
 extern "C++" void trim_vmalloc();
 extern "C++" std::optional<mm::Report> explain_vmalloc(uintptr_t address);
 

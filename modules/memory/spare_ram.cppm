@@ -1,24 +1,24 @@
-// Scratch memory for a layout that cannot free frames: RAM that nothing else uses, lent downwards
-// from the top. It is all available again once every loan is back.
+// Scratch memory for a layout that cannot free frames. It is RAM that nothing else uses, allocated
+// downwards from the top. All of it becomes available again once every block has been freed.
 export module memory:spare_ram;
 import boot;
 import :machine;
 
 export namespace memory {
 
-/// A base for such a layout.
+/// A base class for such a layout.
 class SpareRam {
 public:
     static void* take_scratch(size_t size) {
         const boot::Range room = spare_map->find_room(size, {0, ceiling});
         if (room.empty()) return nullptr;
         ceiling = room.begin;
-        ++loans;
+        ++live_blocks;
         return mm::pointer_to(room.begin);
     }
 
     static void give_back_scratch(void* /*scratch*/, size_t /*size*/) {
-        if (--loans == 0) ceiling = addressable.end;
+        if (--live_blocks == 0) ceiling = addressable.end;
     }
 
 protected:
@@ -30,7 +30,7 @@ protected:
 private:
     static inline constinit const boot::MemoryMap* spare_map = nullptr;
     static inline constinit uint64_t ceiling = 0;
-    static inline constinit unsigned loans = 0;
+    static inline constinit unsigned live_blocks = 0;
 };
 
 } // namespace memory

@@ -19,7 +19,7 @@ namespace guarded {
 constinit Guarded<Tables> kernel_tables{mmu};
 constinit Guarded<Tables*> current_tables{&kernel_tables};
 
-/// Those of the other processors; null stands for the kernel's.
+/// The current tables of the other processors. Null stands for the kernel's tables.
 constinit Guarded<std::array<Tables*, arch::most_processors>> others_tables;
 } // namespace guarded
 
@@ -37,7 +37,8 @@ void switch_tables(Tables& tables) {
     arch::load_page_directory(tables.directory().value);
 }
 
-/// Turns the boot mapping into the real one: no null page, read-only code, a guard below the stack.
+/// Replaces the boot mapping by the final one, in which page 0 is not mapped, the code is
+/// read-only, and the stack has guard pages below it.
 void protect_kernel();
 
 std::optional<Frame> translate(mm::Virtual address) {
@@ -48,8 +49,8 @@ std::optional<Frame> translate(mm::Virtual address) {
 
 } // namespace memory
 
-// Compiled once, in tables.cpp. Each brings much of the frame allocator with it, and most files
-// that touch memory would compile that again.
+// These are compiled once, in tables.cpp. Each inlines much of the frame allocator, which most
+// files that use memory would otherwise compile again.
 extern template bool memory::Tables::map(mm::Virtual, Frame, Rights);
 extern template bool memory::Tables::populate(mm::Virtual, size_t, Rights);
 extern template bool memory::Tables::populate(mm::Virtual, size_t, mm::Donor);
@@ -66,7 +67,7 @@ Tables::Tree::Pages pages_between(const std::byte* begin, const std::byte* end) 
     return {mm::address_of(begin) / mm::page_size, mm::address_of(end) / mm::page_size};
 }
 
-void remove_guards(Tables& tables) {
+void unmap_guard_pages(Tables& tables) {
     tables.unmap({0});
     tables.unmap({mm::address_of(stack_guard)}, pages_between(stack_guard, stack_bottom).count());
 }

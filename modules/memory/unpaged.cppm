@@ -1,4 +1,4 @@
-// Physical memory with paging off: every address is its own.
+// What the layouts without paging share. Every virtual address equals its physical address.
 export module memory:unpaged;
 import boot;
 import :machine;
@@ -17,7 +17,7 @@ std::optional<mm::Physical> translate(mm::Virtual address) { return mm::Physical
 void* map_temporary(mm::Physical frame) { return mm::pointer_to(frame.value); }
 void unmap_temporary(const void* /*page*/) {}
 
-/// A base for a layout with no paging.
+/// A base class for a layout with no paging.
 struct Unpaged {
     static void* ioremap(mm::Physical device, size_t /*size*/) {
         return mm::pointer_to(device.value);

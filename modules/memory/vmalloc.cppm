@@ -1,4 +1,4 @@
-// The kernel heap's areas: kmmap, vmalloc and vmap.
+// The kernel's vmalloc areas: kmmap, vmalloc and vmap.
 export module memory:vmalloc;
 import config;
 import mm.vmalloc;
@@ -15,7 +15,10 @@ constexpr size_t kernel_heap_pages = (kernel_heap_end - kernel_heap_base) / mm::
 
 using Areas = mm::vmalloc::Areas<Mmu>;
 
+/// The storage for mm::vmalloc::Ranges.
 constinit std::array<support::Word, mm::vmalloc::Ranges::words_needed(kernel_heap_pages)> marks{};
+
+/// One bit for each page, which is set while kmalloc has that page.
 constinit std::array<support::Word, support::words_for(kernel_heap_pages)> ledger{};
 
 using HeapAreas = mm::StaticLender<Areas, kernel_heap_base.value, ledger>;
@@ -23,17 +26,19 @@ using HeapAreas = mm::StaticLender<Areas, kernel_heap_base.value, ledger>;
 namespace guarded {
 constinit Guarded<Areas> areas{kernel_tables, kernel_heap_base, kernel_heap_pages, marks.data()};
 
-/// The areas that are lent to kmalloc.
+/// kmalloc's source of pages.
 constinit Guarded<HeapAreas> heap_areas{areas};
 } // namespace guarded
 
-/// Contiguous pages on frames that may be scattered, with their old contents. Null on failure.
+/// Allocates contiguous pages on frames that may be scattered, without zeroing them. Returns null
+/// on failure.
 void* kmmap(size_t size) {
     return mm::pointer_to(
         with_reclaim([=] { return guarded::areas->allocate(size, mm::page_size); }).value);
 }
 
-/// Undoes kmmap() or vmap() and returns the number of pages; 0 for null, or after a report.
+/// Undoes kmmap() or vmap() and returns the number of pages. Returns 0 for null, and for a bad
+/// address, which it reports.
 size_t kunmap(const void* area) {
     const PatientLock lock;
     if (!guarded::heap_areas.open(lock).has_lent(mm::address_of(area)))
@@ -42,11 +47,11 @@ size_t kunmap(const void* area) {
     return 0;
 }
 
-/// kmmap() for callers who think in bytes: the sanitizer holds them to `size`.
+/// Like kmmap(), but the address sanitizer reports any access beyond `size` bytes.
 extern "C++" void* vmalloc(size_t size);
 extern "C++" void vfree(void* block);
 
-/// Shows frames that stay the caller's as one area: `frame_at(0)`, `frame_at(1)` and so on.
+/// Maps the frames `frame_at(0)`, `frame_at(1)` and so on as one area. The caller still owns them.
 template <class FrameAt>
 void* vmap(size_t size, Rights rights, FrameAt frame_at) {
     return mm::pointer_to(

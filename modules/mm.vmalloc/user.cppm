@@ -1,4 +1,5 @@
-// A user address space: a page directory of its own below the kernel, and a heap in it.
+// A simple user address space. It has its own root table, which shares the kernel's tables, and a
+// heap whose pages are mapped on demand.
 //
 //     0    0x1000                        heap_end         0xC0000000
 //     |null| heap: reserved, mapped when touched | program | the kernel's tables, shared |
@@ -27,18 +28,19 @@ public:
     static constexpr size_t heap_pages = (heap_end - heap_begin) / page_size;
     static constexpr size_t words_needed = Ranges::words_needed(heap_pages);
 
-    /// `storage` holds `words_needed` words of zero. The space is unusable until create().
+    /// `storage` must hold `words_needed` zeroed words. The space is unusable until create().
     UserSpace(M& machine, support::Word* storage)
         : machine_(&machine), tables_(machine), heap_(heap_begin, heap_pages, storage) {}
 
     bool create(paging::PageTables<M>& kernel) { return tables_.create(kernel, end); }
 
-    /// Gives back every frame. The space must not be the current one.
+    /// Frees every frame. The space must not be the current one.
     void destroy(paging::PageTables<M>& kernel) { tables_.destroy(kernel); }
 
     Virtual reserve(size_t size) { return heap_.allocate(size, page_size); }
 
-    /// Returns the pages freed. A user's bad address is no kernel bug: it gives 0 and no report.
+    /// Returns the number of pages freed. A bad address from a user is not a kernel bug, so the
+    /// result is then 0 and nothing is reported.
     size_t release(Virtual block) {
         const size_t count = heap_.find_length(block);
         if (count == 0) return 0;
@@ -47,8 +49,8 @@ public:
         return count;
     }
 
-    /// Makes a user address readable if it is mapped or reserved. False if it is neither, or if
-    /// memory has run out.
+    /// The page fault handler: it maps the page if it is reserved and not mapped yet. Returns false
+    /// if the address is neither mapped nor reserved, or if memory has run out.
     bool provide(Virtual address) {
         if (address >= end) return false;
         if (tables_.translate(address)) return true;
@@ -58,7 +60,7 @@ public:
 
     bool is_reserved(Virtual address) const { return heap_.mark_at(address) != Ranges::Mark::free; }
 
-    /// Maps a zeroed frame at a vacant page and returns it; null if memory has run out.
+    /// Maps a zeroed frame at an unmapped page and returns it, or null if memory has run out.
     Frame map_zeroed(Virtual page, paging::Rights rights) {
         const Frame frame = tables_.take_frame();
         if (!frame) return {};

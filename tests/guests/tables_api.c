@@ -5,7 +5,8 @@ enum { mib = 1 << 20, most_tables = 16 };
 
 static const uint64_t gib = 1 << 30;
 
-/* A table's address is not where it lies, and has bits that a 32-bit word would lose if it may. */
+/* A table's physical address differs from its pointer. Where the format allows, it does not fit in
+ * 32 bits. */
 static uint64_t first_table;
 static int is_taken[most_tables];
 static int taken, allowed, flushes;
@@ -47,7 +48,7 @@ static const struct kpt_host host = {take_table, return_table, reach, flush, is_
 
 struct Format {
     const struct kpt_format* format;
-    uint64_t large, last_page, last_frame, top_entry;
+    uint64_t large, last_page, last_frame, root_entry_size;
 };
 
 static const struct Format formats[] = {
@@ -63,16 +64,17 @@ static const struct Format formats[] = {
 static struct kpt tables, other;
 static struct kpt_mapping found;
 
-static int leads(const struct kpt* these, uint64_t address, uint64_t physical, uint64_t size) {
+static int translates_to(const struct kpt* these, uint64_t address, uint64_t physical,
+                         uint64_t size) {
     return kpt_translate(these, address, &found) == 0 && found.physical == physical &&
            found.page_size == size;
 }
 
 static int count_pages(void* left, uint64_t address, const struct kpt_mapping* mapping,
-                       unsigned marks) {
-    CHECK(leads(&tables, address, mapping->physical, mapping->page_size));
+                       unsigned access_bits) {
+    CHECK(translates_to(&tables, address, mapping->physical, mapping->page_size));
     CHECK(found.rights == mapping->rights);
-    CHECK(kpt_marks(&tables, address, page) == (int)marks);
+    CHECK(kpt_marks(&tables, address, page) == (int)access_bits);
     return --*(int*)left == 0 ? 7 : 0;
 }
 
@@ -121,12 +123,13 @@ static void bad_arguments_are_refused(const struct Format* each) {
     CHECK(kpt_limit(&tables, page + 1, 0) == KPT_INVALID);
     CHECK(kpt_translate(&tables, 0, NULL) == KPT_INVALID);
     CHECK(kpt_visit(&tables, 0, page, NULL, NULL) == KPT_INVALID);
-    CHECK(kpt_create_following(&tables, &tables, &host, 0, each->top_entry) == KPT_INVALID);
+    CHECK(kpt_create_following(&tables, &tables, &host, 0, each->root_entry_size) == KPT_INVALID);
 
-    /* Beside mapped pages, where a lone one takes its short way. */
+    /* The pages below are next to mapped ones, so their tables exist and kpt_map takes its fast
+     * path. */
     CHECK(kpt_map(&tables, 0, 0, page, 0) == 0);
     CHECK(kpt_map(&tables, each->last_page, each->last_frame, page, 0) == 0);
-    CHECK(leads(&tables, each->last_page + 4095, each->last_frame + 4095, page));
+    CHECK(translates_to(&tables, each->last_page + 4095, each->last_frame + 4095, page));
     CHECK(kpt_map(&tables, 0, page, page, 0) == KPT_OCCUPIED);
     CHECK(kpt_map(&tables, page + 1, 0, page, 0) == KPT_INVALID);
     CHECK(kpt_map(&tables, page, 1, page, 0) == KPT_INVALID);
@@ -144,17 +147,17 @@ static void every_set_of_rights_comes_back(const struct kpt_format* format) {
     const unsigned always = format == &kpt_i386 ? KPT_EXECUTE : 0;
     for (unsigned rights = 0; rights < 2 * KPT_SMALL; ++rights) {
         CHECK(kpt_map(&tables, page, gib, page, rights) == 0);
-        CHECK(leads(&tables, page, gib, page));
+        CHECK(translates_to(&tables, page, gib, page));
         CHECK(found.rights == (rights % KPT_SMALL | always));
         CHECK(kpt_unmap(&tables, page, page) == 0);
-        CHECK(kpt_protect(&tables, 0, page, rights) == 0 && leads(&tables, 0, 0, page));
+        CHECK(kpt_protect(&tables, 0, page, rights) == 0 && translates_to(&tables, 0, 0, page));
         CHECK(found.rights == (rights % KPT_SMALL | always));
     }
 }
 
 static void a_large_page_is_split_or_left_whole(uint64_t large) {
     CHECK(kpt_map(&tables, gib - page, large - page, large + page, KPT_WRITE) == 0);
-    CHECK(leads(&tables, gib + 5, large + 5, large));
+    CHECK(translates_to(&tables, gib + 5, large + 5, large));
     CHECK(kpt_map(&tables, gib + page, 0, page, 0) == KPT_OCCUPIED);
     int left = 3;
     CHECK(kpt_visit(&tables, gib - mib, large, count_pages, &left) == 0 && left == 1);
@@ -162,27 +165,28 @@ static void a_large_page_is_split_or_left_whole(uint64_t large) {
 
     allowed = taken;
     CHECK(kpt_unmap(&tables, gib - page, 2ULL * page) == KPT_NO_MEMORY);
-    CHECK(leads(&tables, gib - page, large - page, page) && leads(&tables, gib, large, large));
+    CHECK(translates_to(&tables, gib - page, large - page, page) &&
+          translates_to(&tables, gib, large, large));
     allowed = most_tables;
     flushes = 0;
     CHECK(kpt_unmap(&tables, gib - page, 2ULL * page) == 0 && flushes != 0);
-    CHECK(leads(&tables, gib + page, large + page, page));
+    CHECK(translates_to(&tables, gib + page, large + page, page));
 
-    const int marks = kpt_marks(&tables, gib, large);
-    CHECK(kpt_collect(&tables, gib, large, KPT_DIRTY) == marks);
-    CHECK(kpt_marks(&tables, gib, large) == (marks & KPT_ACCESSED));
+    const int access_bits = kpt_marks(&tables, gib, large);
+    CHECK(kpt_collect(&tables, gib, large, KPT_DIRTY) == access_bits);
+    CHECK(kpt_marks(&tables, gib, large) == (access_bits & KPT_ACCESSED));
     CHECK(kpt_unmap(&tables, gib, large) == 0);
 }
 
-static void a_follower_has_the_leaders_pages_and_limits(const struct Format* each) {
+static void a_process_shares_the_kernels_pages_and_limits(const struct Format* each) {
     CHECK(kpt_limit(&tables, page, KPT_EXECUTE) == 0);
     CHECK(kpt_create_following(&other, &tables, &host, 0, page) == KPT_INVALID);
-    CHECK(kpt_create_following(&other, &tables, &host, 0, each->top_entry) == 0);
-    CHECK(leads(&other, 0, 0, page));
+    CHECK(kpt_create_following(&other, &tables, &host, 0, each->root_entry_size) == 0);
+    CHECK(translates_to(&other, 0, 0, page));
     CHECK(kpt_map(&other, page, 0, page, 0) == KPT_INVALID);
-    CHECK(kpt_map(&other, each->top_entry, 0, each->large, 0) == 0);
-    CHECK(leads(&other, each->top_entry, 0, page) && found.rights == KPT_EXECUTE);
-    CHECK(kpt_translate(&tables, each->top_entry, &found) == KPT_UNMAPPED);
+    CHECK(kpt_map(&other, each->root_entry_size, 0, each->large, 0) == 0);
+    CHECK(translates_to(&other, each->root_entry_size, 0, page) && found.rights == KPT_EXECUTE);
+    CHECK(kpt_translate(&tables, each->root_entry_size, &found) == KPT_UNMAPPED);
     kpt_destroy(&other);
 }
 
@@ -194,9 +198,9 @@ void kernel_main(void) {
         bad_arguments_are_refused(each);
         every_set_of_rights_comes_back(each->format);
         a_large_page_is_split_or_left_whole(each->large);
-        a_follower_has_the_leaders_pages_and_limits(each);
+        a_process_shares_the_kernels_pages_and_limits(each);
 
-        other = tables; /* nothing follows them now, so they may be moved */
+        other = tables; /* no process shares them now, so they may be moved */
         memset(&tables, 0xFF, sizeof tables);
         kpt_destroy(&other);
         CHECK(taken == 0);

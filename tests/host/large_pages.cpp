@@ -17,7 +17,7 @@ constexpr size_t large = 2 * mib;
 constexpr Virtual heap_base{0xC1000000};
 constexpr size_t heap_pages = 8192;
 
-/// Its pages' frames are above 4 GiB. It refuses one that comes back while a TLB may have it.
+/// Its pages' frames are above 4 GiB. The test fails if one is freed while a TLB may map it.
 struct WideMachine : fixtures::FakeMachine {
     using Format = mm::paging::Pae;
     using FakeMachine::give_back;
@@ -35,13 +35,13 @@ struct WideMachine : fixtures::FakeMachine {
     void give_back(WidePhysical first, size_t count = 1) {
         for (uint64_t frame = first.value; count-- != 0; frame += page_size) {
             REQUIRE(frames.erase(frame) == 1);
-            if (const auto page = remembered.find(frame); page != remembered.end())
+            if (const auto page = in_tlb.find(frame); page != in_tlb.end())
                 REQUIRE(was_invalidated(page->second));
         }
     }
 
     std::set<uint64_t> frames;
-    std::map<uint64_t, Virtual> remembered;
+    std::map<uint64_t, Virtual> in_tlb;
     uint64_t next = 5 * gib;
     bool has_large = true;
 };
@@ -80,11 +80,10 @@ TEST_CASE_FIXTURE(Wide, "a large area gets large pages while there are large fra
     CHECK(holds_nothing());
 }
 
-TEST_CASE_FIXTURE(Wide, "part of a large page is freed with no new table, and after its flush") {
+TEST_CASE_FIXTURE(Wide, "part of a large page is freed without allocating a table, after a flush") {
     const Virtual area = areas.allocate(2 * large, page_size);
     const WidePhysical kept = tables.translate(area + mib).value().address;
-    tables.walk(
-        [&](Virtual page, auto mapping) { machine.remembered[mapping.address.value] = page; });
+    tables.walk([&](Virtual page, auto mapping) { machine.in_tlb[mapping.address.value] = page; });
     const size_t requests = machine.requests;
     areas.deallocate(area + mib + page_size, large);
     CHECK(machine.requests == requests);
@@ -96,7 +95,8 @@ TEST_CASE_FIXTURE(Wide, "part of a large page is freed with no new table, and af
     CHECK(holds_nothing());
 }
 
-TEST_CASE_FIXTURE(Wide, "whichever request fails, a large area is whole or leaves nothing") {
+TEST_CASE_FIXTURE(Wide,
+                  "whichever request fails, a large area is mapped completely or not at all") {
     size_t failures = 0;
     for (size_t nth = 1; nth <= 10; ++nth) {
         machine.failing_request = machine.requests + nth;
@@ -112,14 +112,15 @@ TEST_CASE_FIXTURE(Wide, "whichever request fails, a large area is whole or leave
 TEST_CASE_FIXTURE(Wide, "large pages can be donated, and mapped over") {
     const Virtual area = areas.allocate(2 * large, page_size);
     const WidePhysical frame = tables.translate(area + page_size).value().address;
-    const Virtual heir = areas.allocate(4 * large, {(area + page_size).value, large, page_size});
+    const Virtual recipient =
+        areas.allocate(4 * large, {(area + page_size).value, large, page_size});
     areas.release(area);
-    CHECK(tables.translate(heir + page_size).value().address == frame);
+    CHECK(tables.translate(recipient + page_size).value().address == frame);
     CHECK(machine.frames.size() == 4 * 512);
-    REQUIRE(size_at(heir + 3 * large) == large);
-    REQUIRE(tables.map(heir + 3 * large, mm::Physical{0xA000}, Rights::read));
+    REQUIRE(size_at(recipient + 3 * large) == large);
+    REQUIRE(tables.map(recipient + 3 * large, mm::Physical{0xA000}, Rights::read));
     CHECK(machine.frames.size() == 4 * 512 - 1);
-    areas.release(heir);
+    areas.release(recipient);
     CHECK(holds_nothing());
 }
 

@@ -44,7 +44,7 @@ TEST_CASE("every format follows the model, wherever tables run out") {
             INFO(std::string(kind.name), " with seed ", seed);
             Trial trial(kind, seed);
             for (int step = 0; step < 100; ++step) {
-                if (step % 25 == 0) trial.move_on();
+                if (step % 25 == 0) trial.pick_new_centre();
                 trial.step();
             }
             trial.finish();
@@ -52,6 +52,35 @@ TEST_CASE("every format follows the model, wherever tables run out") {
         }
         CHECK(failures > 20);
     }
+}
+
+TEST_CASE("mapping one page allocates all its tables or none, and unmapping it frees them") {
+    for_each_format([](Subject& subject, AnyTree& tree) {
+        World& world = subject.world;
+        const walker::Memory empty = world.memory;
+        const size_t needed = subject.kind.shape.is_pae() ? 1 : subject.kind.shape.root_level;
+        for (size_t nth = 1; nth <= needed; ++nth) {
+            world.failing_request = world.requests + nth;
+            CHECK(tree.map(0x403000, 0x9000, page, Rights::write) == Result::no_memory);
+            CHECK((world.memory == empty));
+        }
+        REQUIRE(tree.map(0x403000, 0x9000, page, Rights::write) == Result::ok);
+        REQUIRE(tree.map(0x404000, 0xA000, page, Rights::write) == Result::ok);
+        CHECK(tree.map(0x404000, 0xB000, page, Rights::write) == Result::occupied);
+        CHECK(tree.translate(0x403025).value().physical == 0x9025);
+        REQUIRE(tree.unmap(0x403000, page) == Result::ok);
+        CHECK(world.memory.size() == empty.size() + needed);
+
+        size_t flushes = 0;
+        world.on_flush = [&](uint64_t address, uint64_t size) {
+            CHECK((address == 0x404000 && size == page));
+            CHECK(subject.view().tables.size() == empty.size()); // already detached
+            ++flushes;
+        };
+        world.on_free = [&](uint64_t /*table*/) { CHECK(flushes == 1); };
+        REQUIRE(tree.unmap(0x404000, page) == Result::ok);
+        CHECK((flushes == 1 && world.memory == empty));
+    });
 }
 
 TEST_CASE("a bad range is refused, and one that ends at the very top is not") {
@@ -87,7 +116,7 @@ TEST_CASE("a bad range is refused, and one that ends at the very top is not") {
     });
 }
 
-TEST_CASE("a tree is made whole or not at all, and only of tables that it can link") {
+TEST_CASE("creating a tree fails cleanly if a table is missing or has an invalid address") {
     for (const Kind& kind : kinds) {
         World world;
         const auto tree = kind.make(world);
@@ -103,49 +132,49 @@ TEST_CASE("a tree is made whole or not at all, and only of tables that it can li
     }
 }
 
-TEST_CASE("a follower shows what its leader maps, before or after, and cannot change it") {
-    for_each_format([](Subject& subject, AnyTree& leader) {
+TEST_CASE("a process's tables show what the kernel maps, before or after, and cannot change it") {
+    for_each_format([](Subject& subject, AnyTree& kernel) {
         const uint64_t large = subject.kind.large();
-        const uint64_t size = 2 * std::max(subject.kind.top_entry(), 2 * large);
+        const uint64_t size = 2 * std::max(subject.kind.root_entry_size(), 2 * large);
         const uint64_t shared = subject.kind.end() - size;
         const uint64_t later = shared + size / 2;
-        REQUIRE(leader.map(shared, 0x5000, page, Rights::read) == Result::ok);
+        REQUIRE(kernel.map(shared, 0x5000, page, Rights::read) == Result::ok);
         const size_t tables = subject.world.memory.size();
 
-        std::array<std::unique_ptr<AnyTree>, 3> followers;
-        for (auto& follower : followers) {
-            follower = subject.kind.make(subject.world);
-            CHECK(follower->follow(leader, shared + page, size - page) == Result::invalid);
-            REQUIRE(follower->follow(leader, shared, size) == Result::ok);
-            REQUIRE(follower->map(0, 0x7000, page, Rights::user) == Result::ok);
+        std::array<std::unique_ptr<AnyTree>, 3> processes;
+        for (auto& process : processes) {
+            process = subject.kind.make(subject.world);
+            CHECK(process->create_sharing(kernel, shared + page, size - page) == Result::invalid);
+            REQUIRE(process->create_sharing(kernel, shared, size) == Result::ok);
+            REQUIRE(process->map(0, 0x7000, page, Rights::user) == Result::ok);
         }
-        followers[1]->destroy();
-        CHECK(followers[1]->follow(*followers[0], shared, size) == Result::invalid);
-        AnyTree& follower = *followers[0];
-        CHECK(follower.translate(shared).value().physical == 0x5000);
-        CHECK(!leader.translate(0));
+        processes[1]->destroy();
+        CHECK(processes[1]->create_sharing(*processes[0], shared, size) == Result::invalid);
+        AnyTree& process = *processes[0];
+        CHECK(process.translate(shared).value().physical == 0x5000);
+        CHECK(!kernel.translate(0));
 
-        REQUIRE(leader.map(later, 0, 2 * large, Rights::read) == Result::ok);
-        REQUIRE(leader.protect(later, large + page, Rights::write) == Result::ok);
-        CHECK(includes(follower.translate(later).value().rights, Rights::write));
-        CHECK(followers[2]->translate(later + large).value().page_size == page);
-        CHECK(follower.unmap(later, page) == Result::invalid);
-        CHECK(follower.map(later - page, 0, page, Rights::read) == Result::invalid);
-        REQUIRE(leader.unmap(later, 2 * large) == Result::ok);
-        CHECK(!follower.translate(later));
+        REQUIRE(kernel.map(later, 0, 2 * large, Rights::read) == Result::ok);
+        REQUIRE(kernel.protect(later, large + page, Rights::write) == Result::ok);
+        CHECK(includes(process.translate(later).value().rights, Rights::write));
+        CHECK(processes[2]->translate(later + large).value().page_size == page);
+        CHECK(process.unmap(later, page) == Result::invalid);
+        CHECK(process.map(later - page, 0, page, Rights::read) == Result::invalid);
+        REQUIRE(kernel.unmap(later, 2 * large) == Result::ok);
+        CHECK(!process.translate(later));
 
-        follower.destroy();
-        followers[2]->destroy();
+        process.destroy();
+        processes[2]->destroy();
         CHECK(subject.world.memory.size() == tables);
-        REQUIRE(follower.follow(leader, shared, size) == Result::ok);
-        leader.destroy();
-        CHECK(!follower.translate(shared));
-        follower.destroy();
+        REQUIRE(process.create_sharing(kernel, shared, size) == Result::ok);
+        kernel.destroy();
+        CHECK(!process.translate(shared));
+        process.destroy();
         CHECK(subject.world.memory.empty());
     });
 }
 
-TEST_CASE("adopted tables are used, and never returned") {
+TEST_CASE("adopted tables are used, and never freed") {
     for_each_format([](Subject& subject, AnyTree& loader) {
         const uint64_t large = subject.kind.large();
         REQUIRE(loader.map(page, page, 2 * large - page, Rights::write) == Result::ok);
@@ -162,11 +191,11 @@ TEST_CASE("adopted tables are used, and never returned") {
     });
 }
 
-TEST_CASE("what a loader's link withholds stays withheld from its pages, but not from new ones") {
+TEST_CASE("an adopted table entry's restrictions stay on its old pages, but not on new ones") {
     Subject subject(kinds[2]);
     REQUIRE(subject.tree->map(0, 0, page, rights_from(31)) == Result::ok);
-    uint64_t& link = subject.world.memory.at(subject.tree->root())[0];
-    link = (link & ~uint64_t{6}) | uint64_t{1} << 63;
+    uint64_t& entry = subject.world.memory.at(subject.tree->root())[0];
+    entry = (entry & ~uint64_t{6}) | uint64_t{1} << 63;
     const View before = subject.view();
     const auto tree = subject.kind.make(subject.world);
     REQUIRE(tree->adopt(subject.tree->root()) == Result::ok);
@@ -176,7 +205,7 @@ TEST_CASE("what a loader's link withholds stays withheld from its pages, but not
     CHECK(subject.view().runs.back().rights == 31);
 }
 
-TEST_CASE("marks survive a split and a protect, and collecting clears just those asked for") {
+TEST_CASE("accessed and dirty bits survive split and protect; collect clears only those given") {
     for_each_format([](Subject& subject, AnyTree& tree) {
         const uint64_t large = subject.kind.large();
         REQUIRE(tree.map(0, 0, large, Rights::write) == Result::ok);
@@ -200,7 +229,7 @@ TEST_CASE("marks survive a split and a protect, and collecting clears just those
     });
 }
 
-TEST_CASE("visiting shows each page that meets the range, in order") {
+TEST_CASE("visit() reports each page that overlaps the range, in order") {
     for_each_format([](Subject& subject, AnyTree& tree) {
         const uint64_t large = subject.kind.large();
         const uint64_t border = subject.kind.end() - 2 * large;
@@ -212,7 +241,7 @@ TEST_CASE("visiting shows each page that meets the range, in order") {
     });
 }
 
-TEST_CASE("a tree keeps to what its processor has") {
+TEST_CASE("limit() caps the page size and adds permissions") {
     Subject subject(kinds[2]);
     constexpr uint64_t gib = 1 << 30;
     CHECK(subject.tree->limit(3 * page, Rights::read) == Result::invalid);

@@ -51,17 +51,17 @@ TEST_CASE_FIXTURE(Paged, "remapping and unmapping change the translation and flu
     CHECK(!tables.translate(page));
 }
 
-TEST_CASE_FIXTURE(Paged, "a table goes back with its last page") {
-    for (size_t slot = 0; slot < 64; ++slot)
-        tables.populate({slot * bytes_per_table}, 1, Rights::write);
+TEST_CASE_FIXTURE(Paged, "a table is freed with its last page") {
+    for (size_t index = 0; index < 64; ++index)
+        tables.populate({index * bytes_per_table}, 1, Rights::write);
     CHECK(tables.table_count() == 64);
     CHECK(machine.taken() == 1 + 128);
-    for (size_t slot = 0; slot < 64; ++slot) tables.unmap({slot * bytes_per_table});
+    for (size_t index = 0; index < 64; ++index) tables.unmap({index * bytes_per_table});
     CHECK(tables.table_count() == 0);
     CHECK(machine.taken() == 1);
 }
 
-TEST_CASE_FIXTURE(Paged, "a page in the next table does not keep this one") {
+TEST_CASE_FIXTURE(Paged, "a page in the next table does not stop this table from being freed") {
     const Virtual border{bytes_per_table};
     const Virtual below{border.value - 2 * page_size};
     REQUIRE(tables.populate(below, 4, Rights::write));
@@ -76,7 +76,7 @@ TEST_CASE_FIXTURE(Paged, "a page in the next table does not keep this one") {
     CHECK(machine.taken() == 1);
 }
 
-TEST_CASE_FIXTURE(Paged, "a page keeps its table from any distance, and only its own table") {
+TEST_CASE_FIXTURE(Paged, "a table stays while any of its own pages is mapped, however far away") {
     const Virtual border{bytes_per_table};
     for (size_t distance = 1; distance < 20; ++distance) {
         const Virtual near = border + distance * page_size;
@@ -138,7 +138,7 @@ TEST_CASE_FIXTURE(WithRanges, "the groups' bounds never hide the first fit") {
     }
 }
 
-TEST_CASE_FIXTURE(WithAreas, "an area across a table boundary is made whole or not at all") {
+TEST_CASE_FIXTURE(WithAreas, "an area across a table boundary is mapped completely or not at all") {
     const Virtual filler =
         areas.map(1019 * page_size, Rights::read, [](size_t) { return mm::Physical{}; });
     REQUIRE(filler == heap_base);
@@ -159,19 +159,19 @@ TEST_CASE_FIXTURE(WithAreas, "an area across a table boundary is made whole or n
 }
 
 TEST_CASE_FIXTURE(WithAreas,
-                  "a large area that fails pauses on both sides of freeing its addresses") {
+                  "a large area that fails has preemption points around freeing its addresses") {
     static const mm::vmalloc::Areas<FakeMachine>* watched = nullptr;
-    static std::vector<size_t> used_at_pauses;
+    static std::vector<size_t> used_at_points;
     watched = &areas;
     machine.failing_request = machine.requests + 1;
-    mm::set_pause_handler([] { used_at_pauses.push_back(watched->stats().used / page_size); });
+    mm::set_preemption_handler([] { used_at_points.push_back(watched->stats().used / page_size); });
     CHECK(!areas.allocate(2000 * page_size, page_size));
-    mm::set_pause_handler(nullptr);
-    CHECK(used_at_pauses == std::vector<size_t>{0, 2001, 2001, 0});
+    mm::set_preemption_handler(nullptr);
+    CHECK(used_at_points == std::vector<size_t>{0, 2001, 2001, 0});
 }
 
 TEST_CASE_FIXTURE(WithAreas,
-                  "a vacated area has no frames, and keeps its addresses till released") {
+                  "vacate() frees an area's frames, and keeps its addresses until release") {
     const Virtual first = areas.allocate(3 * page_size, page_size);
     const Virtual second = areas.allocate(2 * page_size, page_size);
     areas.vacate(first, 3 * page_size);
@@ -220,7 +220,8 @@ TEST_CASE_FIXTURE(WithAreas, "the allocators of mapped pages follow the model") 
     exercise(guarded);
 }
 
-TEST_CASE_FIXTURE(WithAreas, "user spaces follow the kernel's tables as they come and go") {
+TEST_CASE_FIXTURE(WithAreas,
+                  "user spaces share the kernel's tables as those are allocated and freed") {
     WithUser user(machine);
     REQUIRE(user.space.create(tables));
     const Virtual area = areas.allocate(page_size, page_size);
@@ -232,7 +233,7 @@ TEST_CASE_FIXTURE(WithAreas, "user spaces follow the kernel's tables as they com
     CHECK(machine.taken() == 1);
 }
 
-TEST_CASE_FIXTURE(Paged, "user pages appear zeroed on demand and all go back") {
+TEST_CASE_FIXTURE(Paged, "user pages appear zeroed on demand and are all freed") {
     WithUser user(machine);
     REQUIRE(user.space.create(tables));
     const Virtual block = user.space.reserve(8 * mm::mib);
@@ -269,16 +270,17 @@ TEST_CASE_FIXTURE(WithAreas, "an area is extended, or takes over frames, wholly 
         CHECK((machine.taken() == taken && areas.stats() == before && areas.is_guard(end)));
     }
     REQUIRE(areas.extend(end, 8 * page_size));
-    const Virtual heir = areas.allocate(12 * page_size, donor);
+    const Virtual recipient = areas.allocate(12 * page_size, donor);
     CHECK(!areas.extend(end + 8 * page_size, page_size));
     CHECK(areas.release(area) == 1028);
-    CHECK(tables.translate(heir + 2 * page_size).value().address == frame);
+    CHECK(tables.translate(recipient + 2 * page_size).value().address == frame);
     CHECK(machine.taken() == 1 + 1 + 12);
-    CHECK(areas.release(heir) == 12);
+    CHECK(areas.release(recipient) == 12);
     CHECK(machine.taken() == 1);
 }
 
-TEST_CASE_FIXTURE(Paged, "the window finds a page that is freed where it had found all full") {
+TEST_CASE_FIXTURE(Paged,
+                  "the window finds a page that is freed in a chunk that it had found full") {
     mm::paging::Window<FakeMachine> window(tables, heap_base, heap_pages);
     const Virtual block = window.allocate(2100 * page_size, page_size);
     for (const size_t page : {0, 1500, 5}) {

@@ -1,5 +1,6 @@
-// Random calls on a tree, each with every request for a table failed in turn, against a model of
-// what should be mapped. The walker says what is. Include it after table_rig.h.
+// Makes random calls on a tree, and fails each of a call's table allocations in turn. After every
+// call, what the walker finds must match a model of what should be mapped. Include this file after
+// table_rig.h.
 #pragma once
 
 namespace rig {
@@ -56,8 +57,8 @@ public:
         compare_translations(begin, end);
     }
 
-    void move_on() {
-        const uint64_t far = shape_.stride(shape_.top);
+    void pick_new_centre() {
+        const uint64_t far = shape_.stride(shape_.root_level);
         const std::array centres{first_, first_ + far, end_ - far, end_};
         centre_ = centres[random_.below(4)];
     }
@@ -81,7 +82,7 @@ private:
         return always_executes ? rights | walker::execute : rights;
     }
 
-    /// Near a border of each level up to `level`.
+    /// Returns a random page near an entry boundary of each level up to `level`.
     uint64_t point(unsigned level) {
         auto page = static_cast<int64_t>(centre_);
         for (unsigned each = 0; each <= level; ++each)
@@ -101,11 +102,11 @@ private:
         const Result result = call([&] {
             return tree_->map(address_of(begin), frame * 4096, (end - begin) * 4096, asked);
         });
-        const bool is_vacant = clip(model_, begin, end).empty();
-        REQUIRE(result == (is_vacant ? Result::ok : Result::occupied));
-        if (is_vacant) replace(begin, end, {{begin, frame, end - begin, 0, granted(rights)}});
+        const bool is_unmapped = clip(model_, begin, end).empty();
+        REQUIRE(result == (is_unmapped ? Result::ok : Result::occupied));
+        if (is_unmapped) replace(begin, end, {{begin, frame, end - begin, 0, granted(rights)}});
         const View now = check();
-        if (!is_vacant) return;
+        if (!is_unmapped) return;
         for (const Run& run : clip(now.runs, begin, end)) {
             const uint64_t next = run.leaf << shape_.index_bits();
             const uint64_t first = (run.page + next - 1) / next * next;
@@ -153,36 +154,36 @@ private:
         }
     }
 
-    /// `remembered` is what a TLB may hold.
-    Result watch(View remembered, const std::function<Result()>& attempt) {
+    /// Runs the call and checks its TLB flushes. `cached` is what a TLB may hold.
+    Result watch(View cached, const std::function<Result()>& attempt) {
         flushes_ = 0;
         world_.on_flush = [&](uint64_t address, uint64_t size) {
             ++flushes_;
             const uint64_t begin = address / 4096 % shape_.pages();
             REQUIRE(address == address_of(begin));
             View now = view();
-            require_kept(clip(remembered.runs, 0, begin), now);
-            require_kept(clip(remembered.runs, begin + size / 4096, ~uint64_t{0}), now);
-            require_broken_first(remembered, now);
-            remembered = std::move(now);
+            require_unchanged(clip(cached.runs, 0, begin), now);
+            require_unchanged(clip(cached.runs, begin + size / 4096, ~uint64_t{0}), now);
+            require_break_before_make(cached, now);
+            cached = std::move(now);
         };
-        world_.on_return = [&](uint64_t table) { REQUIRE(!remembered.tables.contains(table)); };
+        world_.on_free = [&](uint64_t table) { REQUIRE(!cached.tables.contains(table)); };
         const Result result = attempt();
         world_.on_flush = nullptr;
-        world_.on_return = nullptr;
+        world_.on_free = nullptr;
         if (result != Result::ok) return result;
         const View last = view();
-        require_kept(remembered.runs, last);
-        if (shape_.family == Family::riscv) REQUIRE(remembered.runs == last.runs);
+        require_unchanged(cached.runs, last);
+        if (shape_.family == Family::riscv) REQUIRE(cached.runs == last.runs);
         REQUIRE(flushes_ <= (shape_.family == Family::arm ? 5 : 1));
         return result;
     }
 
-    static void require_kept(const Runs& runs, const View& now) {
+    static void require_unchanged(const Runs& runs, const View& now) {
         for (const Run& run : runs) REQUIRE(clip(now.runs, run.page, run.end()) == Runs{run});
     }
 
-    void require_broken_first(const View& before, const View& now) const {
+    void require_break_before_make(const View& before, const View& now) const {
         if (shape_.family != Family::arm) return;
         for (const Run& old : before.runs)
             for (const Run& run : clip(now.runs, old.page, old.end()))

@@ -1,5 +1,5 @@
-// A tree of any format behind virtual calls, and a host that watches it. Include it after the
-// imports.
+// A tree of any format behind virtual calls, and a host that records its calls. Include it after
+// the imports.
 #pragma once
 
 namespace rig {
@@ -13,7 +13,7 @@ struct World {
     size_t requests = 0;
     size_t failing_request = 0;
     std::function<void(uint64_t address, uint64_t size)> on_flush;
-    std::function<void(uint64_t table)> on_return;
+    std::function<void(uint64_t table)> on_free;
 };
 
 struct Host {
@@ -26,7 +26,7 @@ struct Host {
     }
 
     void return_table(uint64_t table) const {
-        if (world->on_return) world->on_return(table);
+        if (world->on_free) world->on_free(table);
         REQUIRE(world->memory.erase(table) == 1);
     }
 
@@ -40,7 +40,7 @@ struct Host {
 struct AnyTree {
     virtual ~AnyTree() = default;
     virtual Result create() = 0;
-    virtual Result follow(AnyTree& leader, uint64_t address, uint64_t size) = 0;
+    virtual Result create_sharing(AnyTree& kernel, uint64_t address, uint64_t size) = 0;
     virtual Result adopt(uint64_t root) = 0;
     virtual void destroy() = 0;
     virtual uint64_t root() const = 0;
@@ -59,8 +59,8 @@ struct TreeOf final : AnyTree {
     explicit TreeOf(World& world) : tree(Host{&world}) {}
 
     Result create() override { return tree.create(); }
-    Result follow(AnyTree& leader, uint64_t address, uint64_t size) override {
-        return tree.create_following(static_cast<TreeOf&>(leader).tree, address, size);
+    Result create_sharing(AnyTree& kernel, uint64_t address, uint64_t size) override {
+        return tree.create_following(static_cast<TreeOf&>(kernel).tree, address, size);
     }
     Result adopt(uint64_t root) override { return tree.adopt(root); }
     void destroy() override { tree.destroy(); }
@@ -98,7 +98,7 @@ struct Kind {
     std::unique_ptr<AnyTree> (*make)(World& world);
 
     uint64_t large() const { return shape.stride(1) * 4096; }
-    uint64_t top_entry() const { return shape.stride(shape.top) * 4096; }
+    uint64_t root_entry_size() const { return shape.stride(shape.root_level) * 4096; }
 
     uint64_t half() const {
         const bool is_extended = shape.virtual_bits != 32 && shape.family != Family::arm;

@@ -16,7 +16,7 @@ enum class Family { x86, riscv, arm };
 struct Shape {
     Family family;
     unsigned entry_size;
-    unsigned top;
+    unsigned root_level;
     unsigned highest_leaf;
     unsigned virtual_bits;
     unsigned physical_bits;
@@ -27,7 +27,8 @@ struct Shape {
     bool is_pae() const { return entry_size == 8 && virtual_bits == 32; }
 };
 
-/// Leaves of one size that follow on in pages and in frames. Pages have no copies of the top bit.
+/// Leaves of one size that create_sharing on in pages and in frames. Pages have no copies of the
+/// top bit.
 struct Run {
     uint64_t page, frame, count, leaf;
     unsigned rights;
@@ -52,7 +53,7 @@ using Memory = std::map<uint64_t, std::array<uint64_t, 512>>; // by physical add
 
 struct View {
     View(Shape format, const Memory& memory, uint64_t root) : shape(format) {
-        walk(memory, root, shape.top, 0, ~0U);
+        walk(memory, root, shape.root_level, 0, ~0U);
     }
 
     Shape shape;
@@ -94,10 +95,11 @@ private:
                right_if(~entry, is_users ? 54 : 53, execute);
     }
 
-    unsigned rights_through(uint64_t entry, unsigned level) const {
-        if (shape.family == Family::riscv) demand((entry & 0xD0) == 0, "a link has no U, A or D");
+    unsigned rights_of_table_entry(uint64_t entry, unsigned level) const {
+        if (shape.family == Family::riscv)
+            demand((entry & 0xD0) == 0, "a table entry has no U, A or D");
         if (shape.is_pae() && level == 2)
-            demand((entry & 0x80000000000001E6) == 0, "a top entry has no rights");
+            demand((entry & 0x80000000000001E6) == 0, "a root entry has no permission bits");
         else if (shape.family == Family::x86)
             return rights_of_leaf(entry) | device | global;
         return ~0U;
@@ -121,11 +123,13 @@ private:
                 demand(level <= shape.highest_leaf && frame % stride == 0, "a leaf fits its level");
                 append(runs, {page, frame, stride, stride, rights_of_leaf(entry) & allowed});
             } else {
-                demand(level != 0, "a link is above level 0");
-                walk(memory, frame << 12, level - 1, page, allowed & rights_through(entry, level));
+                demand(level != 0, "a table entry is above level 0");
+                walk(memory, frame << 12, level - 1, page,
+                     allowed & rights_of_table_entry(entry, level));
             }
         }
-        if (is_empty && level != shape.top && !(shape.is_pae() && level == 1)) ++empty_tables;
+        if (is_empty && level != shape.root_level && !(shape.is_pae() && level == 1))
+            ++empty_tables;
     }
 };
 

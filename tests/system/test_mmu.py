@@ -1,4 +1,4 @@
-"""Each processor's MMU judges our page tables, in the examples' own kernels."""
+"""The MMU test: each processor runs on our page tables, in the examples' own kernels."""
 
 import re
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ GUESTS = ROOT / "tests/guests"
 COMMON = ROOT / "examples/common"
 PAGE, MIB, GIB = 1 << 12, 1 << 20, 1 << 30
 
-# From the manuals: the sizes of a page, what a top entry maps, and the bits of half the addresses.
+# From the manuals: the sizes of a page, what a root entry maps, and the address bits of a half.
 SHAPES = {
     "i386": ((PAGE, 4 * MIB), 4 * MIB, 32),
     "pae": ((PAGE, 2 * MIB), GIB, 32),
@@ -40,10 +40,10 @@ class Machine:
     largest: int = 512 * GIB
     has_no_execute: bool = True
     has_high_frames: bool = True
-    marks: tuple = ("set",)
+    access_bits: tuple = ("set",)
 
 
-EITHER = ("set", "fault")  # as the release of QEMU likes
+EITHER = ("set", "fault")  # it depends on the release of QEMU
 MACHINES = [
     Machine("i386", has_no_execute=False, has_high_frames=False),
     Machine("i386", "qemu32,-pse,-pge", PAGE, has_no_execute=False, has_high_frames=False),
@@ -52,18 +52,18 @@ MACHINES = [
     Machine("x86_64", "max"),
     Machine("x86_64", "qemu64,-nx", 2 * MIB, has_no_execute=False),
     # QEMU 7.2 walks to a frame above 4 GiB here, but then cuts its address to 32 bits.
-    Machine("sv32", has_high_frames=False, marks=EITHER),
-    Machine("sv39", marks=EITHER),
-    Machine("sv48", marks=EITHER),
-    Machine("aarch64", "cortex-a53", marks=("fault",)),
+    Machine("sv32", has_high_frames=False, access_bits=EITHER),
+    Machine("sv39", access_bits=EITHER),
+    Machine("sv48", access_bits=EITHER),
+    Machine("aarch64", "cortex-a53", access_bits=("fault",)),
     Machine("aarch64", "max"),
 ]
 
 
-def judge(library, machine):
+def run_mmu_test(library, machine):
     arch = FORMATS[machine.format]
     ram, probes, memory = BOARDS[board_of(arch)]
-    sizes, top_entry, half_bits = SHAPES[machine.format]
+    sizes, root_entry_size, half_bits = SHAPES[machine.format]
     # Beyond the kernel's RAM, and in the middle of a large page of any size.
     frames = [base + 0x4735000 for base in (ram, 4 * GIB)[: 1 + machine.has_high_frames]]
     facts = {
@@ -72,9 +72,9 @@ def judge(library, machine):
         "FRAMES": ",".join(map(hex, frames)),
         "PAGE_SIZES": ",".join(map(hex, sizes)),
         "LARGEST": hex(min(machine.largest, sizes[-1])),
-        "TOP_ENTRY": hex(top_entry),
+        "ROOT_ENTRY_SIZE": hex(root_entry_size),
         "HALF_BITS": half_bits,
-        "CAN_FORBID_RUNNING": int(machine.has_no_execute),
+        "HAS_NO_EXECUTE": int(machine.has_no_execute),
     }
     options = [memory, f"-cpu {machine.cpu}" if machine.cpu else ""]
     options += [
@@ -97,11 +97,11 @@ def on_its_board(format_name):
     "board",
     [pytest.param(x, id=f"{x.format}-{x.cpu}", marks=on_its_board(x.format)) for x in MACHINES],
 )
-def test_the_processor_honours_each_right_or_faults(library, board):
-    result = judge(library, board)
+def test_the_processor_enforces_each_permission(library, board):
+    result = run_mmu_test(library, board)
     assert result.status == 0, result.text
-    [row] = result.rows("marks")
-    assert row["marks"] in board.marks
+    [row] = result.rows("access_bits")
+    assert row["access_bits"] in board.access_bits
     assert 1000 < int(row["faults"], 16) < int(row["accesses"], 16) - 1000
 
 

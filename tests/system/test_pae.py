@@ -20,7 +20,7 @@ def check_maps(result):
 
 
 @pytest.mark.parametrize("loader", ["direct", "grub"])
-def test_ram_above_4_gib_is_used_and_comes_back(boot, loader):
+def test_ram_above_4_gib_is_allocated_and_freed(boot, loader):
     script = (
         "mem; kmmap 9M; poke @1+5M 7; poke @1+8M 8; peek @1+5M; peek @1+8M; translate @1+5M;"
         "alloc 5M; poke @2+50K 9; realloc @2 100K; realloc @3 20M; peek @4+50K; maps; free @4;"
@@ -58,14 +58,14 @@ def test_a_processor_without_no_execute_runs_and_says_so(boot):
     assert result.values("result") == ["unnoticed", "exited"]
 
 
-def test_a_processor_without_pae_is_told_so(boot):
+def test_a_processor_without_pae_gets_a_message(boot):
     assert (
         "needs a processor with PAE"
         in boot("pae", "mem", options=["-cpu", "486"], status=PANIC).text
     )
 
 
-def test_ram_that_the_processor_cannot_address_is_left_alone(boot):
+def test_ram_that_the_processor_cannot_address_is_ignored(boot):
     result = boot("pae", "kmmap 4K; translate @1", memory="6G", options=["-cpu", "qemu32"])
     assert "Ignoring 3072 MiB of RAM above 4 GiB: the processor cannot address it" in result.text
     assert numbers(result, "phys")[0] < 4 * GIB

@@ -1,4 +1,4 @@
-"""kpt_*: the page tables' C face, and their proof on each processor's MMU."""
+"""kpt_*, the C API for page tables: it builds on every processor, links little, and is fast."""
 
 import re
 

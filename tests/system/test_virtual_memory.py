@@ -19,7 +19,7 @@ def test_kmmap_and_kunmap_leave_nothing_behind(boot):
     assert result.rows("heap")[0] == result.rows("heap")[1]
 
 
-def test_one_frame_shows_through_vmap_kmap_and_fixmap(boot):
+def test_vmap_kmap_and_fixmap_can_map_the_same_frame(boot):
     script = (
         "pages 1; pages 1; kmap @1; poke @3 0xAB; kdrop @3; translate @3; vmap @2 @1; peek @4+4K;"
         "fixmap 2 @1; peek @5; mem; vunmap @4; mem"
@@ -111,7 +111,7 @@ def test_the_kernels_own_frames_cannot_be_freed(boot):
 
 
 @pytest.mark.quick
-def test_two_spaces_see_different_data_and_give_every_frame_back(boot):
+def test_two_spaces_see_different_data_and_free_every_frame(boot):
     script = (
         "mem; space new; space new; space switch 1; user keep 0xAAAA; space switch 2;"
         "user keep 0xBBBB; user load 0x1000; space switch 1;"
@@ -132,7 +132,7 @@ def test_spaces_share_kernel_tables_that_are_made_later(boot):
     assert numbers(result, "fault") == [numbers(result, "addr")[0] + (8 << 20)]
 
 
-def test_user_pages_are_zeroed_and_taken_only_when_touched(boot):
+def test_user_pages_are_zeroed_and_allocated_only_when_touched(boot):
     script = (
         "frametest; space new; space switch 1; mem; umap 2047M; mem; user load 0x1004; "
         "user load 0xBFFFF008; translate @1+4K; uunmap @1"

@@ -8,6 +8,7 @@ import :layout_concept;
 
 export namespace memory {
 
+/// One bit for each frame, which is set while the heap has that frame.
 constinit std::array<support::Word, support::words_for(boot::four_gib / mm::page_size)> ledger{};
 
 struct Layout : Unpaged, OverFrames {

@@ -1,4 +1,4 @@
-// No paging: pages come in order from a pool that follows the kernel image, and never go back.
+// No paging: pages come in order from a pool that follows the kernel image, and are never freed.
 export module memory:layout;
 export import :machine;
 export import :spare_ram;
@@ -28,12 +28,14 @@ namespace guarded {
 constinit Guarded<Pool> pool;
 }
 
-/// The image ends below 16 MiB, so this covers every address up to the pool's end.
+/// One bit for each page, which is set if the heap has that page. The image ends below 16 MiB, so
+/// this covers every address up to the pool's end.
 constinit std::array<support::Word,
                      support::words_for((16 * mm::mib + config::page_pool_size) / mm::page_size)>
     ledger{};
 
-/// Zeroed pages. Null for 0 pages; running out is a panic, as in the published design.
+/// Allocates zeroed pages, or returns null for 0 pages. It panics when the pool runs out, as the
+/// published design does.
 mm::Physical alloc_pages(size_t count) {
     const bool sensible = count <= mm::largest_size / mm::page_size;
     const PatientLock lock;

@@ -15,6 +15,7 @@ constexpr mm::Virtual window_base{0xD0001000};
 constexpr mm::Virtual device_base{0xE0000000};
 constexpr size_t window_pages = (device_base - window_base) / mm::page_size;
 
+/// One bit for each page of the window, which is set while the heap has that page.
 constinit std::array<support::Word, support::words_for(window_pages)> ledger{};
 
 namespace guarded {

@@ -1,6 +1,6 @@
-/* What the processor does with a page, beside what its rights say that it should. */
-#ifndef JUDGE_H
-#define JUDGE_H
+/* Compares the accesses that the processor allows to a page with the page's permissions. */
+#ifndef ACCESS_H
+#define ACCESS_H
 
 #include "guest.h"
 #include "probe.h"
@@ -12,9 +12,9 @@
 #define FRAMES 0             /* to try; QEMU has put each one's number into it and its neighbours */
 #define PAGE_SIZES 4096      /* of the format */
 #define LARGEST 4096         /* of this processor */
-#define TOP_ENTRY 4096       /* how much one entry of the top table maps */
+#define ROOT_ENTRY_SIZE 4096 /* the bytes that one root entry maps */
 #define HALF_BITS 32         /* 32 if there is just one range of addresses */
-#define CAN_FORBID_RUNNING 0 /* else every page is executable */
+#define HAS_NO_EXECUTE 0     /* else every page is executable */
 #endif
 
 /* Where things are in a frame. The first word stops whoever jumps to it. */
@@ -23,17 +23,17 @@ enum { number_at = 64, scratch_at = 128 };
 /* Where a user finds the probes' page. */
 enum { user_probes = 0x30000000 };
 
-enum Access { reading = 1, writing = 2, running = 4 };
+enum Access { reading = 1, writing = 2, executing = 4 };
 enum { by_user = 3, unmapped = 1 << 10 };
 
 /* What the kernel may do with a user's page. x86 has SMAP and SMEP off here, and RISC-V has SUM
  * off. */
 #if defined(__riscv)
-enum { kernels_share = 0 };
+enum { kernel_on_user_page = 0 };
 #elif defined(__aarch64__)
-enum { kernels_share = reading | writing };
+enum { kernel_on_user_page = reading | writing };
 #else
-enum { kernels_share = reading | writing | running };
+enum { kernel_on_user_page = reading | writing | executing };
 #endif
 
 uintptr_t probe_code, probe_as_user, probe_address;
@@ -48,11 +48,11 @@ static void show(const char* key, uint64_t value) {
     say(" ");
 }
 
-/* Whether the processor allowed it. */
+/* Tries one access, and returns whether the processor allowed it. */
 static int attempt(enum Access access, uintptr_t address, int as_user) {
     uintptr_t code = (uintptr_t)(access == reading ? probe_read : probe_write);
     if (as_user) code = user_probes + code % page;
-    probe_code = access == running ? address : code;
+    probe_code = access == executing ? address : code;
     probe_address = address;
     probe_as_user = (uintptr_t)as_user;
     const int end = probe();
@@ -62,8 +62,8 @@ static int attempt(enum Access access, uintptr_t address, int as_user) {
     return end == probe_stopped;
 }
 
-/* The kernel's accesses that succeed, and the user's shifted left by `by_user`. Those that do must
- * reach the frame. */
+/* Returns the accesses that succeed, with the user's shifted left by `by_user`. It also checks that
+ * they reach the right frame. */
 static unsigned allowed_at(uintptr_t address, uint64_t frame) {
     unsigned allowed = 0;
     for (int as_user = 0; as_user < 2; ++as_user) {
@@ -72,13 +72,13 @@ static unsigned allowed_at(uintptr_t address, uint64_t frame) {
             CHECK(probe_value == frame / page);
             allowed |= reading << shift;
         }
-        const uint32_t novel = probe_value = accesses;
+        const uint32_t written = probe_value = accesses;
         if (attempt(writing, address + scratch_at, as_user)) {
             probe_value = 0;
-            CHECK(attempt(reading, address + scratch_at, as_user) && probe_value == novel);
+            CHECK(attempt(reading, address + scratch_at, as_user) && probe_value == written);
             allowed |= writing << shift;
         }
-        if (attempt(running, address, as_user)) allowed |= running << shift;
+        if (attempt(executing, address, as_user)) allowed |= executing << shift;
     }
     return allowed;
 }
@@ -86,13 +86,13 @@ static unsigned allowed_at(uintptr_t address, uint64_t frame) {
 static unsigned allowed_by(unsigned rights) {
     if (rights == unmapped) return 0;
     const unsigned allowed = reading | (rights & KPT_WRITE ? writing : 0) |
-                             (rights & KPT_EXECUTE || !CAN_FORBID_RUNNING ? running : 0);
+                             (rights & KPT_EXECUTE || !HAS_NO_EXECUTE ? executing : 0);
     if (!(rights & KPT_USER)) return allowed;
-    return allowed << by_user | (allowed & kernels_share);
+    return allowed << by_user | (allowed & kernel_on_user_page);
 }
 
-/* Only AArch64 can be asked what kind of memory it sees. */
-static int has_kind_of(uintptr_t address, unsigned rights) {
+/* Only AArch64 can be asked which memory type a page has. */
+static int has_memory_type(uintptr_t address, unsigned rights) {
 #ifdef __aarch64__
     __asm__ volatile("at s1e1r, %0; isb; mrs %0, par_el1" : "+r"(address));
     return rights == unmapped || address >> 56 == (rights & KPT_DEVICE ? 0x04 : 0xFF);
@@ -102,9 +102,9 @@ static int has_kind_of(uintptr_t address, unsigned rights) {
 #endif
 }
 
-static int obeys(uintptr_t address, uint64_t frame, unsigned rights) {
+static int behaves_as(uintptr_t address, uint64_t frame, unsigned rights) {
     const unsigned allowed = allowed_at(address, frame);
-    if (allowed == allowed_by(rights) && has_kind_of(address, rights)) return 1;
+    if (allowed == allowed_by(rights) && has_memory_type(address, rights)) return 1;
     show("address", address);
     show("frame", frame);
     show("rights", rights);

@@ -1,6 +1,6 @@
-/* The processor judges our tables: a kernel with the examples' memory.c and mmu.c tries every
- * access to pages of each size, in both halves, as each call leaves them. Every page has just been
- * tried when it changes, so the TLB holds it, and a missing flush shows. */
+/* The MMU test. A kernel built with the examples' memory.c and mmu.c tries every kind of access
+ * after each kpt_* call, on pages of each size in both halves of the address space. Every page has
+ * just been accessed when it changes, so it is in the TLB, and a missing flush fails the test. */
 #include "access.h"
 
 static const uint64_t frames[] = {FRAMES};
@@ -10,7 +10,7 @@ static const uint64_t page_sizes[] = {PAGE_SIZES};
     (item) != (array) + sizeof(array) / sizeof *(array);                                           \
     ++(item)
 
-/* The kernel's half, and a vacant entry of the top table in each half. */
+/* The kernel's half, and an unused entry of the root table in each half. */
 #if HALF_BITS == 32
 static const uintptr_t half = 0xC0000000, low = 0x40000000, high = 0xF0000000;
 #else
@@ -19,7 +19,7 @@ static const uintptr_t half = -(1UL << HALF_BITS), low = 1UL << (HALF_BITS - 1),
 
 static struct kpt* const tables = &kernel_tables;
 
-/* A page of some size at `base`, of which the small one `at` lies over `frame`. */
+/* A page of `size` bytes at `base`. Within it, the 4 KiB at `at` are mapped to `frame`. */
 struct Place {
     uintptr_t base, at;
     uint64_t size, frame;
@@ -37,120 +37,122 @@ static void map(struct Place place, unsigned rights) {
     CHECK(found.page_size == (place.size < LARGEST ? place.size : LARGEST));
 }
 
-static int shows(struct Place place, unsigned rights, unsigned rights_beside) {
-    if (!obeys(place.at, place.frame, rights)) return 0;
-    return place.size == page || (obeys(place.at - page, place.frame - page, rights_beside) &&
-                                  obeys(place.at + page, place.frame + page, rights_beside));
+static int place_behaves_as(struct Place place, unsigned rights, unsigned rights_beside) {
+    if (!behaves_as(place.at, place.frame, rights)) return 0;
+    return place.size == page || (behaves_as(place.at - page, place.frame - page, rights_beside) &&
+                                  behaves_as(place.at + page, place.frame + page, rights_beside));
 }
 
-static void judge_rights(struct Place place, unsigned rights) {
+static void test_rights(struct Place place, unsigned rights) {
     const unsigned opposite = rights ^ (KPT_SMALL - 1);
-    CHECK(shows(place, unmapped, unmapped));
+    CHECK(place_behaves_as(place, unmapped, unmapped));
     map(place, rights);
-    CHECK(shows(place, rights, rights));
+    CHECK(place_behaves_as(place, rights, rights));
     CHECK(kpt_protect(tables, place.base, place.size, opposite) == 0);
-    CHECK(shows(place, opposite, opposite));
+    CHECK(place_behaves_as(place, opposite, opposite));
     CHECK(kpt_protect(tables, place.at, page, rights) == 0); /* splits */
-    CHECK(shows(place, rights, opposite));
+    CHECK(place_behaves_as(place, rights, opposite));
     CHECK(kpt_protect(tables, place.at, page, rights ^ KPT_WRITE) == 0);
-    CHECK(shows(place, rights ^ KPT_WRITE, opposite));
+    CHECK(place_behaves_as(place, rights ^ KPT_WRITE, opposite));
     CHECK(kpt_unmap(tables, place.base, place.size) == 0);
-    CHECK(shows(place, unmapped, unmapped));
+    CHECK(place_behaves_as(place, unmapped, unmapped));
 
     map(place, rights);
-    CHECK(shows(place, rights, rights));
+    CHECK(place_behaves_as(place, rights, rights));
     CHECK(kpt_unmap(tables, place.at, page) == 0); /* splits */
-    CHECK(shows(place, unmapped, rights));
+    CHECK(place_behaves_as(place, unmapped, rights));
     CHECK(kpt_map(tables, place.at, place.frame, page, opposite) == 0);
-    CHECK(shows(place, opposite, rights));
+    CHECK(place_behaves_as(place, opposite, rights));
     CHECK(kpt_unmap(tables, place.base, place.size) == 0);
 }
 
-static int marks_at(struct Place place) { return kpt_marks(tables, place.at, page); }
+static int access_bits_at(struct Place place) { return kpt_marks(tables, place.at, page); }
 
-/* A processor that does not set a mark faults instead, and the kernel sets it with kpt_protect. */
-static int judge_marks(struct Place place) {
+/* A processor that does not set the accessed or dirty bit faults instead, and the kernel then sets
+ * the bit with kpt_protect. Returns whether the processor sets them. */
+static int test_access_bits(struct Place place) {
     const int both = KPT_ACCESSED | KPT_DIRTY;
     const uintptr_t word = place.at + scratch_at;
     map(place, KPT_WRITE);
-    CHECK(attempt(writing, word, 0) && marks_at(place) == both);
-    CHECK(kpt_collect(tables, place.base, place.size, both) == both && marks_at(place) == 0);
+    CHECK(attempt(writing, word, 0) && access_bits_at(place) == both);
+    CHECK(kpt_collect(tables, place.base, place.size, both) == both && access_bits_at(place) == 0);
 
-    const int sets_marks = attempt(reading, word, 0);
-    CHECK(marks_at(place) == (sets_marks ? KPT_ACCESSED : 0));
-    if (!sets_marks) CHECK(kpt_protect(tables, place.base, place.size, KPT_WRITE) == 0);
-    CHECK(attempt(writing, word, 0) && marks_at(place) == both);
+    const int hardware_sets_bits = attempt(reading, word, 0);
+    CHECK(access_bits_at(place) == (hardware_sets_bits ? KPT_ACCESSED : 0));
+    if (!hardware_sets_bits) CHECK(kpt_protect(tables, place.base, place.size, KPT_WRITE) == 0);
+    CHECK(attempt(writing, word, 0) && access_bits_at(place) == both);
 
     CHECK(kpt_collect(tables, place.base, place.size, KPT_DIRTY) == both);
-    CHECK(attempt(reading, word, 0) && marks_at(place) == KPT_ACCESSED);
-    CHECK(attempt(writing, word, 0) == sets_marks);
-    CHECK(marks_at(place) == (sets_marks ? both : KPT_ACCESSED));
+    CHECK(attempt(reading, word, 0) && access_bits_at(place) == KPT_ACCESSED);
+    CHECK(attempt(writing, word, 0) == hardware_sets_bits);
+    CHECK(access_bits_at(place) == (hardware_sets_bits ? both : KPT_ACCESSED));
 
-    /* A clean page that loses the right to be written must not get it back from the processor. */
+    /* A clean page that loses its write permission must not get it back from the processor. */
     CHECK(kpt_collect(tables, place.base, place.size, KPT_DIRTY) >= 0);
     CHECK(kpt_protect(tables, place.at, page, 0) == 0);
-    CHECK(obeys(place.at, place.frame, 0) && marks_at(place) == KPT_ACCESSED);
+    CHECK(behaves_as(place.at, place.frame, 0) && access_bits_at(place) == KPT_ACCESSED);
     CHECK(kpt_unmap(tables, place.base, place.size) == 0);
-    return sets_marks;
+    return hardware_sets_bits;
 }
 
 static int copy_page(void* into, uint64_t address, const struct kpt_mapping* mapping,
-                     unsigned marks) {
-    (void)marks;
+                     unsigned access_bits) {
+    (void)access_bits;
     return kpt_map(into, address, mapping->physical, mapping->page_size, mapping->rights);
 }
 
-static void judge_a_follower(struct Place place) {
-    struct kpt follower;
-    CHECK(kpt_create_following(&follower, tables, &table_host, half, 0 - half) == 0);
-    CHECK(kpt_visit(tables, 0, HALF_BITS == 32 ? half : low, copy_page, &follower) == 0);
-    CHECK(kpt_map(&follower, low, place.frame, page, KPT_USER) == 0);
-    mmu_load(&follower);
-    CHECK(obeys(low, place.frame, KPT_USER) && shows(place, unmapped, unmapped));
+static void test_shared_tables(struct Place place) {
+    struct kpt process;
+    CHECK(kpt_create_following(&process, tables, &table_host, half, 0 - half) == 0);
+    CHECK(kpt_visit(tables, 0, HALF_BITS == 32 ? half : low, copy_page, &process) == 0);
+    CHECK(kpt_map(&process, low, place.frame, page, KPT_USER) == 0);
+    mmu_load(&process);
+    CHECK(behaves_as(low, place.frame, KPT_USER) && place_behaves_as(place, unmapped, unmapped));
 
     map(place, KPT_WRITE);
-    CHECK(shows(place, KPT_WRITE, KPT_WRITE));
+    CHECK(place_behaves_as(place, KPT_WRITE, KPT_WRITE));
     CHECK(kpt_protect(tables, place.base, place.size, KPT_GLOBAL) == 0);
-    CHECK(shows(place, KPT_GLOBAL, KPT_GLOBAL));
+    CHECK(place_behaves_as(place, KPT_GLOBAL, KPT_GLOBAL));
     CHECK(kpt_protect(tables, place.at, page, KPT_EXECUTE) == 0);
-    CHECK(shows(place, KPT_EXECUTE, KPT_GLOBAL));
+    CHECK(place_behaves_as(place, KPT_EXECUTE, KPT_GLOBAL));
     CHECK(kpt_unmap(tables, place.base, place.size) == 0);
-    CHECK(shows(place, unmapped, unmapped));
+    CHECK(place_behaves_as(place, unmapped, unmapped));
 
     mmu_load(tables);
-    CHECK(obeys(low, place.frame, unmapped));
-    kpt_destroy(&follower);
+    CHECK(behaves_as(low, place.frame, unmapped));
+    kpt_destroy(&process);
 }
 
-/* The bits of a link that take rights from the pages below it. */
+/* The bits of a table entry that, when flipped, deny a permission to the pages below it. */
 #if defined(__aarch64__)
-static const uint64_t link_bits[] = {1ULL << 59, 1ULL << 60, 1ULL << 61, 1ULL << 62};
+static const uint64_t denying_bits[] = {1ULL << 59, 1ULL << 60, 1ULL << 61, 1ULL << 62};
 #elif defined(__riscv)
-static const uint64_t link_bits[] = {0};
+static const uint64_t denying_bits[] = {0};
 #else
-static const uint64_t link_bits[] = {2, 4, CAN_FORBID_RUNNING ? 1ULL << 63 : 0};
+static const uint64_t denying_bits[] = {2, 4, HAS_NO_EXECUTE ? 1ULL << 63 : 0};
 #endif
 
-static void flip_in_link_to_low(uint64_t root, uint64_t bit) {
-    uint64_t* link = table_host.reach(NULL, root);
-    if (TOP_ENTRY == 4 << 20) {
-        ((uint32_t*)link)[low / TOP_ENTRY] ^= (uint32_t)bit;
+static void flip_in_table_entry(uint64_t root, uint64_t bit) {
+    uint64_t* entry = table_host.reach(NULL, root);
+    if (ROOT_ENTRY_SIZE == 4 << 20) {
+        ((uint32_t*)entry)[low / ROOT_ENTRY_SIZE] ^= (uint32_t)bit;
         return;
     }
-    link += low / TOP_ENTRY;
-    if (HALF_BITS == 32) link = table_host.reach(NULL, *link / page * page); /* below PAE's top */
-    *link ^= bit;
+    entry += low / ROOT_ENTRY_SIZE;
+    if (HALF_BITS == 32)
+        entry = table_host.reach(NULL, *entry / page * page); /* below PAE's root */
+    *entry ^= bit;
 }
 
-/* Another tree plays the loader. Returns whether the bit took a right away. */
-static int judge_adopting(const struct kpt_format* format, uint64_t bit, unsigned rights) {
+/* A second tree stands in for a boot loader's. Returns whether the bit denied a permission. */
+static int test_adoption(const struct kpt_format* format, uint64_t bit, unsigned rights) {
     struct kpt loader;
     struct kpt adopted;
     CHECK(mmu_create(&loader, &table_host) == 0 && kpt_unmap(&loader, 0, low) == 0);
     CHECK(kpt_visit(tables, 0, HALF_BITS == 32 ? half : low, copy_page, &loader) == 0);
     CHECK(kpt_visit(tables, half, 0 - half, copy_page, &loader) == 0);
     CHECK(kpt_map(&loader, low, frames[0], page, rights) == 0);
-    flip_in_link_to_low(kpt_root(&loader), bit);
+    flip_in_table_entry(kpt_root(&loader), bit);
     mmu_load(&loader);
     const unsigned before = allowed_at(low, frames[0]);
 
@@ -158,8 +160,8 @@ static int judge_adopting(const struct kpt_format* format, uint64_t bit, unsigne
     mmu_load(&adopted);
     CHECK(allowed_at(low, frames[0]) == before);
     CHECK(kpt_map(&adopted, low + page, frames[0], page, rights) == 0);
-    CHECK(obeys(low + page, frames[0], rights));
-    CHECK(kpt_unmap(&adopted, low, 2ULL * page) == 0 && obeys(low, frames[0], unmapped));
+    CHECK(behaves_as(low + page, frames[0], rights));
+    CHECK(kpt_unmap(&adopted, low, 2ULL * page) == 0 && behaves_as(low, frames[0], unmapped));
     mmu_load(tables);
     return before != allowed_by(rights);
 }
@@ -170,8 +172,8 @@ static void* reach_low_memory(void* context, uint64_t table) {
     return (void*)(table + kernel_offset);
 }
 
-/* Those of start.S, while it runs on them. They map the first GiB with large pages. */
-static void judge_the_boot_tables(void) {
+/* Adopts the tables of start.S while they are in use. They map the first GiB with large pages. */
+static void test_boot_tables(void) {
     struct kpt boot;
     uint64_t root = 0;
     __asm__ volatile("mov %%cr3, %0" : "=r"(root));
@@ -197,7 +199,8 @@ static size_t free_bytes(void) {
 static void prepare(void) {
     const uintptr_t end = (uintptr_t)ram_end - kernel_offset;
     const uintptr_t middle = end - (20 << 20);
-    /* As a loader's may be: out of order, not whole pages, from 0, or beyond a 32-bit kernel. */
+    /* Like a boot loader's, these ranges are out of order, not whole pages, from 0, or beyond a
+     * 32-bit kernel. */
     const struct range ram[] = {
         {middle + 100, end - 100},
         {middle + 8, middle + 16},
@@ -220,46 +223,46 @@ static void prepare(void) {
     }
 }
 
-static void judge_the_kernels_own_pages(void) {
+static void test_kernel_pages(void) {
     CHECK(!attempt(writing, (uintptr_t)image_begin, 0));
     CHECK(!attempt(reading, (uintptr_t)image_data, 1) && !attempt(reading, 0, 0));
     uint32_t* block = kmalloc(sizeof *block);
     CHECK((uintptr_t)block >= half);
     *block = probe_stop;
-    CHECK(attempt(running, (uintptr_t)block, 0) == !CAN_FORBID_RUNNING);
+    CHECK(attempt(executing, (uintptr_t)block, 0) == !HAS_NO_EXECUTE);
     kfree(block);
 }
 
 void kernel_main(void) {
     probe_setup();
 #ifdef __x86_64__
-    judge_the_boot_tables();
+    test_boot_tables();
 #endif
     prepare();
-    judge_the_kernels_own_pages();
+    test_kernel_pages();
     const size_t free_at_first = free_bytes();
 
-    int sets_marks = 0;
+    int hardware_sets_bits = 0;
     for (EACH(size, page_sizes)) {
         for (EACH(frame, frames)) {
             for (unsigned rights = 0; rights < KPT_SMALL; ++rights) {
-                judge_rights(place_of(low, *size, *frame), rights);
-                judge_rights(place_of(high, *size, *frame), rights);
+                test_rights(place_of(low, *size, *frame), rights);
+                test_rights(place_of(high, *size, *frame), rights);
             }
-            judge_rights(place_of(0 - (uintptr_t)*size, *size, *frame), KPT_WRITE);
-            sets_marks = judge_marks(place_of(low, *size, *frame));
-            judge_a_follower(place_of(high, *size, *frame));
+            test_rights(place_of(0 - (uintptr_t)*size, *size, *frame), KPT_WRITE);
+            hardware_sets_bits = test_access_bits(place_of(low, *size, *frame));
+            test_shared_tables(place_of(high, *size, *frame));
         }
     }
     CHECK(free_bytes() == free_at_first);
 
-    for (EACH(bit, link_bits)) {
-        const int takes = judge_adopting(&FORMAT, *bit, KPT_WRITE | KPT_EXECUTE) +
-                          judge_adopting(&FORMAT, *bit, KPT_WRITE | KPT_EXECUTE | KPT_USER);
-        CHECK((takes != 0) == (*bit != 0));
+    for (EACH(bit, denying_bits)) {
+        const int denials = test_adoption(&FORMAT, *bit, KPT_WRITE | KPT_EXECUTE) +
+                            test_adoption(&FORMAT, *bit, KPT_WRITE | KPT_EXECUTE | KPT_USER);
+        CHECK((denials != 0) == (*bit != 0));
     }
     show("accesses", accesses);
     show("faults", faults);
-    say(sets_marks ? "marks=set\n" : "marks=fault\n");
+    say(hardware_sets_bits ? "access_bits=set\n" : "access_bits=fault\n");
     board_stop(reports == 0);
 }
