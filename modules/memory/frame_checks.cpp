@@ -14,8 +14,8 @@ void FrameHost::leave(void* /*contents*/) {}
 void* FrameHost::reach(mm::Physical frame) {
     if (frame.value < arch::low_memory_size) return arch::low_pointer<std::byte>(frame);
     guarded::kernel_tables->map(frame_check_page, frame, Rights::write);
-    arch::invalidate_page(
-        frame_check_page.value); // this processor may remember another's frame there
+    // This TLB may still hold a mapping of the page that another processor has since removed.
+    arch::invalidate_page(frame_check_page.value);
     return mm::pointer_to(frame_check_page.value);
 }
 

@@ -59,7 +59,7 @@ public:
     /// Frees frames. If another processor's TLB may still map them, that is deferred until
     /// finish_shootdown().
     static void give_back(Frame first, size_t count = 1) {
-        if (!arch::is_forgetting()) return release({first, count});
+        if (!arch::is_shootdown_pending()) return release({first, count});
         deferred[deferred_count++] = {first, count};
         if (deferred_count == deferred.size()) finish_shootdown();
     }
@@ -68,11 +68,11 @@ public:
 #if ALLOTROPE_DEBUG_HEAP
         if (first == frame_check_page && count == 1) return arch::invalidate_page(first.value);
 #endif
-        arch::forget_pages(first.value, count);
+        arch::flush_tlb_range(first.value, count);
     }
 
     static inline void finish_shootdown() {
-        arch::finish_forgetting();
+        arch::finish_shootdown();
         if constexpr (is_smp)
             while (deferred_count != 0) release(deferred[--deferred_count]);
     }
@@ -89,7 +89,7 @@ public:
     }
 
 private:
-    static constexpr bool is_smp = arch::most_processors > 1;
+    static constexpr bool is_smp = arch::max_processors > 1;
 
     struct Run {
         Frame first;

@@ -27,8 +27,8 @@ struct Shape {
     bool is_pae() const { return entry_size == 8 && virtual_bits == 32; }
 };
 
-/// Leaves of one size that create_sharing on in pages and in frames. Pages have no copies of the
-/// top bit.
+/// Leaf PTEs of one size whose pages and frames are both consecutive. Page numbers are not
+/// sign-extended.
 struct Run {
     uint64_t page, frame, count, leaf;
     unsigned rights;
