@@ -63,6 +63,14 @@ public:
         return {entries_at(frame_in(entry))};
     }
 
+    /// Returns the bits of the page number that index a table at `level`. The variable shift is
+    /// done in 32 bits, because a 64-bit one would be a library call on some 32-bit processors.
+    static size_t index_of(Page page, unsigned level) {
+        if (level == 0) return page % RootTable::entry_count;
+        const auto above_level_0 = static_cast<uint32_t>(page >> index_bits);
+        return (above_level_0 >> (level - 1) * index_bits) % RootTable::entry_count;
+    }
+
     static Frame frame_in(Entry entry) { return paging::frame_in<F>(entry); }
     static bool points_to_table(Position at) { return is_table_entry<F>(at.entry(), at.level); }
     static bool is_table_empty(Position at) { return TableView<F, 0>{at.table}.is_empty(at.index); }

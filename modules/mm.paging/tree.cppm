@@ -54,7 +54,8 @@ public:
         const Position at = walk(root_, page);
         const Entry entry = live::load(at.entry());
         if (entry == 0) return std::nullopt;
-        const Page count = F::highest_leaf_level == 0 ? 1 : Page{1} << at.level * root_.index_bits;
+        const Page count =
+            F::highest_leaf_level == 0 ? 1 : uint32_t{1} << at.level * Root<F, H>::index_bits;
         return Leaf<F>{page & ~(count - 1), count, entry};
     }
 

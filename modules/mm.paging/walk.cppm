@@ -15,12 +15,14 @@
 //             1 | 0x00007007 | ----'      |    ...     |                   2 writable, 4 user
 //               |    ...     |          3 | 0x00009003 | --> frame 9: physical address 0x9025
 //
+// Starting with an empty root table, and passing page numbers and PTEs:
+//
 //     map_page(0x403, 0x9003)    root[1] is zero: allocates table 7, sets its PTE 3, sets root[1]
 //     map_page(0x404, 0xA003)    the table exists: sets its PTE 4
 //     unmap_page(0x403)          clears PTE 3, and flushes the page from the TLB
 //     unmap_page(0x404)          clears PTE 4 and root[1], flushes, and frees the empty table 7
 //
-// Invariant: no table is empty, except the root table and any that are pinned.
+// Invariant: no table is empty, except the root table and pinned ones, such as a boot loader's.
 // Cost: one read for each level, plus a pass over any table that is allocated or freed.
 export module mm.paging:walk;
 import mm.vocabulary;
@@ -29,10 +31,10 @@ namespace mm::paging {
 
 export enum class Result : int {
     ok = 0,
-    invalid = -1,
-    no_memory = -2,
-    occupied = -3,
-    unmapped = -4
+    invalid = -1,   // a bad argument
+    no_memory = -2, // a table could not be allocated
+    occupied = -3,  // a page is mapped already
+    unmapped = -4,  // a page is not mapped
 };
 
 /// Identifies one entry of one table.
@@ -52,8 +54,7 @@ struct Position {
 template <class Root, class Entry = Root::Entry>
 Position<Entry> position_in(const Root& root, typename Root::Frame frame, unsigned level,
                             typename Root::Page page) {
-    const size_t index = (page >> level * Root::index_bits) % (1 << Root::index_bits);
-    return {root.entries_at(frame), index, level};
+    return {root.entries_at(frame), Root::index_of(page, level), level};
 }
 
 /// Follows the table entries down from the root, as the MMU does, and returns the position of the
@@ -94,9 +95,9 @@ Result map_page(Root& root, typename Root::Page page, typename Root::Entry pte) 
     return Result::ok;
 }
 
-/// Finishes unmapping `count` pages, whose PTEs up to `at` have been cleared. It detaches each
-/// table that is now empty, but frees it only after the TLB flush, because until then a processor
-/// may still be walking it.
+/// Finishes unmapping `count` pages, whose PTEs have been cleared; `at` is the last PTE. It
+/// detaches each table that is now empty, but frees it only after the TLB flush, because until then
+/// a processor may still be walking it.
 template <class Root, class Entry = Root::Entry>
 void flush_and_free_tables(Root& root, Position<Entry> at, typename Root::Page page, size_t count) {
     std::array<typename Root::Frame, Root::root_level> detached;
