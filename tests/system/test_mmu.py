@@ -74,7 +74,7 @@ def run_mmu_test(library, machine):
         "LARGEST": hex(min(machine.largest, sizes[-1])),
         "ROOT_ENTRY_SIZE": hex(root_entry_size),
         "HALF_BITS": half_bits,
-        "HAS_NO_EXECUTE": int(machine.has_no_execute),
+        "ENFORCES_NX": int(machine.has_no_execute),
     }
     options = [memory, f"-cpu {machine.cpu}" if machine.cpu else ""]
     options += [

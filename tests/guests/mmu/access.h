@@ -14,7 +14,7 @@
 #define LARGEST 4096         /* of this processor */
 #define ROOT_ENTRY_SIZE 4096 /* the bytes that one root entry maps */
 #define HALF_BITS 32         /* 32 if there is just one range of addresses */
-#define HAS_NO_EXECUTE 0     /* else every page is executable */
+#define ENFORCES_NX 0        /* else every page is executable */
 #endif
 
 /* Where things are in a frame. The first word stops whoever jumps to it. */
@@ -86,7 +86,7 @@ static unsigned allowed_at(uintptr_t address, uint64_t frame) {
 static unsigned allowed_by(unsigned rights) {
     if (rights == unmapped) return 0;
     const unsigned allowed = reading | (rights & KPT_WRITE ? writing : 0) |
-                             (rights & KPT_EXECUTE || !HAS_NO_EXECUTE ? executing : 0);
+                             (rights & KPT_EXECUTE || !ENFORCES_NX ? executing : 0);
     if (!(rights & KPT_USER)) return allowed;
     return allowed << by_user | (allowed & kernel_on_user_page);
 }

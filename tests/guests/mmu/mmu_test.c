@@ -129,7 +129,7 @@ static const uint64_t denying_bits[] = {1ULL << 59, 1ULL << 60, 1ULL << 61, 1ULL
 #elif defined(__riscv)
 static const uint64_t denying_bits[] = {0};
 #else
-static const uint64_t denying_bits[] = {2, 4, HAS_NO_EXECUTE ? 1ULL << 63 : 0};
+static const uint64_t denying_bits[] = {2, 4, ENFORCES_NX ? 1ULL << 63 : 0};
 #endif
 
 static void flip_in_table_entry(uint64_t root, uint64_t bit) {
@@ -229,7 +229,7 @@ static void test_kernel_pages(void) {
     uint32_t* block = kmalloc(sizeof *block);
     CHECK((uintptr_t)block >= half);
     *block = probe_stop;
-    CHECK(attempt(executing, (uintptr_t)block, 0) == !HAS_NO_EXECUTE);
+    CHECK(attempt(executing, (uintptr_t)block, 0) == !ENFORCES_NX);
     kfree(block);
 }
 
