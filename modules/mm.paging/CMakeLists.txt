@@ -1,4 +1,4 @@
-allotrope_strategy(FILES paging.cppm walk.cppm format.cppm table_view.cppm cmpxchg8b.cppm live.cppm
+allotrope_strategy(FILES paging.cppm walk.cppm format.cppm table_view.cppm assembly.cppm live.cppm
                          root.cppm batch.cppm map_range.cppm split.cppm unmap_range.cppm
                          edit_range.cppm lifetime.cppm tree.cppm checked.cppm machine.cppm
                          large.cppm page_tables.cppm window.cppm compat.cppm

@@ -7,7 +7,7 @@
 export module mm.paging:live;
 import mm.vocabulary;
 import :format;
-import :cmpxchg8b;
+import :assembly;
 
 export namespace mm::paging::live {
 

@@ -9,7 +9,7 @@ export import :format;
 export import :x86;
 export import :x86_32;
 export import :table_view;
-export import :cmpxchg8b;
+export import :assembly;
 export import :live;
 export import :root;
 

@@ -19,6 +19,7 @@
 export module mm.paging:aarch64;
 import mm.vocabulary;
 import :format;
+import :assembly;
 
 export namespace mm::paging {
 
@@ -122,12 +123,7 @@ struct AArch64 : DefaultRules {
         return ((old ^ wanted) & (frame | memory_type | not_global)) != 0;
     }
 
-    static inline void complete_stores() {
-#ifdef __aarch64__
-        __builtin_arm_dsb(0b1010); // dsb ishst
-        __builtin_arm_isb(0b1111); // isb
-#endif
-    }
+    static inline void complete_stores() { aarch64_store_barrier(); }
 };
 
 static_assert(Format<AArch64>);
