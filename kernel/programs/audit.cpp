@@ -28,18 +28,18 @@ void visit_tables(FrameVisitor visitor, const Tree& tree, Frame frame,
     visit_frames(visitor, FrameKind::tables, frame, frame + 1);
     if constexpr (Level != 0) {
         void* entries = tree.host().reach(uint64_t{frame} * page_size);
-        const mm::paging::Node<Format, Level> table{static_cast<Format::Entry*>(entries)};
+        const Tree::Table<Level> table{static_cast<Format::Entry*>(entries)};
         while (!pages.empty()) {
             const Tree::Pages part = table.take_part(pages);
             const Format::Entry entry = table[part.begin];
-            if (table.is_link(entry))
+            if (table.points_to_table(entry))
                 visit_tables<Level - 1>(visitor, tree, mm::paging::frame_in<Format>(entry), part);
         }
     }
 }
 
 void visit_tree(FrameVisitor visitor, const Tree& tree, Tree::Pages pages) {
-    visit_tables<Format::top_level>(visitor, tree, tree.root(), pages);
+    visit_tables<Format::root_level>(visitor, tree, tree.root(), pages);
 }
 
 /// Visits the frames that are not RAM, or that the firmware or the kernel has reserved.
@@ -72,7 +72,7 @@ void visit_kernel_pages(FrameVisitor visitor, const Tree& tree) {
 void classify_frames(FrameVisitor visitor) {
     const memory::Lock lock;
     const Tree& kernel_tree = memory::guarded::kernel_tables.open(lock).tree();
-    memory::Mmu::settle();
+    memory::Mmu::finish_shootdown();
     visit_memory_map(visitor);
     visit_kernel_pages(visitor, kernel_tree);
     visit_tree(visitor, kernel_tree, Tree::lower_half);

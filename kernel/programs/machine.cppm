@@ -15,7 +15,7 @@ public:
     /// No TLB shootdown is needed, because no other processor has the program's page tables loaded.
     inline ~MemoryLock() {
         arch::cancel_shootdown();
-        memory::Mmu::settle();
+        memory::Mmu::finish_shootdown();
     }
 };
 
@@ -35,9 +35,9 @@ public:
         if (!page) return false;
         const memory::Lock lock;
         const Tree& tree = memory::guarded::kernel_tables.open(lock).tree();
-        pte_flags_ = tree.leaf_for(0, Rights::write);
+        pte_flags_ = tree.make_pte(0, Rights::write);
         for (KmapSlot& slot : slots_) {
-            slot = {page, tree.entry_of(mm::address_of(page) / page_size)};
+            slot = {page, tree.find_pte(mm::address_of(page) / page_size)};
             page += page_size;
         }
         return true;
