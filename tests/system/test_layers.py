@@ -17,7 +17,8 @@ MACHINE = {"arch", "boot", "panic", "console"}
 # From the bottom up. A folder imports from its own layer and from those before it.
 LAYERS = [
     r"support|config",
-    r"mm\.(list|vocabulary)",
+    r"mm\.vocabulary",
+    r"mm\.(list|size_classes|object_cache)",
     r"mm\.(regions|growth|wrappers|zones)",
     r"mm",
     r"mm\.(?!kmalloc).*",
