@@ -39,7 +39,7 @@ void visit_tables(FrameVisitor visitor, const Tree& tree, Frame frame,
 }
 
 void visit_tree(FrameVisitor visitor, const Tree& tree, Tree::Pages pages) {
-    visit_tables<Format::root_level>(visitor, tree, tree.root(), pages);
+    visit_tables<Format::top_level>(visitor, tree, tree.root(), pages);
 }
 
 /// Visits the frames that are not RAM, or that the firmware or the kernel has reserved.

@@ -34,7 +34,7 @@ constexpr mm::percpu::Limits caches{.largest = 32 * kib,
                                     .depot_bytes = 16 * mib,
                                     .follows_demand = true,
                                     .slow_start = 16,
-                                    .magazine_bytes = 32 * mib,
+                                    .shelf_bytes = 32 * mib,
                                     .flush_interval = 512};
 
 // Pages.

@@ -52,8 +52,8 @@ export template <class F>
 concept Format = requires(typename F::Entry entry, Rights rights, AccessBits bits, unsigned level) {
     // The shape of the tree. Valid addresses are the lowest 2^half_bits bytes and, unless half_bits
     // is 32, also the highest 2^half_bits bytes.
-    F::root_level;
-    F::highest_leaf_level;
+    F::top_level;
+    F::highest_leaf;
     F::half_bits;
     F::physical_bits;
 

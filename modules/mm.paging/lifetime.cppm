@@ -16,13 +16,13 @@ namespace mm::paging {
 template <Format F>
 constexpr size_t fixed_table_count =
     F::has_fixed_root
-        ? (uint64_t{1} << (F::half_bits - 12)) / TableView<F, F::root_level>::pages_per_entry
+        ? (uint64_t{1} << (F::half_bits - 12)) / TableView<F, F::top_level>::pages_per_entry
         : 0;
 
 /// A fixed root table has only a few entries. The rest of its frame is not part of it.
 template <Format F, unsigned Level>
 std::span<typename F::Entry> all_entries(TableView<F, Level> table) {
-    const bool is_fixed_root = F::has_fixed_root && Level == F::root_level;
+    const bool is_fixed_root = F::has_fixed_root && Level == F::top_level;
     return {table.entries, is_fixed_root ? fixed_table_count<F> : table.entry_count};
 }
 
@@ -38,7 +38,7 @@ void add_fixed_tables(FlushBatch<F, H>& batch) {
         const FrameOf<F> table = batch.take_reserved();
         TableView<F, 0>{batch.root().entries_at(table)}.zero();
         live::publish();
-        live::set(entry, Root<F, H>::make_table_entry(table, F::root_level));
+        live::set(entry, Root<F, H>::make_table_entry(table, F::top_level));
     }
 }
 

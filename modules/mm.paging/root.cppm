@@ -34,9 +34,9 @@ public:
     using Frame = FrameOf<F>;
     using Pages = paging::Pages<Page>;
     using Position = paging::Position<Entry>;
-    using RootTable = TableView<F, F::root_level>;
+    using RootTable = TableView<F, F::top_level>;
 
-    static constexpr unsigned root_level = F::root_level;
+    static constexpr unsigned top_level = F::top_level;
     static constexpr unsigned index_bits = std::countr_zero(RootTable::entry_count);
 
     constexpr explicit Root(H host) : host_(host) {}
@@ -78,7 +78,7 @@ public:
     /// Whether the table that this entry points to must stay even when it is empty. That holds for
     /// a table that was adopted from a boot loader, and for one below a fixed root.
     static bool is_pinned(Position at) {
-        return (at.entry() & F::pinned) != 0 || (F::has_fixed_root && at.level == root_level);
+        return (at.entry() & F::pinned) != 0 || (F::has_fixed_root && at.level == top_level);
     }
 
     // Changing entries.
@@ -176,7 +176,7 @@ public:
 
     /// Call this after changing any entry. If it is in the root table, the sharers get a copy.
     void update_sharers(unsigned level, size_t index) const {
-        if (level != root_level) return;
+        if (level != top_level) return;
         for (const Root* sharer = sharers_.first(); sharer; sharer = sharer->next)
             if (sharer->is_shared(index))
                 live::overwrite<F>(sharer->table().entries[index], table().entries[index]);

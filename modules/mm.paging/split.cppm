@@ -17,7 +17,7 @@ namespace mm::paging {
 
 /// The size of the format's largest page, in 4 KiB pages.
 template <Format F>
-constexpr PageOf<F> largest_leaf = TableView<F, F::highest_leaf_level>::pages_per_entry;
+constexpr PageOf<F> largest_leaf = TableView<F, F::highest_leaf>::pages_per_entry;
 
 /// Counts the tables that it takes to split large pages until no leaf straddles an end of `pages`,
 /// and none inside it maps more than `largest` pages.
@@ -25,7 +25,7 @@ template <Format F, TableHost H, unsigned Level>
 size_t count_splits(const Root<F, H>& root, TableView<F, Level> table, Pages<PageOf<F>> pages,
                     PageOf<F> largest) {
     size_t count = 0;
-    if constexpr (Level != 0 && F::highest_leaf_level != 0) {
+    if constexpr (Level != 0 && F::highest_leaf != 0) {
         while (!pages.empty()) {
             const Pages part = table.take_part(pages);
             const auto entry = table[part.begin];

@@ -58,7 +58,7 @@ namespace mm::paging {
 /// present.
 template <Format F>
 constexpr bool is_table_entry(typename F::Entry entry, unsigned level) {
-    return level != 0 && entry != 0 && (level > F::highest_leaf_level || F::points_to_table(entry));
+    return level != 0 && entry != 0 && (level > F::highest_leaf || F::points_to_table(entry));
 }
 
 template <Format F, unsigned Level>
@@ -97,7 +97,7 @@ struct TableView {
 
     /// Whether one leaf PTE at this level can map `part`, if a leaf may map up to `largest` pages.
     static constexpr bool fits_one_leaf(Pages<Page> part, Page largest) {
-        return Level <= F::highest_leaf_level && part.count() == pages_per_entry &&
+        return Level <= F::highest_leaf && part.count() == pages_per_entry &&
                pages_per_entry <= largest;
     }
 

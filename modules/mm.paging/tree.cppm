@@ -28,7 +28,7 @@ public:
     using Pages = paging::Pages<Page>;
     template <unsigned Level>
     using Table = TableView<F, Level>;
-    using RootTable = Table<F::root_level>;
+    using RootTable = Table<F::top_level>;
 
     /// The number of pages in each half of the address space. A 32-bit format has only one half.
     static constexpr Page half = uint64_t{1} << (F::half_bits - 12);
@@ -55,7 +55,7 @@ public:
         const Entry entry = live::load(at.entry());
         if (entry == 0) return std::nullopt;
         const Page count =
-            F::highest_leaf_level == 0 ? 1 : uint32_t{1} << at.level * Root<F, H>::index_bits;
+            F::highest_leaf == 0 ? 1 : uint32_t{1} << at.level * Root<F, H>::index_bits;
         return Leaf<F>{page & ~(count - 1), count, entry};
     }
 
@@ -266,6 +266,9 @@ public:
     /// Counts the tables below the root table, except those that are shared with the kernel's tree.
     size_t table_count() const { return count_below(root_.table()); }
 
+    /// The name that earlier releases gave to destroy_empty().
+    void destroy_vacant() { destroy_empty(); }
+
 private:
     Entry permissions(Rights rights) const { return F::permission_flags(rights | always_); }
 
@@ -285,7 +288,7 @@ private:
         if constexpr (Level != 0) {
             for (const Entry& entry : all_entries(table)) {
                 const bool is_shared =
-                    Level == F::root_level && root_.is_shared(&entry - table.entries);
+                    Level == F::top_level && root_.is_shared(&entry - table.entries);
                 if (table.points_to_table(entry) && !is_shared)
                     count += 1 + count_below(root_.child(table, entry));
             }

@@ -62,7 +62,7 @@ Position<Entry> position_in(const Root& root, typename Root::Frame frame, unsign
 /// that points to no table: one that is not present, or that maps a large page.
 template <class Root, class Entry = Root::Entry>
 Position<Entry> walk(const Root& root, typename Root::Page page, unsigned last_level = 0) {
-    Position at = position_in(root, root.frame(), Root::root_level, page);
+    Position at = position_in(root, root.frame(), Root::top_level, page);
     while (at.level != last_level && Root::points_to_table(at))
         at = position_in(root, Root::frame_in(at.entry()), at.level - 1, page);
     return at;
@@ -73,7 +73,7 @@ Position<Entry> walk(const Root& root, typename Root::Page page, unsigned last_l
 template <class Root, class Entry = Root::Entry>
 [[gnu::noinline]] Result map_with_new_tables(Root& root, Position<Entry> at,
                                              typename Root::Page page, Entry pte) {
-    std::array<typename Root::Frame, Root::root_level> tables;
+    std::array<typename Root::Frame, Root::top_level> tables;
     const Result result = root.allocate_tables({tables.data(), at.level}); // zeroed; all or none
     if (result != Result::ok) return result;
     Entry entry = pte;
@@ -100,8 +100,8 @@ Result map_page(Root& root, typename Root::Page page, typename Root::Entry pte) 
 /// a processor may still be walking it.
 template <class Root, class Entry = Root::Entry>
 void flush_and_free_tables(Root& root, Position<Entry> at, typename Root::Page page, size_t count) {
-    std::array<typename Root::Frame, Root::root_level> detached;
-    while (at.level != Root::root_level) {
+    std::array<typename Root::Frame, Root::top_level> detached;
+    while (at.level != Root::top_level) {
         const Position parent = walk(root, page, at.level + 1);
         if (Root::is_pinned(parent) || !Root::is_table_empty(at)) break;
         detached[at.level] = Root::frame_in(parent.entry());

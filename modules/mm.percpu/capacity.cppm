@@ -20,10 +20,10 @@ public:
         return std::clamp<size_t>(wanted, initial(size_class), Sizes::batch_of(size_class));
     }
 
-    bool may_grow() const { return L.magazine_bytes == 0 || 2 * bytes_ < L.magazine_bytes; }
+    bool may_grow() const { return L.shelf_bytes == 0 || 2 * bytes_ < L.shelf_bytes; }
 
     void note_change(size_t size_class, size_t old_capacity, size_t capacity) {
-        if (L.magazine_bytes == 0) return;
+        if (L.shelf_bytes == 0) return;
         bytes_ -= std::min(bytes_, old_capacity * Sizes::size_of(size_class));
         bytes_ += capacity * Sizes::size_of(size_class);
     }

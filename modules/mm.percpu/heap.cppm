@@ -148,6 +148,9 @@ public:
     /// A fork handler uses this to stop every CPU.
     auto& processors() { return caches_; }
 
+    /// The name that earlier releases gave to drain_local().
+    void drain_own(const Lock& held) { drain_local(held); }
+
 private:
     // Allocating. reload() is the slow path, for when the loaded magazine is empty.
 

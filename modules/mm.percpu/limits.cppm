@@ -40,7 +40,7 @@ struct Limits {
 
     /// Once the magazines of all CPUs together can hold this many bytes, none grows further. 0
     /// means no limit. A drain makes them all small again. It has no effect without `slow_start`.
-    size_t magazine_bytes = 0;
+    size_t shelf_bytes = 0;
 
     /// The heap's flush() is called each time that this many blocks have been returned to it. 0
     /// means never. Otherwise a heap with a cache of its own would keep the last of those blocks,

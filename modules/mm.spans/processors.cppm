@@ -131,6 +131,9 @@ public:
     /// A fork handler uses this to stop every CPU.
     auto& processors() { return cpus_; }
 
+    /// The name that earlier releases gave to drain_local().
+    void drain_own(const Lock& held) { drain_local(held); }
+
 private:
     /// The heap itself, beneath any wrappers. Blocks that are in no span go through `Shared`, so
     /// that the wrappers see them. Without the lock, only the heap's page map may be used, and only

@@ -58,7 +58,7 @@ TEST_CASE("mapping one page allocates all its tables or none, and unmapping it f
     for_each_format([](Subject& subject, AnyTree& tree) {
         World& world = subject.world;
         const walker::Memory empty = world.memory;
-        const size_t needed = subject.kind.shape.is_pae() ? 1 : subject.kind.shape.root_level;
+        const size_t needed = subject.kind.shape.is_pae() ? 1 : subject.kind.shape.top_level;
         for (size_t nth = 1; nth <= needed; ++nth) {
             world.failing_request = world.requests + nth;
             CHECK(tree.map(0x403000, 0x9000, page, Rights::write) == Result::no_memory);

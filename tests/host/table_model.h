@@ -58,7 +58,7 @@ public:
     }
 
     void pick_new_centre() {
-        const uint64_t far = shape_.stride(shape_.root_level);
+        const uint64_t far = shape_.stride(shape_.top_level);
         const std::array centres{first_, first_ + far, end_ - far, end_};
         centre_ = centres[random_.below(4)];
     }

@@ -98,7 +98,7 @@ struct Kind {
     std::unique_ptr<AnyTree> (*make)(World& world);
 
     uint64_t large() const { return shape.stride(1) * 4096; }
-    uint64_t root_entry_size() const { return shape.stride(shape.root_level) * 4096; }
+    uint64_t root_entry_size() const { return shape.stride(shape.top_level) * 4096; }
 
     uint64_t half() const {
         const bool is_extended = shape.virtual_bits != 32 && shape.family != Family::arm;

@@ -16,7 +16,7 @@ enum class Family { x86, riscv, arm };
 struct Shape {
     Family family;
     unsigned entry_size;
-    unsigned root_level;
+    unsigned top_level;
     unsigned highest_leaf;
     unsigned virtual_bits;
     unsigned physical_bits;
@@ -53,7 +53,7 @@ using Memory = std::map<uint64_t, std::array<uint64_t, 512>>; // by physical add
 
 struct View {
     View(Shape format, const Memory& memory, uint64_t root) : shape(format) {
-        walk(memory, root, shape.root_level, 0, ~0U);
+        walk(memory, root, shape.top_level, 0, ~0U);
     }
 
     Shape shape;
@@ -128,7 +128,7 @@ private:
                      allowed & rights_of_table_entry(entry, level));
             }
         }
-        if (is_empty && level != shape.root_level && !(shape.is_pae() && level == 1))
+        if (is_empty && level != shape.top_level && !(shape.is_pae() && level == 1))
             ++empty_tables;
     }
 };

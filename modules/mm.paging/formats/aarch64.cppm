@@ -25,8 +25,8 @@ export namespace mm::paging {
 
 struct AArch64 : DefaultRules {
     using Entry = uint64_t;
-    static constexpr unsigned root_level = 3;
-    static constexpr unsigned highest_leaf_level = 2;
+    static constexpr unsigned top_level = 3;
+    static constexpr unsigned highest_leaf = 2;
     static constexpr unsigned half_bits = 48;
     static constexpr unsigned physical_bits = 48;
     static constexpr unsigned frame_shift = 12;

@@ -13,8 +13,8 @@ import :x86;
 export namespace mm::paging {
 
 struct I386 : X86<uint32_t> {
-    static constexpr unsigned root_level = 1;
-    static constexpr unsigned highest_leaf_level = 1;
+    static constexpr unsigned top_level = 1;
+    static constexpr unsigned highest_leaf = 1;
     static constexpr unsigned half_bits = 32;
     static constexpr unsigned physical_bits = 32;
 };
@@ -22,7 +22,7 @@ struct I386 : X86<uint32_t> {
 /// The same format without large pages, for a kernel that must boot on a 486. The code for large
 /// pages is then left out.
 struct I486 : I386 {
-    static constexpr unsigned highest_leaf_level = 0;
+    static constexpr unsigned highest_leaf = 0;
 };
 
 static_assert(Format<I386> && Format<I486>);

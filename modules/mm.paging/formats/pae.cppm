@@ -16,21 +16,20 @@ import :x86;
 export namespace mm::paging {
 
 struct Pae : X86<uint64_t> {
-    static constexpr unsigned root_level = 2;
-    static constexpr unsigned highest_leaf_level = 1;
+    static constexpr unsigned top_level = 2;
+    static constexpr unsigned highest_leaf = 1;
     static constexpr unsigned half_bits = 32;
     static constexpr unsigned physical_bits = 52;
     static constexpr bool has_fixed_root = true;
 
     static constexpr Entry table_flags(unsigned level) {
-        return level == root_level ? present : X86::table_flags(level);
+        return level == top_level ? present : X86::table_flags(level);
     }
 
     static constexpr Entry inherit_restrictions(Entry parent, unsigned level, Entry entry,
                                                 bool is_table_entry) {
-        return level == root_level
-                   ? entry
-                   : X86::inherit_restrictions(parent, level, entry, is_table_entry);
+        return level == top_level ? entry
+                                  : X86::inherit_restrictions(parent, level, entry, is_table_entry);
     }
 };
 

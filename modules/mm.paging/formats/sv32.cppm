@@ -13,8 +13,8 @@ import :riscv;
 export namespace mm::paging {
 
 struct Sv32 : RiscV<uint32_t> {
-    static constexpr unsigned root_level = 1;
-    static constexpr unsigned highest_leaf_level = 1;
+    static constexpr unsigned top_level = 1;
+    static constexpr unsigned highest_leaf = 1;
     static constexpr unsigned half_bits = 32;
     static constexpr unsigned physical_bits = 34;
 };

@@ -13,8 +13,8 @@ import :riscv;
 export namespace mm::paging {
 
 struct Sv39 : RiscV<uint64_t> {
-    static constexpr unsigned root_level = 2;
-    static constexpr unsigned highest_leaf_level = 2;
+    static constexpr unsigned top_level = 2;
+    static constexpr unsigned highest_leaf = 2;
     static constexpr unsigned half_bits = 38;
     static constexpr unsigned physical_bits = 56;
 };

@@ -13,8 +13,8 @@ import :riscv;
 export namespace mm::paging {
 
 struct Sv48 : RiscV<uint64_t> {
-    static constexpr unsigned root_level = 3;
-    static constexpr unsigned highest_leaf_level = 3;
+    static constexpr unsigned top_level = 3;
+    static constexpr unsigned highest_leaf = 3;
     static constexpr unsigned half_bits = 47;
     static constexpr unsigned physical_bits = 56;
 };

@@ -13,8 +13,8 @@ import :x86;
 export namespace mm::paging {
 
 struct Amd64 : X86<uint64_t> {
-    static constexpr unsigned root_level = 3;
-    static constexpr unsigned highest_leaf_level = 2;
+    static constexpr unsigned top_level = 3;
+    static constexpr unsigned highest_leaf = 2;
     static constexpr unsigned half_bits = 47;
     static constexpr unsigned physical_bits = 52;
 };
