@@ -1,10 +1,12 @@
 // Members that a release exported, and that nothing else in this tree calls.
+#include <algorithm>
 #include <doctest/doctest.h>
 #include <memory>
 #include <string>
 #include <vector>
 import fixtures;
 import mm.freelist;
+import mm.paging;
 import mm.slab;
 import mm.tlsf;
 
@@ -39,7 +41,63 @@ struct WithCachedBlocks {
     std::vector<Block*> blocks;
 };
 
+namespace paging = mm::paging;
+
+/// A page table format of a user's own, with the member names of the release that had them first.
+struct OwnFormat : paging::UsualRules {
+    using Entry = uint64_t;
+    static constexpr unsigned top_level = 2, highest_leaf = 1, half_bits = 38, physical_bits = 52;
+    static constexpr unsigned frame_shift = 12;
+    static constexpr Entry valid = 1, kept = 2, large = 4, writable = 8;
+
+    static constexpr Entry link(unsigned /*level*/) { return valid; }
+    static constexpr Entry leaf(unsigned level) { return valid | paging::when(level != 0, large); }
+    static constexpr bool is_link(Entry entry) { return (entry & large) == 0; }
+    static constexpr paging::Use use_of(Entry /*entry*/) { return paging::Use::none; }
+    static constexpr Entry forget(Entry entry, paging::Use /*use*/) { return entry; }
+    static constexpr Entry first_part(Entry entry, unsigned /*level*/) { return entry & ~large; }
+    static constexpr Entry permit(paging::Rights rights) {
+        return paging::when(includes(rights, paging::Rights::write), writable);
+    }
+    static constexpr paging::Rights rights_of(Entry entry) {
+        return paging::when((entry & writable) != 0, paging::Rights::write);
+    }
+    static constexpr Entry with_permission(Entry entry, Entry permission) {
+        return (entry & ~writable) | permission;
+    }
+};
+
+/// Table number n is at the physical address n * 4096.
+struct VectorHost {
+    using Table = std::array<uint64_t, 512>;
+    std::vector<std::unique_ptr<Table>>* tables;
+
+    uint64_t take_table() const {
+        tables->push_back(std::make_unique<Table>());
+        return tables->size() * mm::page_size;
+    }
+    void return_table(uint64_t table) const { tables->at(table / mm::page_size - 1).reset(); }
+    void* reach(uint64_t table) const { return tables->at(table / mm::page_size - 1).get(); }
+    void flush(uint64_t /*address*/, uint64_t /*size*/) const {}
+};
+
 } // namespace
+
+TEST_CASE("a page table format with the released member names maps, splits and unmaps") {
+    static_assert(paging::Format<OwnFormat>);
+    std::vector<std::unique_ptr<VectorHost::Table>> tables;
+    paging::CheckedTree<OwnFormat, VectorHost> tree(VectorHost{&tables});
+    constexpr uint64_t large = 2 * mm::mib;
+    REQUIRE(tree.create() == paging::Result::ok);
+    REQUIRE(tree.map(large, 8 * large, large, paging::Rights::write) == paging::Result::ok);
+    CHECK(tree.translate(large).value().page_size == large);
+    REQUIRE(tree.protect(large, mm::page_size, paging::Rights::read) == paging::Result::ok);
+    CHECK(tree.translate(large).value().rights == paging::Rights::read);
+    CHECK(tree.translate(large + mm::page_size).value().rights == paging::Rights::write);
+    CHECK(tree.translate(large + mm::page_size).value().physical == 8 * large + mm::page_size);
+    tree.destroy();
+    CHECK(std::ranges::all_of(tables, [](const auto& table) { return table == nullptr; }));
+}
 
 TEST_CASE_TEMPLATE("a full heap returns its fallback's result", Heap, mm::tlsf::Heap<>,
                    mm::slab::Heap<>) {
