@@ -128,8 +128,7 @@ private:
                      allowed & rights_of_table_entry(entry, level));
             }
         }
-        if (is_empty && level != shape.top_level && !(shape.is_pae() && level == 1))
-            ++empty_tables;
+        if (is_empty && level != shape.top_level && !(shape.is_pae() && level == 1)) ++empty_tables;
     }
 };
 

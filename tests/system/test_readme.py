@@ -18,13 +18,17 @@ def code_in(text):
 
 def test_the_concept_is_the_one_in_the_source():
     source = (ROOT / "modules/mm/vocabulary/concepts.cppm").read_text()
-    shown, real = (re.search(r"concept Allocator =.*?\n};", text, re.S) for text in (README, source))
+    shown, real = (
+        re.search(r"concept Allocator =.*?\n};", text, re.S) for text in (README, source)
+    )
     assert code_in(shown[0]) == code_in(real[0])
 
 
 def test_the_picture_of_the_menu_has_the_real_choices():
     choice = load_menu().named_choices["HEAP"]
-    real = [("X" if each is choice.selection else " ", each.nodes[0].prompt[0]) for each in choice.syms]
+    real = [
+        ("X" if each is choice.selection else " ", each.nodes[0].prompt[0]) for each in choice.syms
+    ]
     assert re.findall(r"\(([ X])\) (.*?) *│?$", README, re.MULTILINE) == real
 
 
