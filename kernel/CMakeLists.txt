@@ -12,9 +12,13 @@ if(CONFIG_SHELL)
     allotrope_sources(kernel WHEN CONFIG_RAMFS FILES files.cppm commands/files.cpp)
     allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES commands/exec.cpp
                       programs/programs.cppm programs/machine.cppm programs/session.cppm
-                      programs/run.cpp programs/calls.cpp programs/processes.cpp programs/files.cpp
-                      programs/descriptors.cpp programs/terminal.cpp programs/audit.cpp
+                      programs/run.cpp programs/calls.cpp programs/processes.cpp programs/audit.cpp
                       programs/pagemap.cpp programs/signals.cpp)
+    # Files.
+    allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES programs/file_calls.cpp programs/files.cpp
+                      programs/descriptors.cpp programs/terminal.cpp)
+    # Memory.
+    allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES programs/memory_calls.cpp)
     allotrope_sources(kernel WHEN CONFIG_REPLAY FILES stopwatch.cppm traces.cppm commands/replay.cpp
                                                    commands/strain.cpp)
     allotrope_sources(kernel WHEN CONFIG_SELFTEST FILES commands/selftest.cpp)

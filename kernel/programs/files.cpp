@@ -110,8 +110,7 @@ Result Inode::resize(uint64_t size) {
         __builtin_memset(session->machine.kmap(frame) + kept % page_size, 0,
                          page_size - kept % page_size);
     if (pages() >= old_pages || !object->root) return 0;
-    for (Process* process = session->current; process; process = process->parent)
-        process->memory->truncate(*object);
+    for_each_process([&](Process& process) { process.memory->truncate(*object); });
     session->system.page_cache.truncate(*object);
     return 0;
 }

@@ -127,6 +127,21 @@ constinit Session* session = nullptr;
 
 inline Process& current_process() { return *session->current; }
 
+template <class Visit>
+void for_each_process(Visit visit) {
+    for (Process* each = session->current; each; each = each->parent) visit(*each);
+}
+
+/// The number comes in eax, and the arguments in ebx, ecx, edx, esi, edi and ebp.
+struct SystemCall {
+    linux_abi::Call number;
+    uint32_t first, second, third, fourth, fifth, sixth;
+};
+
+// Each family of calls has a dispatcher, which returns ENOSYS for a call of any other family.
+Result dispatch_memory_call(const SystemCall& call);
+Result dispatch_file_call(const SystemCall& call);
+
 // calls.cpp. A copy fails if the current process could not have made that access itself.
 Outcome handle_page_fault(uintptr_t address, Rights access);
 Result handle_system_call(const arch::Registers& registers);
