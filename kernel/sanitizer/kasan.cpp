@@ -121,5 +121,13 @@ void __asan_before_dynamic_init(const char* /*file*/) {}
 void __asan_after_dynamic_init() {}
 void __asan_poison_cxx_array_cookie(size_t* /*cookie*/) {}
 size_t __asan_load_cxx_array_cookie(const size_t* cookie) { return *cookie; }
+
+// libc++ reports the unused capacity of a vector or a deque. An access to it is not detected.
+void __sanitizer_annotate_contiguous_container(const void* /*begin*/, const void* /*end*/,
+                                               const void* /*old_used_end*/,
+                                               const void* /*used_end*/) {}
+void __sanitizer_annotate_double_ended_contiguous_container(
+    const void* /*begin*/, const void* /*end*/, const void* /*old_used_begin*/,
+    const void* /*old_used_end*/, const void* /*used_begin*/, const void* /*used_end*/) {}
 }
 // NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)
