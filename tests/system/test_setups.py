@@ -36,7 +36,8 @@ def test_cxx_picks_a_later_clang_whose_kernel_passes_selftest(make, tmp_path):
     said = make(tmp_path, "bump_defconfig", "run", *settings)
     assert "Building with Clang 22." in said
     assert "result=ok" in said
-    assert b"clang version 22." in (tmp_path / "allotrope.elf").read_bytes()
+    [main] = tmp_path.rglob("kernel/main.cpp.obj")
+    assert b"clang version 22." in main.read_bytes()
     assert len(said.splitlines()) < 25
     assert "\x1b" not in said
 
