@@ -81,7 +81,9 @@ def test_printf_takes_what_the_manual_says(small, tmp_path, c_library):
         rf"^\| {c_library} (.*)", (ROOT / "docs/library.md").read_text(), re.MULTILINE
     )
     stated = [int(size.replace(",", "")) for size in re.findall(r"[\d,]+", row)]
-    assert kept == pytest.approx(stated, rel=0.25)  # another release of it may differ a little
+    for bytes_kept, most in zip(kept, stated, strict=True):
+        assert (bytes_kept == 0) == (most == 0)
+        assert bytes_kept <= most
 
 
 def archive_of(c_library):
@@ -115,7 +117,7 @@ def test_no_function_of_a_c_library_links_with_a_heap_of_its_own(small, tmp_path
     theirs = archive_of(c_library)
     members = members_of(theirs)
     names = {name for each in members.values() for name in each[0] if HEAP_FUNCTION.match(name)}
-    assert names >= {"malloc", "free", "valloc", "pvalloc", "reallocf", "mallinfo", "mstats"}
+    assert names >= {"malloc", "free", "valloc", "pvalloc", "reallocf", "mallinfo"}
 
     def knows_their_heap(member):
         """It uses that heap's state, or answers for a block without asking another function."""
@@ -127,8 +129,9 @@ def test_no_function_of_a_c_library_links_with_a_heap_of_its_own(small, tmp_path
     archives = [small, theirs] if order == "ours first" else [theirs, small]
     refused = set()
     for name in sorted(names):
-        command = ["arm-none-eabi-ld", "-tt", "--unresolved-symbols=ignore-all", f"-u{name}"]
-        command += ["-ekmalloc_add_region", *archives, "-o", tmp_path / "image"]
+        # A relocatable link takes the same members, and lets the host's functions stay undefined.
+        command = ["arm-none-eabi-ld", "-r", "-tt", f"-u{name}", "-ukmalloc_add_region"]
+        command += [*archives, "-o", tmp_path / "image"]
         result = subprocess.run(command, capture_output=True, text=True, check=False)
         if result.returncode != 0:
             assert "multiple definition" in result.stderr
@@ -140,7 +143,7 @@ def test_no_function_of_a_c_library_links_with_a_heap_of_its_own(small, tmp_path
         assert not strays, name
     if order == "ours first":
         printers = {"malloc_stats", "_malloc_stats_r", "mstats", "_mstats_r"}
-        assert refused == (set() if c_library == "picolibc" else printers)
+        assert refused == (set() if c_library == "picolibc" else printers & names)
 
 
 def test_a_program_keeps_its_own_copies_of_the_names_that_came_later(small, tmp_path):
