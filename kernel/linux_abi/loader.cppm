@@ -1,6 +1,6 @@
 // Loads a program into an empty address space: a VMA for each segment, and the initial stack.
 //
-//     sp -> | argc | argv..., 0 | environment: 0 | auxiliary pairs..., 0 | random | strings | top
+//     sp -> | argc | argv..., 0 | envp..., 0 | auxiliary pairs..., 0 | random | strings | top
 //
 // The loader copies no segment, because demand paging reads their pages later. It faults in only
 // the top of the stack, and any page in which a segment's file contents end and its .bss begins.
@@ -13,7 +13,9 @@ import :memory_calls;
 export namespace linux_abi {
 
 struct Launch {
-    std::string_view arguments; // NUL-terminated strings; the first is the program's name
+    std::string_view path;
+    std::string_view arguments;     // NUL-terminated strings; the first is the program's name
+    std::string_view environment{}; // more such strings
     uint32_t processor_features = 0;
     std::array<uint32_t, 4> random{};
 };
@@ -50,12 +52,31 @@ bool map_segment(AddressSpace<M>& memory, const Segment& segment, Object& file) 
     return zeros.empty() || memory.map(zeros, {rights});
 }
 
+constexpr uint32_t count_strings(std::string_view strings) {
+    return std::count(strings.begin(), strings.end(), '\0');
+}
+
+/// Writes the strings at `address`, and an array of pointers to them at `pointers`. New stack pages
+/// are zeroed, so the null pointer that ends the array needs no write.
+template <class M>
+bool write_strings(AddressSpace<M>& memory, std::string_view strings, uint32_t address,
+                   uint32_t pointers) {
+    if (!memory.copy_to_user(address, strings.data(), strings.size())) return false;
+    for (; !strings.empty(); pointers += sizeof address) {
+        if (!memory.copy_to_user(pointers, &address, sizeof address)) return false;
+        address += support::take_until(strings, '\0').size() + 1;
+        mm::preemption_point();
+    }
+    return true;
+}
+
 /// Returns the stack pointer, or 0 if memory runs out.
 template <class M>
 uint32_t make_stack(AddressSpace<M>& memory, const Executable& program, const Launch& launch) {
-    const std::string_view text = launch.arguments;
-    const uint32_t count = std::count(text.begin(), text.end(), '\0');
-    const uint32_t strings = user_end - sizeof(uint32_t) - text.size();
+    const uint32_t count = count_strings(launch.arguments);
+    const uint32_t path = user_end - sizeof(uint32_t) - (launch.path.size() + 1);
+    const uint32_t environment = path - launch.environment.size();
+    const uint32_t strings = environment - launch.arguments.size();
     const uint32_t random = mm::align_down(strings, 16) - sizeof launch.random;
     const std::array<std::array<uint32_t, 2>, 15> auxiliary{{
         {3, program.headers_address()},                      // AT_PHDR
@@ -71,10 +92,12 @@ uint32_t make_stack(AddressSpace<M>& memory, const Executable& program, const La
         {17, 100},                                           // AT_CLKTCK
         {23, 0},                                             // AT_SECURE
         {25, random},                                        // AT_RANDOM
-        {31, strings},                                       // AT_EXECFN
+        {31, path},                                          // AT_EXECFN
         {0, 0},                                              // AT_NULL
     }};
-    const uint32_t pointers_size = (1 + count + 1 + 1) * sizeof(uint32_t);
+    const uint32_t envp_offset = (1 + count + 1) * sizeof(uint32_t);
+    const uint32_t pointers_size =
+        envp_offset + (count_strings(launch.environment) + 1) * sizeof(uint32_t);
     const uint32_t start = mm::align_down(random - sizeof auxiliary - pointers_size, 16);
 
     const uint32_t flags =
@@ -84,18 +107,13 @@ uint32_t make_stack(AddressSpace<M>& memory, const Executable& program, const La
     if (!memory.map({(start - initial_stack_space) / page_size, user_pages.end}, vma_flags))
         return 0;
 
-    // New stack pages are zeroed, so the null pointers that end argv and envp need no write.
-    bool is_written = memory.copy_to_user(strings, text.data(), text.size()) &&
-                      memory.copy_to_user(random, &launch.random, sizeof launch.random) &&
-                      memory.copy_to_user(start + pointers_size, &auxiliary, sizeof auxiliary) &&
-                      memory.copy_to_user(start, &count, sizeof count);
-    std::string_view rest = text;
-    for (uint32_t index = 1; index <= count && is_written; ++index) {
-        const uint32_t argument = strings + (text.size() - rest.size());
-        is_written =
-            memory.copy_to_user(start + index * sizeof argument, &argument, sizeof argument);
-        support::take_until(rest, '\0');
-    }
+    const bool is_written =
+        memory.copy_to_user(path, launch.path.data(), launch.path.size()) &&
+        write_strings(memory, launch.environment, environment, start + envp_offset) &&
+        write_strings(memory, launch.arguments, strings, start + sizeof count) &&
+        memory.copy_to_user(random, &launch.random, sizeof launch.random) &&
+        memory.copy_to_user(start + pointers_size, &auxiliary, sizeof auxiliary) &&
+        memory.copy_to_user(start, &count, sizeof count);
     return is_written ? start : 0;
 }
 

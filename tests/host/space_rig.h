@@ -168,7 +168,7 @@ inline std::string_view try_to_load(std::string_view image) {
     if (!program.error().empty()) return program.error();
     World<mm::paging::I486> world;
     Object& object = *world.system->page_cache.create_object(&file);
-    const uint32_t stack = load(world.memory(), program, object, {{"name\0word", 10}});
+    const uint32_t stack = load(world.memory(), program, object, {"name", {"name\0word", 10}});
     uint32_t count = 0;
     require(world.memory().copy_from_user(stack, &count, sizeof count) && count == 2);
     auto& vmas = world.memory().vmas;
