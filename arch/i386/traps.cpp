@@ -220,6 +220,23 @@ UserRegisters initial_registers(uintptr_t entry, uintptr_t stack) {
     return registers;
 }
 
+uint16_t sanitize_selector(uint32_t selector) {
+    const uint32_t entry = selector & 0xFFFC;
+    const bool is_users = entry == user_code || entry == user_data || entry == 8 * tls_entry;
+    return is_users ? selector : 0;
+}
+
+UserRegisters sanitize(UserRegisters registers) {
+    constexpr uint32_t user_flags = 0x40DD5; // the arithmetic flags, and TF, DF and AC
+    const UserRegisters plain = initial_registers(0, 0);
+    registers.cs = plain.cs;
+    registers.ss = plain.ss;
+    registers.ds = sanitize_selector(registers.ds);
+    registers.es = sanitize_selector(registers.es);
+    registers.eflags = (registers.eflags & user_flags) | plain.eflags;
+    return registers;
+}
+
 void run_until_trap(UserRegisters& registers) {
     running_user = &registers;
     resume_user_mode(&registers, &main_tss().esp0);

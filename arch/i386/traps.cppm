@@ -59,6 +59,11 @@ void run_user(uintptr_t entry, uintptr_t stack, uint32_t first, uint32_t second)
 /// Returns the registers that a program starts with.
 UserRegisters initial_registers(uintptr_t entry, uintptr_t stack);
 
+/// Makes registers that a program has supplied safe to return with. The result runs in ring 3 with
+/// interrupts enabled, and has no selector that the kernel could fault on.
+UserRegisters sanitize(UserRegisters registers);
+uint16_t sanitize_selector(uint32_t selector);
+
 /// Runs ring 3 until its next trap, and saves its state in `registers`. If the trap was an
 /// interrupt, it has already been handled; the caller handles any other trap. Call this with
 /// interrupts disabled.
