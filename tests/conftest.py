@@ -2,14 +2,17 @@
 
 import hashlib
 import os
+import re
 import subprocess
 from functools import cache
 from pathlib import Path
 
 import pytest
 
+from helpers import LINUX_SOURCES
 from tools.boot import qemu
 from tools.boot.iso import Entry, make_iso
+from tools.boot.programs import compile_program
 from tools.build import store
 from tools.build.folders import build_variant, preset_lines
 from tools.build.library import library_variant
@@ -165,3 +168,29 @@ def make(user_environment):
         return result.stdout
 
     return run
+
+
+@pytest.fixture(scope="session")
+def program(tmp_path_factory):
+    """Compiles a Linux program of tests/programs/linux, by its name."""
+    folder = tmp_path_factory.mktemp("programs")
+    places = {"costs": ROOT / "bench", "fork": ROOT / "examples"}
+
+    def compiled(name):
+        [source] = places.get(name, LINUX_SOURCES).glob(f"{name}.c*")
+        return compile_program(source, folder / name)
+
+    return cache(compiled)
+
+
+@pytest.fixture
+def run(boot, program):
+    """Boots with the programs that the script, or what is typed, has after an exec."""
+
+    def with_programs(preset, script, *, options=(), typed=b"", **how):
+        names = re.findall(r"exec (?:--faults )?(\w+)", script or typed.decode())
+        options = [*options, "-cpu", "max", *(qemu.processors("2") if preset == "smp" else [])]
+        modules = [program(name) for name in dict.fromkeys(names)]
+        return boot(preset, script, modules=modules, options=options, typed=typed, **how)
+
+    return with_programs

@@ -11,6 +11,8 @@ import pytest
 from tools.common import ROOT
 from tools.setup.toolchain import llvm_tool
 
+LINUX_SOURCES = ROOT / "tests/programs/linux"
+
 
 def quick_for(values, *quick):
     """Parameters of which `make test` tries only some, and `make test-long` the rest."""
@@ -65,3 +67,8 @@ def copy_checkout(target):
             (target / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, target / name)
     return target
+
+
+def printed(result):
+    """What each Linux program printed."""
+    return re.split(r"^result=.*\n", result.text.partition("\n")[2], flags=re.MULTILINE)[:-1]
