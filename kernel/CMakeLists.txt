@@ -13,7 +13,11 @@ if(CONFIG_SHELL)
     allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES commands/exec.cpp
                       programs/programs.cppm programs/machine.cppm programs/session.cppm
                       programs/run.cpp programs/calls.cpp programs/processes.cpp programs/audit.cpp
-                      programs/pagemap.cpp programs/signals.cpp)
+                      programs/pagemap.cpp programs/signals.cpp
+                      programs/signals.cppm programs/signal_calls.cpp programs/signal_frames.cpp
+                      programs/lifetime.cpp programs/report.cpp programs/scheduler.cpp programs/faults.cpp
+                      programs/process_calls.cpp programs/wait.cpp programs/execve.cpp
+                      programs/clock.cpp programs/time_calls.cpp programs/futex.cpp)
     # Files.
     allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES programs/file_calls.cpp programs/files.cpp
                       programs/descriptors.cpp programs/terminal.cpp)

@@ -1,3 +1,3 @@
 allotrope_sources(portable WHEN CONFIG_PROGRAMS
-                  FILES linux_abi.cppm numbers.cppm structures.cppm names.cppm elf.cppm
+                  FILES linux_abi.cppm numbers.cppm signals.cppm structures.cppm names.cppm elf.cppm
                         memory_calls.cppm loader.cppm)

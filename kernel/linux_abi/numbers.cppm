@@ -101,6 +101,7 @@ enum class Call : uint32_t {
     clock_nanosleep_time64 = 407,
     rt_sigtimedwait_time64 = 421,
     futex_time64 = 422,
+    clone3 = 435,
 };
 
 enum class Error : uint16_t {
@@ -167,7 +168,10 @@ enum class Signal : uint8_t {
     terminal_input = 21,
     terminal_output = 22,
     urgent = 23,
+    virtual_alarm = 26,
+    profile = 27,
     window = 28,
+    first_real_time = 32,
     last = 64,
 };
 
@@ -240,19 +244,21 @@ constexpr uint32_t dupfd = 0, getfd = 1, setfd = 2, getfl = 3, dupfd_cloexec = 1
 }
 
 namespace clone {
+constexpr uint32_t vm = 0x100, vfork = 0x4000;
 constexpr uint32_t parent_settid = 0x100000, child_cleartid = 0x200000, child_settid = 0x1000000;
-}
+} // namespace clone
 
 namespace w {
-constexpr uint32_t nohang = 1, untraced = 2, continued = 8, all = 0x40000000;
-}
+constexpr uint32_t nohang = 1, untraced = 2, exited = 4, continued = 8, nowait = 0x1000000;
+constexpr uint32_t thread_options = 0x60000000; // __WNOTHREAD and __WALL
+} // namespace w
 
 namespace rlimit {
 constexpr uint32_t stack = 3, nproc = 6, nofile = 7, count = 16, infinity = 0xFFFFFFFF;
 }
 
 constexpr uint32_t tcgets = 0x5401;
-constexpr uint32_t pr_get_name = 16;
+constexpr uint32_t pr_set_name = 15, pr_get_name = 16;
 constexpr uint32_t w_ok = 2;
 constexpr uint32_t iov_max = 1024;
 

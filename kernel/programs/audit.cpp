@@ -76,8 +76,9 @@ void classify_frames(FrameVisitor visitor) {
     visit_memory_map(visitor);
     visit_kernel_pages(visitor, kernel_tree);
     visit_tree(visitor, kernel_tree, Tree::lower_half);
-    for (const Process* each = session ? session->current : nullptr; each; each = each->parent)
-        visit_tree(visitor, each->tables.tree(), {0, linux_abi::user_pages.end});
+    if (session)
+        for (const Process* each : live_processes())
+            visit_tree(visitor, each->tables->tree(), {0, linux_abi::user_pages.end});
     const auto visit_free = [&](uint64_t address, uint64_t size) {
         visit_bytes(visitor, FrameKind::unused, address, address + size);
     };
@@ -95,8 +96,8 @@ bool audit(support::Writer out) {
     }
     using Audit = mm::space::Audit<Machine>;
     Audit audit(session->system, {references, frame_count()});
-    for (Process* each = session->current; each; each = each->parent)
-        audit.add_space(*each->memory);
+    for (const Process* each : live_processes())
+        if (each->owns_memory()) audit.add_space(*each->memory);
     const auto forbid = [](void* context, FrameKind kind, Frame begin, Frame end) {
         static_cast<Audit*>(context)->forbid(
             begin, end, kind == FrameKind::unused ? "free-frame-mapped" : "kernel-frame-mapped");
@@ -113,7 +114,7 @@ bool inject_flaw(std::string_view kind) {
     const MemoryLock lock;
     constexpr Page page = linux_abi::user_pages.end - 1;
     if (kmap_user(page * page_size, mm::space::user_write).empty()) return false;
-    Tree& tree = current_process().tables.tree();
+    Tree& tree = current_process().tables->tree();
     const Frame frame = tree.find(page)->frame();
     const Frame kernel_frame = arch::low_physical(image_begin).value / page_size;
     if (kind == "owner") {

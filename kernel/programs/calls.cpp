@@ -1,83 +1,17 @@
-// The system call dispatcher, and the calls that are too small for a file of their own.
+// The entry point of the system calls, and their access to the program's memory.
 module kernel.programs;
 import arch;
-import arch.user_state;
 import kernel;
 import linux_abi;
-import ramfs;
 
 namespace programs {
 namespace {
 
 using namespace linux_abi;
 
-/// A process has one GDT entry for thread-local storage, where Linux has three.
-Result set_thread_area(uint32_t address) {
-    ThreadArea area{};
-    if (copy_from_user(address, &area, sizeof area).failed()) return Error::bad_address;
-    arch::UserState& state = current_process().state;
-    if (!area.is_flat_data()) return Error::invalid;
-    if (area.entry == ThreadArea::any_entry) {
-        if (state.thread_base != 0) return Error::no_process;
-        area.entry = arch::thread_segment_entry();
-        if (put_user(address, area.entry).failed()) return Error::bad_address;
-    }
-    if (area.entry != arch::thread_segment_entry()) return Error::invalid;
-    state.save();
-    state.thread_base = area.base;
-    state.restore();
-    return 0;
-}
-
-/// The bytes are not cryptographically secure.
-Result get_random(uint32_t into, uint32_t size) {
-    constexpr uint32_t max_at_once = 256; // Linux promises no more
-    size = std::min(size, max_at_once);
-    for (uint32_t done = 0; done < size; ++done)
-        if (put_user(into + done, static_cast<uint8_t>(session->random.below(256))).failed())
-            return Error::bad_address;
-    return size;
-}
-
-Result get_name(uint32_t into) {
-    std::array<char, 16> name{};
-    const std::string_view whole = session->executable->node->name;
-    std::copy_n(whole.data(), std::min(whole.size(), name.size() - 1), name.data());
-    return put_user(into, name);
-}
-
-Result dispatch(const SystemCall& call) {
-    const auto [number, first, second, third, fourth, fifth, sixth] = call;
-    switch (number) {
-    case Call::fork: return fork(static_cast<uint32_t>(Signal::child), 0, 0, 0);
-    case Call::clone: return fork(first, second, third, fifth);
-    case Call::waitpid: return wait(first, second, third, 0);
-    case Call::wait4: return wait(first, second, third, fourth);
-    case Call::exit:
-    case Call::exit_group: session->exit_status = {State::exited, first & 0xFF}; return 0;
-    case Call::kill: return send_signal(first, second);
-    case Call::tgkill: return send_signal(second, third);
-    case Call::rt_sigprocmask: return mask_signals(first, second, third, fourth);
-    case Call::getpid:
-    case Call::gettid: return current_process().id;
-    case Call::getppid: return current_process().parent ? current_process().parent->id : 0;
-
-    // A C library makes these calls as it starts. A process has one thread, so nothing needs to be
-    // woken when that thread exits.
-    case Call::set_thread_area: return set_thread_area(first);
-    case Call::set_tid_address: return current_process().id;
-    case Call::set_robust_list: return 0;
-    case Call::getrandom: return get_random(first, second);
-    case Call::prctl: return first == pr_get_name ? get_name(second) : Error::no_such_call;
-    case Call::getuid32:
-    case Call::getgid32:
-    case Call::geteuid32:
-    case Call::getegid32: return 0;
-    default: return Error::no_such_call;
-    }
-}
-
 void record_unknown_call(uint32_t number) {
+    // glibc tries these two first and works without them, so they are not worth reporting.
+    if (Call{number} == Call::rseq || Call{number} == Call::clone3) return;
     Report& report = session->report;
     auto& calls = report.unknown_calls;
     if (report.unknown_count > calls.size()) return;
@@ -86,24 +20,41 @@ void record_unknown_call(uint32_t number) {
     ++report.unknown_count;
 }
 
-} // namespace
-
-Outcome handle_page_fault(uintptr_t address, Rights access) {
-    const MemoryLock lock;
-    return current_process().memory->page_fault(address / page_size, access);
+Result dispatch(const SystemCall& call) {
+    Result result = dispatch_process_call(call);
+    if (result != Error::no_such_call) return result;
+    result = dispatch_file_call(call);
+    // The caller may be polling in a loop, for something that another process must do.
+    if (result == Error::try_again) yield();
+    if (result == Error::no_such_call) result = dispatch_signal_call(call);
+    if (result == Error::no_such_call) result = dispatch_time_call(call);
+    if (result == Error::no_such_call) record_unknown_call(static_cast<uint32_t>(call.number));
+    return result;
 }
 
-Result handle_system_call(const arch::Registers& registers) {
+/// This is kept out of line so that the memory calls, which never sleep, pay nothing for it.
+[[gnu::noinline]] Result handle_other_call(Process& process, const SystemCall& call) {
+    if (call.number == Call::sigreturn || call.number == Call::rt_sigreturn) {
+        return_from_handler(call.number == Call::rt_sigreturn);
+        return process.registers.eax; // which may have any value, even that of an error
+    }
+    const Result result = dispatch(call);
+    if (result == Error::restart && process.sleep) return result;
+    process.end_call();
+    if (process.signals.saved_mask)
+        process.signals.blocked = *std::exchange(process.signals.saved_mask, std::nullopt);
+    return result;
+}
+
+} // namespace
+
+Result handle_system_call(Process& process) {
     const MemoryLock lock;
+    const arch::Registers& registers = process.registers;
     const SystemCall call{Call{registers.eax}, registers.ebx, registers.ecx, registers.edx,
                           registers.esi,       registers.edi, registers.ebp};
-    Result result = dispatch_memory_call(call);
-    if (result == Error::no_such_call) result = dispatch(call);
-    if (result == Error::no_such_call) result = dispatch_file_call(call);
-    // glibc tries rseq at every start and works without it, so that call is not worth reporting.
-    if (result == Error::no_such_call && Call{registers.eax} != Call::rseq)
-        record_unknown_call(registers.eax);
-    return result;
+    const Result result = dispatch_memory_call(call);
+    return result != Error::no_such_call ? result : handle_other_call(process, call);
 }
 
 mm::Region kmap_user(uint32_t address, Rights access) {

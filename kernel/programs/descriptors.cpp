@@ -73,7 +73,7 @@ Result prepare_file(const Path& path, uint32_t flags) {
     if ((flags & (o::accmode | o::trunc)) == o::rdonly) return 0;
     if (node->kind == NodeKind::directory) return Error::is_a_directory;
     if (node->kind == NodeKind::read_only) return Error::read_only;
-    return node == session->executable->node ? Error::text_busy : Result{0};
+    return node == current_process().executable->node ? Error::text_busy : Result{0};
 }
 
 /// Calls `move(piece)` on the program's buffer, at most a page at a time. `move` returns how many
@@ -95,7 +95,7 @@ Result transfer(uint32_t address, uint32_t size, Rights access, auto move) {
 Result read_terminal(uint32_t address, uint32_t size) {
     if (size == 0) return 0;
     const auto line = terminal::line();
-    if (!line) return Error::restart;
+    if (!line) return sleep_on(&terminal::channel);
     size = std::min(size, line->size());
     if (copy_to_user(address, line->data(), size).failed()) return Error::bad_address;
     terminal::consume(size);

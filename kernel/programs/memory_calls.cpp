@@ -38,7 +38,7 @@ Result get_system_info(uint32_t into) {
     const memory::FrameCounts frames = memory::count_frames();
     return put_user(into, SystemInfo{.total_ram = frames.total,
                                      .free_ram = frames.free,
-                                     .processes = current_process().generation,
+                                     .processes = session->process_count,
                                      .unit = page_size});
 }
 

@@ -9,10 +9,10 @@ namespace {
 using mm::space::Vma;
 using support::Hex, support::print, support::Writer;
 
-/// A letter for each frame. A process's private frames show its generation, counted from 1.
+/// A letter for each frame. A process's private frames show its rank by age, counted from 1.
 using Letters = std::span<char>;
 
-constexpr char zeros = 'Z', of_file = 'F', shared = 'S', late_generation = '+';
+constexpr char zeros = 'Z', of_file = 'F', shared = 'S', later_process = '+';
 
 constexpr size_t frame_columns = 64;
 constexpr size_t max_frame_rows = 12;
@@ -22,12 +22,11 @@ constexpr size_t max_vma_rows = 24;
 constexpr std::string_view plain = "\x1B[0m";
 
 char letter_of(const Process& process) {
-    return process.generation <= 9 ? static_cast<char>('0' + process.generation) : late_generation;
+    const size_t rank = index_of(process) + 1;
+    return rank <= 9 ? static_cast<char>('0' + rank) : later_process;
 }
 
-bool is_process(char letter) {
-    return letter == late_generation || (letter > '0' && letter <= '9');
-}
+bool is_process(char letter) { return letter == later_process || (letter > '0' && letter <= '9'); }
 
 /// Colour adds no information, so the picture also works without it.
 std::string_view colour_of(char letter) {
@@ -66,7 +65,7 @@ public:
     }
 
 private:
-    static constexpr char first = late_generation;
+    static constexpr char first = later_process;
     std::array<size_t, zeros - first + 1> votes_{};
     char winner_ = FrameKind::unused;
 };
@@ -78,8 +77,8 @@ void label(Letters letters) {
     };
     classify_frames({visit, letters.data()});
     if (!session) return;
-    for (const Process* each = session->current; each; each = each->parent)
-        each->tables.tree().visit({0, linux_abi::user_pages.end}, [&](auto pte) {
+    for (const Process* each : live_processes())
+        each->tables->tree().visit({0, linux_abi::user_pages.end}, [&](auto pte) {
             const Frame frame = pte.frame();
             letters[frame] = session->system.frames.is_exclusive(frame) ? letter_of(*each) : shared;
             return true;
@@ -164,7 +163,7 @@ void draw_vma(Writer out, const Process& process, const Vma& vma, Letters letter
     size_t mapped = 0;
     for (Page page = vma.pages.begin; page < vma.pages.end; page += grain) {
         Vote vote;
-        process.tables.tree().visit({page, std::min(page + grain, vma.pages.end)}, [&](auto pte) {
+        process.tables->tree().visit({page, std::min(page + grain, vma.pages.end)}, [&](auto pte) {
             vote.add(letters[pte.frame()]);
             ++mapped;
             return true;
@@ -191,12 +190,6 @@ void draw_process(Writer out, Process& process, Letters letters) {
     }
 }
 
-Process& of_generation(size_t generation) {
-    Process* process = session->current;
-    while (process->generation != generation) process = process->parent;
-    return *process;
-}
-
 } // namespace
 
 bool draw_pagemap(Writer out) {
@@ -207,8 +200,8 @@ bool draw_pagemap(Writer out) {
     label(letters);
     draw_frames(out, letters);
     draw_key(out, letters);
-    for (size_t generation = 1; session && generation <= current_process().generation; ++generation)
-        draw_process(out, of_generation(generation), letters);
+    if (session)
+        for (Process* each : live_processes()) draw_process(out, *each, letters);
     memory::kunmap(room);
     return true;
 }

@@ -1,4 +1,4 @@
-// fork, exit and wait. By the time that fork returns in the parent, the child has exited.
+// Creates and ends processes: fork, vfork and exit.
 module kernel.programs;
 import arch;
 import arch.user_state;
@@ -10,115 +10,138 @@ namespace {
 
 using namespace linux_abi;
 
-/// Encodes the status as wait() reports it.
-uint32_t status_of(const ExitStatus& exit_status) {
-    return exit_status.state == State::exited ? exit_status.value << 8
-                                              : static_cast<uint32_t>(exit_status.signal);
-}
-
-/// Copies the part of the parent's state that needs no allocation, and so cannot fail.
-void copy_process_state(Process& child, Process& parent) {
-    child.memory->settings = parent.memory->settings;
+/// Copies the part of the parent's state that needs no allocation, and so cannot fail. Pending
+/// signals and timers are not inherited.
+void inherit(Process& child, Process& parent) {
     child.registers = parent.registers;
     child.registers.eax = 0;
-    parent.state.save();
-    child.state = parent.state;
-    child.blocked_signals = parent.blocked_signals;
+    child.signals.actions = parent.signals.actions;
+    child.signals.alternate_stack = parent.signals.alternate_stack;
+    child.signals.blocked = parent.signals.blocked;
     child.descriptors = parent.descriptors;
     for (FileDescription* description : child.descriptors)
         if (description) ++description->refcount;
-    child.parent = &parent;
-    child.id = ++session->last_id;
-    child.generation = parent.generation + 1;
-    child.first_child = session->zombie_count;
+    child.executable = parent.executable;
+    session->system.page_cache.get(*child.executable->object);
+    child.command = parent.command;
+    child.group = parent.group;
+    child.session_id = parent.session_id;
+}
+
+bool copy_address_space(Process& child, Process& parent) {
+    Image& image = child.images[0].emplace();
+    child.use(image);
+    if (!image.create() || !image.space->fork_from(*parent.memory)) return false;
+    image.space->settings = parent.memory->settings;
+    return true;
+}
+
+/// The children live on, but nothing will wait for them.
+void orphan_children(Process& process) {
+    while (Child* child = process.children.first()) {
+        if (child->process) child->process->parent = nullptr;
+        process.children.remove(child);
+        session->system.metadata.free(child);
+    }
 }
 
 } // namespace
 
-std::span<Session::Child> own_children() {
-    return std::span(session->zombies)
-        .first(session->zombie_count)
-        .subspan(current_process().first_child);
+Image::Image() { space.emplace(session->system, tables.tree()); }
+
+bool Image::create() {
+    const memory::Lock lock;
+    return tables.create(memory::guarded::kernel_tables.open(lock), {user_end});
 }
 
-Process::Process() { memory.emplace(session->system, tables.tree()); }
+Image::~Image() {
+    space.reset();
+    tables.tree().destroy_empty();
+}
 
-/// Returns a process with an empty address space, or null if memory has run out.
+Process::Process() = default;
+
 Process* make_process() {
     void* storage = memory::kmmap(sizeof(Process));
     if (!storage) return nullptr;
     Process* process = std::construct_at(static_cast<Process*>(storage));
-    const memory::Lock lock;
-    if (process->tables.create(memory::guarded::kernel_tables.open(lock), {user_end}))
-        return process;
-    destroy_process(process);
-    return nullptr;
+    session->processes[session->process_count++] = process;
+    return process;
 }
 
-/// The process's page tables must not be loaded.
 void destroy_process(Process* process) {
+    --session->process_count;
+    for (size_t index = index_of(*process); index < session->process_count; ++index)
+        session->processes[index] = session->processes[index + 1];
+
+    orphan_children(*process);
+    discard_signals(*process, ~SignalSet{0});
     close_all(*process);
-    process->memory.reset();
-    process->tables.tree().destroy_empty();
+    if (process->executable) session->system.page_cache.put(*process->executable->object);
+    std::destroy_at(process);
     memory::kunmap(process);
 }
 
-void switch_to(Process& process) {
-    session->current = &process;
-    memory::switch_tables(process.tables);
-    process.state.restore();
+Process* find_process(uint32_t id) {
+    for (Process* each : live_processes())
+        if (each->id == id) return each;
+    return nullptr;
 }
 
-/// Turns the current process into a zombie, and continues its parent. It must have a parent.
+void kill_current(std::string_view reason, Signal signal) {
+    session->exit_status = {State::killed, current_process().registers.eip, reason, signal};
+}
+
+void resume_vfork_parent(Process& child) {
+    child.parent->state = ProcessState::ready;
+    session->run_queue.push_front(child.parent);
+}
+
 void exit_current(const ExitStatus& exit_status) {
     const MemoryLock lock;
-    Process& child = current_process();
-    session->orphans += own_children().size();
-    session->zombie_count = child.first_child;
-    session->zombies[session->zombie_count++] = {child.id, status_of(exit_status)};
-    switch_to(*child.parent);
-    destroy_process(&child);
+    Process& process = current_process();
+    if (process.id == first_process) report_exit(exit_status);
+    if (process.state == ProcessState::ready) session->run_queue.remove(&process);
+    if (!process.owns_memory()) resume_vfork_parent(process);
+    become_zombie(process, exit_status);
+    session->current = nullptr;
+    memory::switch_tables(*session->shell_tables);
+    destroy_process(&process);
 }
 
-/// Implements the forms of clone() that are a fork. The flags may ask for the child's id to be
-/// stored at `parent_tid` in the parent, or at `child_tid` in the child.
+/// Implements the forms of clone() that are a fork or a vfork. The flags may ask for the child's id
+/// to be stored at `parent_tid` in the parent, or at `child_tid` in the child.
+///
+/// After a vfork, the child runs in the parent's address space, and the parent is suspended until
+/// the child calls execve or exits. system() and popen() use that.
 Result fork(uint32_t flags, uint32_t stack, uint32_t parent_tid, uint32_t child_tid) {
     constexpr uint32_t options = clone::parent_settid | clone::child_settid | clone::child_cleartid;
-    if ((flags & ~options) != static_cast<uint32_t>(Signal::child) || stack != 0)
-        return Error::no_such_call;
-    Process& parent = current_process();
-    // Each live process will need an element of `zombies` when it exits.
-    if (parent.generation == max_processes ||
-        session->zombie_count + session->orphans + parent.generation > max_zombies)
+    const bool is_vfork = (flags & ~options) == vfork_flags;
+    if (!is_vfork && (flags & ~options) != fork_flags) return Error::no_such_call;
+    if (session->process_count == max_processes || session->unreaped == max_unreaped)
         return Error::try_again;
 
+    Process& parent = current_process();
     Process* child = make_process();
     if (!child) return Error::no_memory;
-    if (!child->memory->fork_from(*parent.memory)) {
+    child->tables = parent.tables;
+    child->memory = parent.memory;
+    if ((!is_vfork && !copy_address_space(*child, parent)) || !add_child(parent, *child)) {
         destroy_process(child);
         return Error::no_memory;
     }
-    copy_process_state(*child, parent);
+    inherit(*child, parent);
+    if (stack != 0) child->registers.stack_pointer = stack;
     if ((flags & clone::parent_settid) != 0) put_user(parent_tid, child->id);
-    switch_to(*child);
+
+    parent.state = is_vfork ? ProcessState::suspended : ProcessState::ready;
+    if (!is_vfork) session->run_queue.push_front(&parent);
+    charge_cpu_time(&parent);
+    parent.user_state.save();
+    child->user_state = parent.user_state;
+    start_running(*child);
     if ((flags & clone::child_settid) != 0) put_user(child_tid, child->id);
     return child->id;
-}
-
-/// All processes are in one group, so only a positive id picks among the children.
-Result wait(uint32_t id, uint32_t status, uint32_t options, uint32_t usage) {
-    if ((options & ~(w::nohang | w::untraced | w::continued | w::all)) != 0) return Error::invalid;
-    const std::span children = own_children();
-    size_t index = 0;
-    while (index < children.size() && id != 0 && id != ~0U && children[index].id != id) ++index;
-    if (index == children.size()) return Error::no_child;
-
-    const Session::Child child = children[index];
-    for (; index + 1 < children.size(); ++index) children[index] = children[index + 1];
-    --session->zombie_count;
-    if (status != 0 && put_user(status, child.status).failed()) return Error::bad_address;
-    if (usage != 0 && put_user(usage, Usage{}).failed()) return Error::bad_address;
-    return child.id;
 }
 
 } // namespace programs

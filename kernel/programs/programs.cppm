@@ -1,17 +1,20 @@
-// Runs static Linux i386 programs. There is no scheduler: a child runs until it exits, and then its
-// parent continues. The live processes therefore form a chain from parent to child, and the last in
-// the chain is the current process.
+// Runs static Linux i386 programs, one process at a time.
 //
-//     run.cpp          starts a program, and handles its traps until it exits or stops
-//     calls.cpp        dispatches the system calls
-//     processes.cpp    fork, exit, wait and kill
-//     descriptors.cpp  the calls on files, over files.cpp and terminal.cpp
-//     audit.cpp        classifies every frame, for the audit and for pagemap.cpp
+//     session.cppm       the state of a run and of each process
+//     lifetime.cpp       starts, stops and ends a run; report.cpp describes the outcome
+//     run.cpp            the main loop, which handles each trap
+//     scheduler.cpp      which process runs next, and how a call sleeps
+//     faults.cpp         page faults and other exceptions
+//     calls.cpp          system calls; each family has a file NAME_calls.cpp
+//     processes.cpp      fork and exit, with wait.cpp and execve.cpp
+//     signals.cppm       signals
+//     audit.cpp          classifies every frame, for the audit and for pagemap.cpp
 //
 // mm.space has the address spaces, and linux_abi the loader and the rules of the memory calls.
 export module kernel.programs;
 export import :machine;
 export import :session;
+export import :signals;
 import support;
 
 export namespace programs {

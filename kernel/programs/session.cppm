@@ -5,8 +5,10 @@ import arch;
 import arch.user_state;
 import kernel;
 import linux_abi;
+import mm.list;
 import ramfs;
 import :machine;
+import :signals;
 
 export namespace programs {
 
@@ -20,6 +22,7 @@ struct ExitStatus {
     uint32_t value = 0;        // its exit code, or the faulting address
     std::string_view reason{}; // why it was killed or refused
     linux_abi::Signal signal{};
+    std::string_view cause{}; // what the program did wrong, if the kernel can tell
 };
 
 /// The exit status of the first process, with statistics for all the processes.
@@ -29,6 +32,10 @@ struct Report : ExitStatus {
     size_t peak_frames = 0;
     std::array<uint32_t, 24> unknown_calls{};
     size_t unknown_count = 0; // one more than the array holds, if the array overflowed
+
+    /// If it was killed: the instruction that it had reached, and then the likely callers.
+    std::array<uint32_t, 8> code_addresses{};
+    size_t code_count = 0;
 };
 
 } // namespace programs
@@ -38,7 +45,7 @@ namespace programs {
 using linux_abi::Error, linux_abi::Result, linux_abi::Signal;
 
 constexpr size_t max_processes = 256;
-constexpr size_t max_zombies = 4096; // processes that have exited and not been waited for
+constexpr size_t max_unreaped = 4096; // children that have not been waited for, orphans included
 constexpr size_t max_descriptors = 256;
 
 /// A file or directory that is open or mapped. It lives as long as its object in the page cache.
@@ -80,46 +87,134 @@ struct FileDescription {
     size_t refcount = 1;
 };
 
+/// An address space with its page tables, like Linux's mm_struct.
+struct Image {
+    Image();
+    ~Image(); // the tables must not be loaded
+    Image(const Image&) = delete;
+    Image& operator=(const Image&) = delete;
+
+    /// Allocates the root table. Returns false if memory has run out.
+    bool create();
+
+    memory::Tables tables{memory::mmu};
+    std::optional<linux_abi::AddressSpace<Machine>> space; // must be destroyed before the tables
+};
+
+/// What a system call is waiting for. It exists from the call's first sleep until the call ends.
+struct Sleep {
+    const void* channel = nullptr;
+    std::optional<uint64_t> deadline{};     // on the monotonic clock
+    std::optional<uint64_t> futex_offset{}; // a futex's waker removes it
+    bool is_restartable = false;            // after a handler with SA_RESTART
+};
+
+/// Both times are in nanoseconds, and 0 means off.
+struct IntervalTimer {
+    uint64_t expiry = 0;
+    uint64_t interval = 0;
+};
+
+/// What a parent knows of a child. wait.cpp explains it.
+struct Child {
+    static constexpr int no_event = 0;
+
+    Child* next = nullptr;
+    Child* previous = nullptr;
+    struct Process* process = nullptr; // null for a zombie
+    uint32_t id = 0;
+    uint32_t group = 0;   // of a zombie
+    int event = no_event; // CLD_EXITED and so on, until a wait has reported it
+    uint32_t value = 0;   // the event's exit code or signal
+    uint64_t cpu_time = 0;
+};
+
+enum class ProcessState : uint8_t {
+    running,
+    ready,     // in the run queue
+    sleeping,  // in a system call
+    suspended, // by vfork
+    stopped,   // by a signal
+};
+
+constexpr uint32_t first_process = 1;
+
 struct Process {
     Process();
 
-    memory::Tables tables{memory::mmu};
-    std::optional<linux_abi::AddressSpace<Machine>> memory; // must be destroyed before the tables
-    arch::UserRegisters registers{};
-    arch::UserState state;
-    std::array<FileDescription*, max_descriptors> descriptors{};
-    linux_abi::SignalSet blocked_signals = 0;
-    linux_abi::SignalSet pending_signals = 0;
+    uint32_t id = first_process;
+    uint32_t group = first_process;
+    uint32_t session_id = first_process;
+    Process* parent = nullptr; // null for the first process and for an orphan
+    Child* record = nullptr;   // in the parent's list
+    mm::internal::CircularList<Child> children;
+    std::array<char, 16> command{}; // its name, with a NUL after it
 
-    Process* parent = nullptr;
-    uint32_t id = 1;
-    size_t generation = 1;
-    size_t first_child = 0; // where its children start in Session::zombies
+    ProcessState state = ProcessState::running;
+    Process* next = nullptr; // in the run queue
+    Process* previous = nullptr;
+    std::optional<Sleep> sleep;
+    uint32_t call_progress = 0; // the bytes that a sleeping call has already transferred
+    bool awaits_key = false;    // whether that call has found the terminal empty
+
+    /// A process has one image, or two during execve. After a vfork it has none, and the two
+    /// pointers lead to its parent's.
+    std::array<std::optional<Image>, 2> images;
+    memory::Tables* tables = nullptr;
+    linux_abi::AddressSpace<Machine>* memory = nullptr;
+    Inode* executable = nullptr;
+
+    arch::UserRegisters registers{};
+    arch::UserState user_state;
+    SignalState signals;
+    std::array<IntervalTimer, 3> timers{};
+    uint64_t cpu_time = 0;
+    uint64_t children_cpu_time = 0;
+
+    std::array<FileDescription*, max_descriptors> descriptors{};
+
+    inline void end_call() {
+        sleep.reset();
+        call_progress = 0;
+        awaits_key = false;
+    }
+
+    inline bool owns_memory() const { return images[0] || images[1]; }
+    inline void use(Image& image) {
+        tables = &image.tables;
+        memory = &*image.space;
+    }
+
+    inline std::string_view name() const { return command.data(); }
+    inline void set_name(std::string_view text) {
+        command = {};
+        std::copy_n(text.data(), std::min(text.size(), command.size() - 1), command.data());
+    }
 };
 
 struct Session {
-    struct Child {
-        uint32_t id;
-        uint32_t status;
-    };
-
     Session(const Machine& opened, mm::RefCounts refcounts, Frame zeros)
         : machine(opened), system(machine, refcounts, zeros) {}
 
     Machine machine;
     mm::space::System<Machine> system;
-    Process* current = nullptr;
-    std::optional<ExitStatus> exit_status; // set by a trap that ends or stops the current process
+    memory::Tables* shell_tables = nullptr;
+    std::optional<ExitStatus> exit_status; // set by a trap that ends the current process
     Report report;
-
-    Inode* files = nullptr;
-    Inode* executable = nullptr;
     support::Random random;
 
-    uint32_t last_id = 1;
-    size_t orphans = 0; // zombies whose parent has exited; nothing reaps them
-    size_t zombie_count = 0;
-    std::array<Child, max_zombies> zombies{}; // the current process's children come last
+    std::array<Process*, max_processes> processes{}; // oldest first
+    size_t process_count = 0;
+    uint32_t last_id = first_process;
+    size_t unreaped = 0;
+
+    /// The process whose tables and FPU state are loaded. It is null just after an exit.
+    Process* current = nullptr;
+    mm::internal::CircularList<Process> run_queue;
+    uint64_t slice_start = 0;   // when the current process began to run
+    uint64_t charged_until = 0; // CPU time has been added up until this moment
+
+    Inode* files = nullptr;
 };
 
 /// Null unless a program is running or stopped.
@@ -127,9 +222,37 @@ constinit Session* session = nullptr;
 
 inline Process& current_process() { return *session->current; }
 
+inline std::span<Process*> live_processes() {
+    return std::span(session->processes).first(session->process_count);
+}
+
 template <class Visit>
 void for_each_process(Visit visit) {
-    for (Process* each = session->current; each; each = each->parent) visit(*each);
+    for (Process* each : live_processes()) visit(*each);
+}
+
+template <class Predicate>
+bool any_process(Predicate holds) {
+    for (Process* each : live_processes())
+        if (holds(*each)) return true;
+    return false;
+}
+
+/// Returns how many live processes are older than this one.
+inline size_t index_of(const Process& process) {
+    size_t index = 0;
+    while (session->processes[index] != &process) ++index;
+    return index;
+}
+
+/// kill and wait select processes by one number: a process's id, 0 for the caller's group, -1 for
+/// all, or a group's id negated.
+constexpr uint32_t every_process = ~0U;
+
+inline bool selects(uint32_t selection, uint32_t id, uint32_t group) {
+    if (static_cast<int>(selection) > 0) return id == selection;
+    return selection == every_process ||
+           group == (selection == 0 ? current_process().group : 0 - selection);
 }
 
 /// The number comes in eax, and the arguments in ebx, ecx, edx, esi, edi and ebp.
@@ -141,10 +264,12 @@ struct SystemCall {
 // Each family of calls has a dispatcher, which returns ENOSYS for a call of any other family.
 Result dispatch_memory_call(const SystemCall& call);
 Result dispatch_file_call(const SystemCall& call);
+Result dispatch_process_call(const SystemCall& call);
+Result dispatch_signal_call(const SystemCall& call);
+Result dispatch_time_call(const SystemCall& call);
 
 // calls.cpp. A copy fails if the current process could not have made that access itself.
-Outcome handle_page_fault(uintptr_t address, Rights access);
-Result handle_system_call(const arch::Registers& registers);
+Result handle_system_call(Process& process); // the call has ended unless `process.sleep` is set
 mm::Region kmap_user(uint32_t address, Rights access);
 Result copy_from_user(uint32_t address, void* into, size_t size);
 Result copy_to_user(uint32_t address, const void* from, size_t size);
@@ -154,18 +279,103 @@ Result put_user(uint32_t address, const T& value) {
     return copy_to_user(address, &value, sizeof value);
 }
 
+/// Reads the current process's memory without causing a page fault.
+template <class T>
+std::optional<T> peek(uint32_t address) {
+    if (address >= linux_abi::user_end || address % page_size + sizeof(T) > page_size) return {};
+    const auto pte = current_process().tables->tree().find(address / page_size);
+    if (!pte) return {};
+    T value{};
+    __builtin_memcpy(&value, session->machine.kmap(pte->frame()) + address % page_size,
+                     sizeof value);
+    return value;
+}
+
+// run.cpp, faults.cpp and report.cpp
+ExitStatus run_processes();
+void on_page_fault(Process& process);
+void on_exception(const arch::Registers& registers);
+void report_exit(const ExitStatus& exit_status); // of the first process, which is the current one
+Report report_of(const ExitStatus& exit_status);
+
+// scheduler.cpp
+bool schedule(); // switches to the next ready process, if there is one
+void start_running(Process& process);
+void load_process(Process& process);
+void make_ready(Process& process);
+void yield();
+void handle_tick();
+bool may_any_process_wake();
+
+/// Adds the time since the last call to the process's CPU time, or to no one's if it is null.
+void charge_cpu_time(Process* process);
+
+// A call that must wait returns the result of one of these three. It is made again after a
+// wake_up() on its channel, or after the deadline that it gave when it first slept. A signal
+// handler makes it fail with EINTR. Only after sleep_on() can SA_RESTART restart it instead.
+Result sleep_on(const void* channel);
+Result sleep_until(const void* channel, std::optional<uint64_t> deadline);
+Result sleep_on_any(std::optional<uint64_t> timeout);
+bool has_timed_out();
+void wake_up(const void* channel);
+
 // processes.cpp
-Process* make_process();
-void destroy_process(Process* process);
-void switch_to(Process& process);
-void exit_current(const ExitStatus& exit_status);
+constexpr uint32_t fork_flags = static_cast<uint32_t>(Signal::child);
+constexpr uint32_t vfork_flags = fork_flags | linux_abi::clone::vm | linux_abi::clone::vfork;
 Result fork(uint32_t flags, uint32_t stack, uint32_t parent_tid, uint32_t child_tid);
-Result wait(uint32_t id, uint32_t status, uint32_t options, uint32_t usage);
-std::span<Session::Child> own_children();
+Process* make_process();                // with no address space; null if memory has run out
+void destroy_process(Process* process); // its page tables must not be loaded
+Process* find_process(uint32_t id);
+void kill_current(std::string_view reason, Signal signal);
+void exit_current(const ExitStatus& exit_status);
+void resume_vfork_parent(Process& child);
+
+// wait.cpp
+bool add_child(Process& parent, Process& child); // gives it an id; false if memory has run out
+void notify_parent(Process& process, int event, uint32_t value);
+void record_usage(Child& record, Process& process);
+void become_zombie(Process& process, const ExitStatus& exit_status);
+bool has_zombie(uint32_t id);
+Result wait4(uint32_t id, uint32_t status_at, uint32_t options, uint32_t usage_at);
+Result waitid(uint32_t kind, uint32_t id, uint32_t info_at, uint32_t options, uint32_t usage_at);
+
+// execve.cpp. load_program() returns why it failed, which is empty on success.
+Result execve(const SystemCall& call);
+std::string_view load_program(Process& process, Inode& file, linux_abi::Launch& launch);
 
 // signals.cpp
-Result send_signal(uint32_t id, uint32_t number);
-Result mask_signals(uint32_t how, uint32_t new_set, uint32_t old_set, uint32_t set_size);
+bool send_signal(Process& process, const SignalInfo& info); // false if the queue is full
+void raise(Signal signal);
+SignalInfo dequeue_signal(Process& process, Signal signal);
+void discard_signals(Process& process, SignalSet set);
+void deliver_signal();                     // the current process must have one that is not blocked
+bool catch_signal(const SignalInfo& info); // enters its handler at once, if that is possible
+void reject_signal_frame();
+
+// signal_frames.cpp
+bool enter_handler(const SignalInfo& info); // false if the frame cannot be written
+void return_from_handler(bool has_info);
+
+/// Replaces the signal mask until the current call ends, unless `mask_at` is null.
+Result replace_mask(uint32_t mask_at, uint32_t set_size);
+
+// clock.cpp. Times are in nanoseconds.
+constexpr uint64_t one_second = 1'000'000'000;
+constexpr uint64_t forever = uint64_t{1} << 62; // adding a clock's reading to it cannot overflow
+constinit bool has_ticked = false;              // since the last handle_tick()
+void start_clock();
+void stop_clock();
+uint64_t monotonic_time();
+uint64_t real_time(); // since 1970
+uint64_t monotonic_time_at(uint64_t real);
+
+// time_calls.cpp and futex.cpp
+enum class TimeFormat : uint8_t { timeval, timespec32, timespec64 };
+Result get_time(uint32_t address, TimeFormat format, uint64_t& time);
+Result put_time(uint32_t address, TimeFormat format, uint64_t time);
+uint64_t cpu_time_of(Process& process);
+void run_timers(Process& process, uint64_t now);
+Result futex(const SystemCall& call, TimeFormat format);
 
 // files.cpp
 Error error_for(ramfs::Error error);
@@ -204,8 +414,9 @@ inline Signal pending_signal() { return Signal{mm::load_shared(signal_number)}; 
 std::optional<std::string_view> line();
 void consume(size_t count);
 
-/// Call it with interrupts off, and without the lock.
-void wait_for_key();
+/// A reader sleeps on this channel.
+constexpr char channel = 0;
+bool has_input();
 } // namespace terminal
 
 // audit.cpp. Each kind's value is the letter that pagemap draws for it.

@@ -1,4 +1,4 @@
-// kill and the signal mask. There are no handlers: a signal has its default action.
+// Sends and delivers signals. signals.cppm has the outline.
 module kernel.programs;
 import linux_abi;
 
@@ -7,78 +7,119 @@ namespace {
 
 using namespace linux_abi;
 
-constexpr SignalSet set_of(Signal signal) {
-    return SignalSet{1} << (static_cast<unsigned>(signal) - 1);
+/// This many signals can be queued for one process, like RLIMIT_SIGPENDING.
+constexpr size_t max_queued = 1024;
+
+bool enqueue(SignalState& signals, const SignalInfo& info) {
+    size_t length = 0;
+    QueuedSignal** link = &signals.queue;
+    for (; *link; link = &(*link)->next) ++length;
+    if (length < max_queued) *link = session->system.metadata.create(QueuedSignal{info});
+    return *link != nullptr;
 }
 
-constexpr SignalSet never_blocked = set_of(Signal::kill) | set_of(Signal::stop);
-
-void take_default_action(Signal signal) {
-    switch (signal) {
-    case Signal::child:
-    case Signal::resume:
-    case Signal::urgent:
-    case Signal::window: break;
-    case Signal::stop:
-    case Signal::terminal_stop:
-    case Signal::terminal_input:
-    case Signal::terminal_output:
-        session->exit_status = {State::stopped, current_process().registers.eip};
-        break;
-    default:
-        session->exit_status = {State::killed, current_process().registers.eip, "signal", signal};
-    }
+/// Returns the link to the oldest element for the signal, or the null link that ends the queue.
+QueuedSignal** find_queued(QueuedSignal** link, Signal signal) {
+    while (*link && (*link)->info.signal() != signal) link = &(*link)->next;
+    return link;
 }
 
-/// Delivers the pending signals that are not blocked, lowest first, until one kills the process.
-void deliver_signals() {
-    Process& process = current_process();
-    while (!session->exit_status || session->exit_status->state != State::killed) {
-        const SignalSet due = process.pending_signals & ~process.blocked_signals;
-        if (due == 0) return;
-        const Signal signal{static_cast<uint8_t>(std::countr_zero(due) + 1)};
-        process.pending_signals &= ~set_of(signal);
-        take_default_action(signal);
-    }
+/// SIGCONT continues a stopped process when it is sent, even if the process blocks or ignores it.
+void continue_process(Process& process) {
+    discard_signals(process, stop_signals);
+    if (process.state != ProcessState::stopped) return;
+    make_ready(process);
+    notify_parent(process, si::cld_continued, static_cast<uint32_t>(Signal::resume));
+}
+
+void take_default_action(Process& process, Signal signal) {
+    if ((stop_signals & set_of(signal)) == 0) return kill_current("signal", signal);
+    process.state = ProcessState::stopped;
+    notify_parent(process, si::cld_stopped, static_cast<uint32_t>(signal));
+}
+
+/// A handler is about to run, so the call that the process sleeps in must end first.
+void interrupt_call(Process& process, const SignalAction& action) {
+    constexpr uint32_t instruction_size = 2; // of `int $0x80`
+    if (process.call_progress != 0)
+        process.registers.eax = process.call_progress;
+    else if (process.sleep->is_restartable && (action.flags & sa::restart) != 0)
+        process.registers.eip -= instruction_size;
+    else
+        process.registers.eax = Result{Error::interrupted}.word;
+    process.end_call();
 }
 
 } // namespace
 
-/// A process can signal only itself.
-Result send_signal(uint32_t id, uint32_t number) {
-    if (number > static_cast<uint32_t>(Signal::last)) return Error::invalid;
-    if (id != current_process().id) {
-        for (const Session::Child& child : own_children())
-            if (child.id == id) return 0;
-        for (const Process* ancestor = current_process().parent; ancestor;
-             ancestor = ancestor->parent)
-            if (ancestor->id == id) return number == 0 ? Result{0} : Error::not_permitted;
-        return static_cast<int>(id) <= 0 ? Error::not_permitted : Error::no_process;
-    }
-    if (number != 0)
-        current_process().pending_signals |= set_of(Signal{static_cast<uint8_t>(number)});
-    deliver_signals();
-    return 0;
+bool send_signal(Process& process, const SignalInfo& info) {
+    const Signal signal = info.signal();
+    const SignalSet bit = set_of(signal);
+    SignalState& signals = process.signals;
+    if (signal == Signal::resume) continue_process(process);
+    if ((bit & stop_signals) != 0) discard_signals(process, set_of(Signal::resume));
+
+    // A blocked signal is kept even if it is ignored, because the action may change meanwhile.
+    if ((signals.blocked & bit) == 0 && signals.ignores(signal)) return true;
+    const bool is_real_time = signal >= Signal::first_real_time;
+    if (!is_real_time && (signals.pending & bit) != 0) return true;
+    if (!enqueue(signals, info) && is_real_time && info.code != si::user) return false;
+    signals.pending |= bit;
+
+    wake_up(&signals); // for sigtimedwait
+    const bool wakes = process.state == ProcessState::sleeping
+                           ? signals.has_deliverable()
+                           : process.state == ProcessState::stopped && signal == Signal::kill;
+    if (wakes) make_ready(process);
+    return true;
 }
 
-/// Implements rt_sigprocmask. Either address may be null.
-Result mask_signals(uint32_t how, uint32_t new_set, uint32_t old_set, uint32_t set_size) {
-    if (set_size != sizeof(SignalSet)) return Error::invalid;
-    SignalSet& blocked = current_process().blocked_signals;
-    const SignalSet before = blocked;
-    if (new_set != 0) {
-        SignalSet given = 0;
-        if (copy_from_user(new_set, &given, sizeof given).failed()) return Error::bad_address;
-        switch (how) {
-        case sig::block: blocked |= given; break;
-        case sig::unblock: blocked &= ~given; break;
-        case sig::setmask: blocked = given; break;
-        default: return Error::invalid;
-        }
-        blocked &= ~never_blocked;
-        deliver_signals();
+void raise(Signal signal) {
+    send_signal(current_process(), info_for(signal, si::user, current_process().id));
+}
+
+SignalInfo dequeue_signal(Process& process, Signal signal) {
+    SignalState& signals = process.signals;
+    SignalInfo info = info_for(signal, si::user);
+    QueuedSignal** link = find_queued(&signals.queue, signal);
+    if (const QueuedSignal* oldest = *link) {
+        info = oldest->info;
+        *link = oldest->next;
+        session->system.metadata.free(oldest);
     }
-    return old_set != 0 ? put_user(old_set, before) : 0;
+    if (!*find_queued(link, signal)) signals.pending &= ~set_of(signal);
+    return info;
+}
+
+void discard_signals(Process& process, SignalSet set) {
+    while (const SignalSet left = process.signals.pending & set)
+        dequeue_signal(process, lowest_signal(left));
+}
+
+void deliver_signal() {
+    const MemoryLock lock;
+    Process& process = current_process();
+    const SignalSet deliverable = process.signals.pending & ~process.signals.blocked;
+    const Signal signal =
+        (deliverable & set_of(Signal::kill)) != 0 ? Signal::kill : lowest_signal(deliverable);
+    const SignalInfo info = dequeue_signal(process, signal);
+    if (process.signals.ignores(signal)) return;
+    const SignalAction& action = process.signals.action_for(signal);
+    if (!action.has_handler()) return take_default_action(process, signal);
+
+    if (process.sleep) interrupt_call(process, action);
+    if (!enter_handler(info)) reject_signal_frame();
+}
+
+bool catch_signal(const SignalInfo& info) {
+    SignalState& signals = current_process().signals;
+    return (signals.blocked & set_of(info.signal())) == 0 &&
+           signals.action_for(info.signal()).has_handler() && enter_handler(info);
+}
+
+void reject_signal_frame() {
+    if (!catch_signal(info_for(Signal::segmentation, si::kernel)))
+        kill_current("signal-frame", Signal::segmentation);
 }
 
 } // namespace programs

@@ -122,6 +122,7 @@ void end_line() {
 std::optional<std::string_view> line() {
     while (unread.empty() && !has_input_ended) {
         const auto key = take_key();
+        current_process().awaits_key = !key;
         if (!key) return std::nullopt;
         if (edit_line(*key)) unread = {line_buffer.data(), std::exchange(line_size, 0)};
     }
@@ -130,13 +131,11 @@ std::optional<std::string_view> line() {
 
 void consume(size_t count) { unread.remove_prefix(count); }
 
-void wait_for_key() {
-    const auto has_input = [] {
-        const memory::Lock lock;
-        const Keys& keys = waiting_keys.open(lock);
-        return keys.begin != keys.end || pending_signal() != Signal::none;
-    };
-    if (!has_input() && arch::is_irq_enabled(arch::Irq::serial)) arch::sleep_until_interrupt();
+bool has_input() {
+    const memory::Lock lock;
+    poll_devices(); // a PC with no PIC has no interrupt for keys
+    const Keys& keys = waiting_keys.open(lock);
+    return keys.begin != keys.end;
 }
 
 } // namespace programs::terminal

@@ -5,48 +5,19 @@ import re
 import shlex
 import shutil
 import subprocess
-from functools import cache
 
 import pexpect
 import pytest
 
-from helpers import numbers, output_of
+from helpers import LINUX_SOURCES as SOURCES
+from helpers import numbers, output_of, printed
 from tools.boot import qemu
-from tools.boot.programs import compile_program
 from tools.common import ROOT
 from tools.setup import packages
 
 pytestmark = pytest.mark.needs("programs")
 
-SOURCES = ROOT / "tests/programs/linux"
 GCC_FOR_I386 = packages.GCC_FOR_I386.split()
-
-
-@pytest.fixture(scope="session")
-def program(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("programs")
-    places = {"costs": ROOT / "bench", "fork": ROOT / "examples"}
-    return cache(
-        lambda name: compile_program(places.get(name, SOURCES) / f"{name}.c", folder / name)
-    )
-
-
-@pytest.fixture
-def run(boot, program):
-    """Boots with the programs that the script, or what is typed, has after an exec."""
-
-    def with_programs(preset, script, *, options=(), typed=b"", **how):
-        names = re.findall(r"exec (?:--faults )?(\w+)", script or typed.decode())
-        options = [*options, "-cpu", "max", *(qemu.processors("2") if preset == "smp" else [])]
-        modules = [program(name) for name in dict.fromkeys(names)]
-        return boot(preset, script, modules=modules, options=options, typed=typed, **how)
-
-    return with_programs
-
-
-def printed(result):
-    """What each program printed."""
-    return re.split(r"^result=.*\n", result.text.partition("\n")[2], flags=re.MULTILINE)[:-1]
 
 
 def without_colour(text):
@@ -143,7 +114,7 @@ def test_no_program_harms_the_kernel_or_its_parent(run, preset):
     hostile, registers, wild = printed(result)[:3]
     assert [line.rpartition(": ")[2] for line in hostile.splitlines()] == [
         *("error 22", "0", "5", "0", "11", "11", "11"),
-        *("error 14", "error 14", "error 12", "error 22", "error 12", "256", "11"),
+        *("error 14", "error 14", "error 12", "error 22", "error 12", "11"),
     ]
     assert registers == "child=256 vector=1234 value=3.14 own=1\n"
     assert set(wild.splitlines()) == {"check=ok"}
@@ -160,7 +131,7 @@ def test_arguments_arrive_as_quoted_and_unknown_calls_are_named(run):
     assert printed(result)[0] == "[cases]\n[a; b]\n[c d]\n[]\n"
     assert result.values("status") == ["4", "0", "0x00000000"]
     assert result.text.count(": error 38") == 4
-    assert re.fullmatch(r"pipe2?,sched_yield,9999", result.values("unknown_calls")[0])
+    assert result.values("unknown_calls") == ["acct,swapoff,9999"]
 
 
 def test_a_bad_executable_is_refused_with_the_cause_and_the_fix(boot, program, tmp_path):

@@ -130,7 +130,6 @@ static void hostile(void) {
     SHOW(mmap(kernel, page, RW, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0));
     SHOW(munmap(kernel, page));
     SHOW(mprotect(kernel, page, RW));
-    SHOW(CHILD(_exit(kill(getppid(), SIGKILL) == 0 ? 0 : errno)));
     SHOW(CHILD(munmap(0, 0xC0000000)));
 }
 
@@ -177,10 +176,9 @@ static void execute_data(void) {
 }
 
 static void unknown(void) {
-    int ends[2];
-    SHOW(pipe(ends));
-    SHOW(syscall(SYS_sched_yield));
-    SHOW(pipe(ends));
+    SHOW(syscall(SYS_acct, 0));
+    SHOW(syscall(SYS_swapoff, 0));
+    SHOW(syscall(SYS_acct, 0));
     SHOW(syscall(9999));
 }
 

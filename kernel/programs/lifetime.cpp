@@ -1,0 +1,118 @@
+// Starts, stops, resumes and ends a program, for the shell.
+module kernel.programs;
+import arch;
+import arch.user_state;
+import console;
+import kernel;
+import kernel.files;
+import linux_abi;
+
+namespace programs {
+namespace {
+
+using support::Hex;
+
+void log_fault(Page page, Rights access, Outcome outcome) {
+    constexpr std::array<std::string_view, 9> outcomes{"present", "zeroed",     "loaded",
+                                                       "shared",  "copied",     "reused",
+                                                       "refused", "beyond-end", out_of_memory};
+    const std::string_view how = access == mm::space::user_write     ? "write"
+                                 : access == mm::space::user_execute ? "execute"
+                                                                     : "read";
+    terminal::end_line();
+    console::print("pid={} page={} access={} did={}\n", current_process().id, Hex{page * page_size},
+                   how, outcomes[static_cast<size_t>(outcome)]);
+}
+
+/// Allocates the Session, with the frames' reference counts after it. Returns false if memory has
+/// run out.
+bool open_session() {
+    const size_t counts_size = frame_count() * sizeof(mm::RefCounts::Count);
+    auto* storage = static_cast<std::byte*>(memory::kmmap(sizeof(Session) + counts_size));
+    Machine machine;
+    const Frame zeros = storage && machine.open() ? Machine::allocate_frame() : 0;
+    if (zeros == 0) {
+        machine.close();
+        memory::kunmap(storage);
+        return false;
+    }
+    void* counts = __builtin_memset(storage + sizeof(Session), 0, counts_size);
+    const mm::RefCounts refcounts(static_cast<mm::RefCounts::Count*>(counts));
+    session = std::construct_at(mm::pointer_to<Session>(mm::address_of(storage)), machine,
+                                refcounts, zeros);
+    session->random = support::Random(arch::clock()());
+    return true;
+}
+
+/// Destroys every remaining process. The kernel's own page tables must be loaded.
+Report close_session(const ExitStatus& exit_status) {
+    const Report report = report_of(exit_status);
+    // The youngest goes first, because after a vfork it uses its parent's address space.
+    while (session->process_count != 0) destroy_process(live_processes().back());
+    Machine::free_frame(session->system.frames.zero_frame);
+    session->machine.close();
+    std::destroy_at(session);
+    memory::kunmap(std::exchange(session, nullptr));
+    return report;
+}
+
+/// Creates the first process. Returns an error message, which is empty on success.
+std::string_view load(std::string_view arguments) {
+    std::string_view words = arguments;
+    linux_abi::Launch launch{support::take_until(words, '\0'), arguments};
+    const ramfs::Node* node = nullptr;
+    if (const ramfs::Error error = kernel::files().find(launch.path, node); !error.empty())
+        return error;
+    if (node->kind == ramfs::Node::Kind::directory) return ramfs::is_a_directory;
+
+    session->current = make_process();
+    Inode* file = nullptr;
+    if (!session->current || !open_terminal() || Inode::open(launch.path, file).failed())
+        return out_of_memory;
+    const std::string_view error = load_program(current_process(), *file, launch);
+    session->system.page_cache.put(*file->object);
+    return error;
+}
+
+memory::Tables& current_tables() {
+    const memory::Lock lock;
+    return *memory::current_tables_of(lock);
+}
+
+} // namespace
+
+Report start(std::string_view arguments, bool logs_faults) {
+    {
+        const MemoryLock lock;
+        if (!open_session()) return {{State::refused, 0, out_of_memory}};
+        if (logs_faults) session->machine.log = log_fault;
+        const std::string_view error = load(arguments);
+        if (!error.empty()) return close_session({State::refused, 0, error});
+    }
+    terminal::flush_input();
+    return resume();
+}
+
+bool is_stopped() { return session != nullptr; }
+
+Report resume() {
+    session->shell_tables = &current_tables();
+    arch::UserState::enable();
+    load_process(current_process());
+    terminal::attach();
+    start_clock();
+    const ExitStatus exit_status = run_processes();
+    stop_clock();
+    terminal::detach();
+    memory::switch_tables(*session->shell_tables);
+    const MemoryLock lock;
+    return exit_status.state == State::stopped ? report_of(exit_status)
+                                               : close_session(exit_status);
+}
+
+Report kill() {
+    const MemoryLock lock;
+    return close_session({State::killed, current_process().registers.eip, "signal", Signal::kill});
+}
+
+} // namespace programs
