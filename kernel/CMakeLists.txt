@@ -22,7 +22,9 @@ if(CONFIG_SHELL)
     allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES programs/file_calls.cpp programs/files.cpp
                       programs/descriptors.cpp programs/terminal.cpp)
     # Memory.
-    allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES programs/memory_calls.cpp)
+    allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES programs/accounting.cppm
+                      programs/memory_calls.cpp programs/accounting.cpp programs/limits.cpp
+                      programs/proc_text.cpp)
     allotrope_sources(kernel WHEN CONFIG_REPLAY FILES stopwatch.cppm traces.cppm commands/replay.cpp
                                                    commands/strain.cpp)
     allotrope_sources(kernel WHEN CONFIG_SELFTEST FILES commands/selftest.cpp)

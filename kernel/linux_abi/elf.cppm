@@ -89,7 +89,20 @@ private:
     static constexpr std::string_view truncated =
         "it is cut off: its headers name bytes beyond its end; copy or build it again";
 
-    uint32_t base() const { return header_.type == ElfHeader::position_independent ? pie_base : 0; }
+    uint32_t base() const { return base_; }
+
+    /// A position-independent executable is loaded at a multiple of its segments' alignments. Like
+    /// Linux, this ignores an alignment that is not a power of two.
+    uint32_t choose_base() const {
+        if (header_.type != ElfHeader::position_independent) return 0;
+        uint32_t base = pie_base;
+        for (size_t index = 0; index < segment_count(); ++index) {
+            const Segment each = segment(index);
+            if (each.type == Segment::load && std::has_single_bit(each.alignment))
+                base = std::max(base, each.alignment);
+        }
+        return base;
+    }
 
     bool holds(uint32_t offset, uint32_t size) const {
         return uint64_t{offset} + size <= file_.size();
@@ -115,6 +128,7 @@ private:
     }
 
     std::string_view read_segments() {
+        base_ = choose_base();
         bool has_entry = false;
         for (size_t index = 0; index < segment_count(); ++index) {
             const Segment each = segment(index);
@@ -153,6 +167,7 @@ private:
     std::string_view file_;
     std::string_view error_;
     ElfHeader header_{};
+    uint32_t base_ = 0;
     uint32_t end_ = 0;
     uint32_t headers_address_ = 0;
     std::optional<uint32_t> stack_flags_;

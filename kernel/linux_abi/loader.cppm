@@ -8,7 +8,7 @@ export module linux_abi:loader;
 import mm.space;
 import :numbers;
 import :elf;
-import :memory_calls;
+import :address_space;
 
 export namespace linux_abi {
 
@@ -102,8 +102,7 @@ uint32_t make_stack(AddressSpace<M>& memory, const Executable& program, const La
 
     const uint32_t flags =
         Segment::readable | Segment::writable | program.stack_flags().value_or(0);
-    const VmaFlags vma_flags{.rights = memory.rights_for(protection_of(flags)),
-                             .stack_limit = stack_limit / page_size};
+    const VmaFlags vma_flags{.rights = memory.rights_for(protection_of(flags)), .grows_down = true};
     if (!memory.map({(start - initial_stack_space) / page_size, user_pages.end}, vma_flags))
         return 0;
 
@@ -128,7 +127,7 @@ uint32_t load(AddressSpace<M>& memory, const Executable& program, Object& file,
         const Segment segment = program.segment(index);
         if (segment.is_loaded() && !map_segment(memory, segment, file)) return 0;
     }
-    return make_stack(memory, program, launch);
+    return memory.settings.initial_stack = make_stack(memory, program, launch);
 }
 
 } // namespace linux_abi

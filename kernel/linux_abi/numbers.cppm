@@ -33,8 +33,12 @@ enum class Call : uint32_t {
     getppid = 64,
     getpgrp = 65,
     setsid = 66,
+    setrlimit = 75,
+    getrlimit = 76,
+    getrusage = 77,
     gettimeofday = 78,
     readlink = 85,
+    mmap = 90,
     munmap = 91,
     ftruncate = 93,
     setitimer = 104,
@@ -51,6 +55,10 @@ enum class Call : uint32_t {
     readv = 145,
     writev = 146,
     getsid = 147,
+    mlock = 150,
+    munlock = 151,
+    mlockall = 152,
+    munlockall = 153,
     sched_yield = 158,
     nanosleep = 162,
     mremap = 163,
@@ -93,7 +101,9 @@ enum class Call : uint32_t {
     set_robust_list = 311,
     getcpu = 318,
     dup3 = 330,
+    prlimit64 = 340,
     getrandom = 355,
+    mlock2 = 376,
     statx = 383,
     rseq = 386,
     clock_gettime64 = 403,
@@ -190,6 +200,7 @@ namespace map {
 constexpr uint32_t shared = 1, private_copy = 2, shared_validate = 3, type = 0xF;
 constexpr uint32_t fixed = 0x10, anonymous = 0x20, growsdown = 0x100, locked = 0x2000;
 constexpr uint32_t populate = 0x8000, hugetlb = 0x40000, fixed_noreplace = 0x100000;
+constexpr uint32_t nonblock = 0x10000, huge_shift = 26;
 constexpr uint32_t known_to_validate = 0x7C07F973;
 } // namespace map
 
@@ -200,6 +211,12 @@ constexpr uint32_t maymove = 1, fixed = 2, dontunmap = 4;
 namespace ms {
 constexpr uint32_t async = 1, invalidate = 2, sync = 4;
 }
+
+namespace mcl {
+constexpr uint32_t current = 1, future = 2, onfault = 4;
+}
+
+constexpr uint32_t mlock_onfault = 1;
 
 enum class Advice : uint32_t {
     normal = 0,
@@ -252,10 +269,6 @@ namespace w {
 constexpr uint32_t nohang = 1, untraced = 2, exited = 4, continued = 8, nowait = 0x1000000;
 constexpr uint32_t thread_options = 0x60000000; // __WNOTHREAD and __WALL
 } // namespace w
-
-namespace rlimit {
-constexpr uint32_t stack = 3, nproc = 6, nofile = 7, count = 16, infinity = 0xFFFFFFFF;
-}
 
 constexpr uint32_t tcgets = 0x5401;
 constexpr uint32_t pr_set_name = 15, pr_get_name = 16;

@@ -14,12 +14,6 @@ struct IoVector {
     uint32_t size;
 };
 
-/// struct rlimit
-struct Limit {
-    uint32_t soft;
-    uint32_t hard;
-};
-
 /// struct user_desc
 struct ThreadArea {
     static constexpr uint32_t any_entry = 0xFFFFFFFF;
@@ -71,9 +65,6 @@ struct TerminalModes {
     uint8_t discipline = 0;
     std::array<uint8_t, 19> keys{3, 0, 0x7F, 0, 4, 0, 1, 0, 0, 0, 0x1A};
 };
-
-/// struct rusage
-using Usage = Zeros<18>;
 
 static_assert(sizeof(Status) == 256 && sizeof(SystemInfo) == 64 && sizeof(TerminalModes) == 36);
 

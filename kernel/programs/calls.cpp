@@ -53,8 +53,13 @@ Result handle_system_call(Process& process) {
     const arch::Registers& registers = process.registers;
     const SystemCall call{Call{registers.eax}, registers.ebx, registers.ecx, registers.edx,
                           registers.esi,       registers.edi, registers.ebp};
-    const Result result = dispatch_memory_call(call);
-    return result != Error::no_such_call ? result : handle_other_call(process, call);
+    Result result = Error::no_memory;
+    // A call that has failed with ENOMEM is safe to repeat.
+    do {
+        result = dispatch_memory_call(call);
+        if (result == Error::no_such_call) result = handle_other_call(process, call);
+    } while (result == Error::no_memory && reclaim_lazy_pages());
+    return result;
 }
 
 mm::Region kmap_user(uint32_t address, Rights access) {

@@ -93,6 +93,7 @@ std::string_view load_program(Process& process, Inode& file, Launch& launch) {
 
     const size_t fresh = process.images[0] ? 1 : 0;
     Image& image = process.images[fresh].emplace();
+    apply_limits(*image.space, process.limits);
     const uint32_t stack = image.create() ? load(*image.space, program, *file.object, launch) : 0;
     if (stack == 0) {
         process.images[fresh].reset();
@@ -100,6 +101,7 @@ std::string_view load_program(Process& process, Inode& file, Launch& launch) {
     }
 
     // Nothing fails from here on.
+    if (process.memory) update_usage(process);
     process.use(image);
     process.registers = arch::initial_registers(program.entry(), stack);
     process.user_state = {};

@@ -27,7 +27,7 @@ std::string_view explain_refusal(uint32_t address, Rights access) {
     }
     if (address < lowest_address) return "null-pointer";
     constexpr uint32_t largest_push = 32; // by pusha
-    const bool is_below_stack = process.memory->vmas.find(address / page_size)->flags.stack_limit;
+    const bool is_below_stack = process.memory->vmas.find(address / page_size)->flags.grows_down;
     const bool is_stack_access = address + largest_push >= process.registers.stack_pointer;
     return is_below_stack && is_stack_access ? "stack-overflow" : "unmapped";
 }

@@ -99,6 +99,33 @@ Result Inode::write_at(uint64_t position, mm::Region from) {
     return size;
 }
 
+void Inode::zero(mm::space::Pages hole) {
+    const size_t begin = hole.begin * page_size;
+    __builtin_memset(node->contents + begin, 0, std::min(hole.end * page_size, node->size) - begin);
+}
+
+Result get_mapped_file(uint32_t descriptor, uint32_t flags, linux_abi::MappedFile& mapped) {
+    using namespace linux_abi;
+    const FileDescription* description = description_of(descriptor);
+    if (!description) return Error::bad_descriptor;
+    const uint32_t mode = description->flags & o::accmode;
+    mapped = {nullptr, mode != o::wronly, mode != o::rdonly};
+    if (description->kind == FileDescription::Kind::zero) return 0;
+    Inode* file = description->file;
+    if (!file || file->node->kind == ramfs::Node::Kind::directory) return Error::no_device;
+    if (mode == o::rdwr && (flags & map::shared) != 0) file->may_be_dirty = true;
+    mapped.object = file->object;
+    return 0;
+}
+
+uint32_t inode_number(const mm::space::Object& object) {
+    return mm::address_of(static_cast<const Inode*>(object.file)->node);
+}
+
+void write_path(support::Writer out, const mm::space::Object& object) {
+    support::print(out, "/{}", static_cast<const Inode*>(object.file)->node->name);
+}
+
 Result Inode::resize(uint64_t size) {
     if (size > mm::largest_size) return Error::file_too_large;
     const size_t kept = std::min<size_t>(node->size, size);

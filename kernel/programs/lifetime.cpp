@@ -27,8 +27,8 @@ void log_fault(Page page, Rights access, Outcome outcome) {
 /// Allocates the Session, with the frames' reference counts after it. Returns false if memory has
 /// run out.
 bool open_session() {
-    const size_t counts_size = frame_count() * sizeof(mm::RefCounts::Count);
-    auto* storage = static_cast<std::byte*>(memory::kmmap(sizeof(Session) + counts_size));
+    const size_t states_size = frame_count() * sizeof(mm::space::FrameState);
+    auto* storage = static_cast<std::byte*>(memory::kmmap(sizeof(Session) + states_size));
     Machine machine;
     const Frame zeros = storage && machine.open() ? Machine::allocate_frame() : 0;
     if (zeros == 0) {
@@ -36,10 +36,9 @@ bool open_session() {
         memory::kunmap(storage);
         return false;
     }
-    void* counts = __builtin_memset(storage + sizeof(Session), 0, counts_size);
-    const mm::RefCounts refcounts(static_cast<mm::RefCounts::Count*>(counts));
+    void* states = __builtin_memset(storage + sizeof(Session), 0, states_size);
     session = std::construct_at(mm::pointer_to<Session>(mm::address_of(storage)), machine,
-                                refcounts, zeros);
+                                static_cast<mm::space::FrameState*>(states), zeros);
     session->random = support::Random(arch::clock()());
     return true;
 }

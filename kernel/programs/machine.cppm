@@ -22,6 +22,9 @@ public:
 inline Frame frame_count() { return memory::frames_extent().end / page_size; }
 inline support::Hex address_of_frame(Frame frame) { return {uint64_t{frame} * page_size}; }
 
+/// Frees the pages that programs have given up with MADV_FREE. Returns false if there were none.
+bool reclaim_lazy_pages();
+
 class Machine {
 public:
     using Tree = memory::Tables::Tree;
@@ -67,6 +70,12 @@ public:
         memory::Mmu::give_back(memory::Tables::frame_numbered(frame));
     }
 
+    /// As with MemoryLock, no other processor can have these frames in its TLB.
+    static void finish_freeing() {
+        arch::cancel_shootdown();
+        memory::Mmu::finish_shootdown();
+    }
+
     static void* allocate_page() { return memory::kmmap(page_size); }
     static void free_page(void* page) { memory::kunmap(page); }
 
@@ -85,6 +94,7 @@ public:
 
 private:
     [[gnu::noinline]] static memory::Frame reclaim_and_allocate() {
+        reclaim_lazy_pages();
         return memory::with_reclaim([] { return memory::Mmu::take_any_frame(); });
     }
 

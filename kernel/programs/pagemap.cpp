@@ -143,7 +143,7 @@ void draw_key(Writer out, Letters letters) {
 
 std::string_view kind_of(const Process& process, const Vma& vma) {
     if (vma.object && vma.object->file) return "file";
-    if (vma.flags.stack_limit != 0) return "stack";
+    if (vma.flags.grows_down) return "stack";
     const auto& settings = process.memory->settings;
     const bool has_break = vma.pages.begin < mm::pages_for(settings.current_break) &&
                            vma.pages.end > settings.initial_break / page_size;

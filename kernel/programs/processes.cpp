@@ -23,6 +23,7 @@ void inherit(Process& child, Process& parent) {
         if (description) ++description->refcount;
     child.executable = parent.executable;
     session->system.page_cache.get(*child.executable->object);
+    child.limits = parent.limits;
     child.command = parent.command;
     child.group = parent.group;
     child.session_id = parent.session_id;
@@ -33,6 +34,7 @@ bool copy_address_space(Process& child, Process& parent) {
     child.use(image);
     if (!image.create() || !image.space->fork_from(*parent.memory)) return false;
     image.space->settings = parent.memory->settings;
+    apply_limits(*image.space, parent.limits);
     return true;
 }
 
@@ -93,6 +95,7 @@ void kill_current(std::string_view reason, Signal signal) {
 }
 
 void resume_vfork_parent(Process& child) {
+    apply_limits(*child.parent->memory, child.parent->limits); // the child may have set its own
     child.parent->state = ProcessState::ready;
     session->run_queue.push_front(child.parent);
 }
@@ -131,6 +134,7 @@ Result fork(uint32_t flags, uint32_t stack, uint32_t parent_tid, uint32_t child_
         return Error::no_memory;
     }
     inherit(*child, parent);
+    if (is_vfork) update_usage(parent);
     if (stack != 0) child->registers.stack_pointer = stack;
     if ((flags & clone::parent_settid) != 0) put_user(parent_tid, child->id);
 

@@ -12,6 +12,7 @@
 //
 // mm.space has the address spaces, and linux_abi the loader and the rules of the memory calls.
 export module kernel.programs;
+export import :accounting;
 export import :machine;
 export import :session;
 export import :signals;

@@ -7,6 +7,7 @@ import kernel;
 import linux_abi;
 import mm.list;
 import ramfs;
+import :accounting;
 import :machine;
 import :signals;
 
@@ -57,6 +58,7 @@ public:
 
     Page pages() const override { return mm::pages_for(node->size); }
     void read(Page index, mm::Region into) const override;
+    void zero(mm::space::Pages hole) override;
     void close() override;
 
     /// Returns the file system's copy of the contents.
@@ -127,6 +129,7 @@ struct Child {
     int event = no_event; // CLD_EXITED and so on, until a wait has reported it
     uint32_t value = 0;   // the event's exit code or signal
     uint64_t cpu_time = 0;
+    MemoryUsage usage{};
 };
 
 enum class ProcessState : uint8_t {
@@ -170,6 +173,9 @@ struct Process {
     std::array<IntervalTimer, 3> timers{};
     uint64_t cpu_time = 0;
     uint64_t children_cpu_time = 0;
+    MemoryUsage usage; // as of the last update_usage()
+    MemoryUsage children_usage;
+    linux_abi::Limits limits = linux_abi::initial_limits(max_processes, max_descriptors);
 
     std::array<FileDescription*, max_descriptors> descriptors{};
 
@@ -193,8 +199,8 @@ struct Process {
 };
 
 struct Session {
-    Session(const Machine& opened, mm::RefCounts refcounts, Frame zeros)
-        : machine(opened), system(machine, refcounts, zeros) {}
+    Session(const Machine& opened, mm::space::FrameState* states, Frame zeros)
+        : machine(opened), system(machine, states, zeros) {}
 
     Machine machine;
     mm::space::System<Machine> system;
@@ -379,6 +385,9 @@ Result futex(const SystemCall& call, TimeFormat format);
 
 // files.cpp
 Error error_for(ramfs::Error error);
+Result get_mapped_file(uint32_t descriptor, uint32_t flags, linux_abi::MappedFile& mapped);
+uint32_t inode_number(const mm::space::Object& object);
+void write_path(support::Writer out, const mm::space::Object& object);
 
 // descriptors.cpp. A transfer with no position uses the file's position, and advances it.
 bool open_terminal();

@@ -52,10 +52,11 @@ Result wait_for_child(uint32_t id, uint32_t options, uint32_t usage_at, Child& f
         child->event = Child::no_event;
         if (!child->process) {
             parent.children_cpu_time += child->cpu_time;
+            parent.children_usage.add(child->usage);
             reap(parent, *child);
         }
     }
-    return usage_at != 0 ? put_user(usage_at, Usage{}) : 0;
+    return usage_at != 0 ? put_user(usage_at, rusage_of(found.usage, found.cpu_time)) : 0;
 }
 
 /// Encodes an event for the macros WIFEXITED, WTERMSIG and so on.
@@ -72,6 +73,8 @@ uint32_t status_of(const Child& child) {
 
 void record_usage(Child& record, Process& process) {
     record.cpu_time = cpu_time_of(process) + process.children_cpu_time;
+    record.usage = update_usage(process);
+    record.usage.add(process.children_usage);
 }
 
 bool add_child(Process& parent, Process& child) {

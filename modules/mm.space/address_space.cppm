@@ -18,6 +18,8 @@ export module mm.space:address_space;
 import mm.paging;
 import :vma;
 import :algorithm;
+import :footprint;
+import :lazy_free;
 import :page_cache;
 import :system;
 import :vma_tree;
@@ -32,25 +34,28 @@ public:
     /// This is the default of Linux's vm.max_map_count.
     static constexpr size_t max_vmas = 65530;
 
-    /// A stack stops growing this many pages above the VMA below it, so that an overflow faults.
-    static constexpr Page stack_guard_gap = 256;
-
     /// `tree` must outlive this object, and must map nothing within `bounds`. A mapping with no
     /// fixed address is placed below `ceiling`.
     AddressSpace(System<M>& shared, Tree& tree, Pages bounds, Page ceiling)
         : system(shared), tables(tree), vmas(bounds, ceiling),
-          pager_(tree, shared.frames, shared.page_cache) {}
+          pager_(tree, shared.frames, shared.page_cache) {
+        system.spaces.push_front(this);
+    }
 
     ~AddressSpace() {
         for (Vma* vma = vmas.find(0); !vmas.is_end(vma);) vma = remove(*vma);
+        system.spaces.remove(this);
     }
 
     /// The entry point for a page fault, like Linux's do_page_fault(). Unless it fails, the page's
     /// PTE allows the access afterwards.
     Outcome page_fault(Page page, Rights access) {
         Vma* vma = vma_for_fault(page, access);
-        const Outcome outcome = vma ? pager_.handle_fault(*vma, page, access) : Outcome::refused;
-        if (outcome != Outcome::present) system.machine.record_fault(page, access, outcome);
+        Outcome outcome = vma ? pager_.handle_fault(*vma, page, access) : Outcome::refused;
+        if (outcome == Outcome::present) return outcome;
+        if (outcome == Outcome::no_memory) outcome = retry_after_reclaim(*vma, page, access);
+        if (!has_failed(outcome)) ++pager_.counters.faults;
+        system.machine.record_fault(page, access, outcome);
         return outcome;
     }
 
@@ -58,18 +63,35 @@ public:
     /// returns false. The caller then destroys this address space, and the parent works as before.
     bool fork_from(AddressSpace& parent) {
         Vma& end = *vmas.find(0);
+        bool had_locks = false;
         for (Vma* vma = parent.vmas.find(0); !parent.vmas.is_end(vma); vma = vma->next) {
-            const VmaFlags& flags = vma->flags;
-            if (flags.on_fork == OnFork::omit) continue;
+            VmaFlags flags = vma->flags;
+            if (flags.dont_fork) continue;
+            had_locks |= std::exchange(flags.lock, Lock::none) != Lock::none;
             Vma* copy = create_vma(vma->pages, flags, vma->object, vma->offset);
             if (!copy) return false;
-            vmas.insert(*copy, end);
+            insert(*copy, end);
             // A shared VMA needs no PTEs yet: the child's faults will find its pages in the cache.
-            if (!vma->may_have_ptes || flags.is_shared || flags.on_fork == OnFork::wipe) continue;
+            if (!vma->may_have_ptes || flags.is_shared || flags.wipe_on_fork) continue;
+            keep_written_pages(parent, vma->pages);
             if (!pager_.fork_ptes(parent.pager_, *copy)) return false;
         }
+        // VMAs that differed only in being locked are now alike.
+        if (had_locks)
+            for (Vma* vma = vmas.find(0); vma != &end; vma = vma->next)
+                coalesce_with_previous(*vma);
+        footprint_.update_peak();
+        pager_.counters.peak_resident = pager_.counters.resident;
         return true;
     }
+
+    template <class Visit>
+    void for_each_vma(Visit visit) {
+        for (const Vma* vma = vmas.find(0); !vmas.is_end(vma); vma = vma->next) visit(*vma);
+    }
+
+    Counters& counters() { return pager_.counters; }
+    const Footprint& footprint() const { return footprint_; }
 
     /// Returns the VMA that contains the page, or null if there is none.
     const Vma* vma_at(Page page) {
@@ -84,25 +106,27 @@ public:
     inline bool map(Pages pages, VmaFlags flags, Object* object = nullptr, Page offset = 0) {
         Vma* vma = create_vma(pages, flags, object, offset);
         if (!vma) return false;
-        Vma* next = remove_range(pages);
-        if (!next) {
+        Vma* above = remove_range(pages);
+        if (!above) {
             destroy_vma(*vma);
             return false;
         }
-        vmas.insert(*vma, *next);
+        insert(*vma, *above);
+        footprint_.update_peak();
         coalesce_with_previous(*vma);
-        coalesce_with_previous(*next);
+        coalesce_with_previous(*above);
         return true;
     }
 
     /// The range may contain holes.
     bool unmap(Pages pages) { return remove_range(pages) != nullptr; }
 
-    /// Changes the flags of a range that lies in one VMA. `is_shared` must stay as it is.
+    /// Changes the flags of a range that lies in one VMA. `is_shared` and `grows_down` must stay.
     bool set_flags(Pages pages, VmaFlags flags) {
         Vma* vma = split_at_ends(pages);
         if (!vma) return false;
-        vma->flags = flags;
+        footprint_.subtract(std::exchange(vma->flags, flags), pages.count());
+        footprint_.add(flags, pages.count());
         pager_.apply_rights(*vma);
         coalesce_with_neighbours(*vma);
         return true;
@@ -127,6 +151,7 @@ public:
         } else {
             remove(*source);
         }
+        footprint_.update_peak();
         pager_.apply_rights(*target);
         coalesce_with_neighbours(*target);
         if (keeps_old_range) coalesce_with_neighbours(*vmas.find(from.begin));
@@ -134,7 +159,7 @@ public:
     }
 
     /// Discards the pages beyond the end of a file that has shrunk, including private copies of
-    /// them. This is the only operation on a range that looks at every VMA.
+    /// them. It looks at every VMA.
     void truncate(const Object& object) {
         for (Vma* vma = vmas.find(0); !vmas.is_end(vma); vma = vma->next) {
             if (vma->object != &object) continue;
@@ -143,34 +168,15 @@ public:
         }
     }
 
-    /// Gives the kernel access to user memory, with the same page fault that the program would
-    /// take. Returns a kmap of the bytes from `address` to the end of its page, or an empty region
-    /// if the fault fails.
-    Region kmap_user(uintptr_t address, Rights access) {
-        const Page page = address / page_size;
-        if (has_failed(page_fault(page, access))) return {};
-        const Region whole{system.machine.kmap(tables.find(page)->frame()), page_size};
-        return whole.subspan(address % page_size);
-    }
-
-    // These two return false if a fault fails, and may have copied some of the bytes by then.
-
-    bool copy_from_user(uintptr_t address, void* into, size_t size) {
-        return for_each_piece(address, size, user_read, [=](Region piece, size_t done) {
-            __builtin_memcpy(static_cast<std::byte*>(into) + done, piece.data(), piece.size());
-        });
-    }
-
-    bool copy_to_user(uintptr_t address, const void* from, size_t size) {
-        return for_each_piece(address, size, user_write, [=](Region piece, size_t done) {
-            __builtin_memcpy(piece.data(), static_cast<const std::byte*>(from) + done,
-                             piece.size());
-        });
-    }
-
     System<M>& system;
     Tree& tables;
     VmaTree vmas;
+
+    /// Only the growth of a stack is checked here. Whoever maps pages checks the footprint first.
+    SizeLimits limits;
+
+    AddressSpace* next = nullptr; // in the system's list
+    AddressSpace** pprev = nullptr;
 
 private:
     /// Returns the VMA that contains `page` and allows `access`, or null if there is none. A fault
@@ -181,11 +187,23 @@ private:
         return page >= vma->pages.begin || grow_stack(*vma, page) ? vma : nullptr;
     }
 
-    /// Extends a VMA down to `page`. It fails for any VMA but a stack, whose limit is not 0.
+    [[gnu::noinline]] Outcome retry_after_reclaim(Vma& vma, Page page, Rights access) {
+        return reclaim(system) ? pager_.handle_fault(vma, page, access) : Outcome::no_memory;
+    }
+
+    /// Extends a stack down to `page`. It needs no guard gap above another stack, which has its
+    /// own, or above a VMA that allows no access, where an overflow faults anyway.
     bool grow_stack(Vma& vma, Page page) {
-        if (vma.pages.end - page > vma.flags.stack_limit) return false;
-        if (page < vmas.gap_begin(vma) + stack_guard_gap) return false;
+        const Page count = vma.pages.begin - page;
+        if (!vma.flags.grows_down || vma.pages.end - page > limits.stack) return false;
+        if (page < vmas.bounds().begin || !footprint_.may_expand(limits, vma.flags, count))
+            return false;
+        const VmaFlags& below = vma.previous->flags;
+        const bool needs_gap = below.rights != Rights{} && !below.grows_down;
+        if (needs_gap && page < vmas.gap_begin(vma) + stack_guard_gap) return false;
         vmas.extend_down(vma, page);
+        footprint_.add(vma.flags, count);
+        footprint_.update_peak();
         return true;
     }
 
@@ -203,13 +221,20 @@ private:
         system.metadata.free(&vma);
     }
 
+    /// Adds a VMA in the gap below `above`.
+    inline void insert(Vma& vma, Vma& above) {
+        vmas.insert(vma, above);
+        footprint_.add(vma.flags, vma.pages.count());
+    }
+
     /// Removes a VMA and its PTEs, and returns the next VMA.
     inline Vma* remove(Vma& vma) {
-        Vma* next = vma.next;
+        Vma* above = vma.next;
         if (vma.may_have_ptes) pager_.unmap(vma.pages);
+        footprint_.subtract(vma.flags, vma.pages.count());
         vmas.erase(vma);
         destroy_vma(vma);
-        return next;
+        return above;
     }
 
     /// Removes everything in the range. Returns the VMA after it, or null on failure.
@@ -275,24 +300,14 @@ private:
     Vma* copy_vma(const Vma& source, Pages to) {
         Vma* copy = create_vma(to, source.flags, source.object, source.offset);
         if (!copy) return nullptr;
-        vmas.insert(*copy, *vmas.find(to.begin));
+        insert(*copy, *vmas.find(to.begin));
+        keep_written_pages(*this, source.pages);
         if (pager_.copy_ptes(pager_, source.pages, *copy)) return copy;
         remove(*copy);
         return nullptr;
     }
 
-    /// Calls `use(piece, bytes done)` for each part of a user buffer that lies in one page.
-    bool for_each_piece(uintptr_t address, size_t size, Rights access, auto use) {
-        for (size_t done = 0; done < size;) {
-            const Region rest_of_page = kmap_user(address + done, access);
-            if (rest_of_page.empty()) return false;
-            const Region piece = rest_of_page.first(std::min(rest_of_page.size(), size - done));
-            use(piece, done);
-            done += piece.size();
-        }
-        return true;
-    }
-
+    Footprint footprint_;
     DemandPager<Tree, M, PageCache<M>> pager_;
 };
 

@@ -62,6 +62,14 @@ concept PageLookup = requires(C cache, Object& object, Page offset) {
     { cache.find_or_load(object, offset) } -> std::same_as<BackingFrame>;
 };
 
+/// What one address space has used. A page is resident if its PTE maps any frame but the zero
+/// frame.
+struct Counters {
+    uint32_t faults = 0; // that were handled successfully
+    Page resident = 0;
+    Page peak_resident = 0;
+};
+
 /// Keeps the PTEs of one address space in step with its VMAs. `Tree` is a paging::Tree, whose
 /// find() walks the page tables to a page's PTE, and whose set() writes that PTE.
 template <class Tree, PhysicalMemory M, PageLookup Cache>
@@ -84,6 +92,8 @@ public:
         return copy_on_write(vma, page, pte->frame());
     }
 
+    Counters counters;
+
 private:
     /// Handles a fault on a page that is not present.
     [[gnu::always_inline]] Outcome map_on_demand(const Vma& vma, Page page, Rights access) {
@@ -100,14 +110,14 @@ private:
         // Any other access maps the backing frame itself. A private VMA maps it read-only, so that
         // a later write comes to copy_on_write().
         const Rights rights = vma.flags.is_shared ? vma.flags.rights : vma.flags.read_only_rights();
-        if (!frames_.get(backing.frame) || !install_pte(page, backing.frame, rights))
-            return Outcome::no_memory;
-        return backing.outcome;
+        frames_.get(backing.frame);
+        return install_pte(page, backing.frame, rights) ? backing.outcome : Outcome::no_memory;
     }
 
     /// Handles a write to a private page whose PTE maps `frame` read-only. Replacing a present PTE
     /// needs no new page table, so it cannot fail, and set() flushes the old one from the TLB.
     Outcome copy_on_write(const Vma& vma, Page page, Frame frame) {
+        frames_.mark_needed(frame);
         if (frames_.is_exclusive(frame)) {
             tables_.set(page, frame, vma.flags.rights);
             return Outcome::reused;
@@ -116,15 +126,23 @@ private:
         if (copy == 0) return Outcome::no_memory;
         tables_.set(page, copy, vma.flags.rights);
         frames_.put(frame);
+        if (frame == frames_.zero_frame) add_resident_page();
         return outcome_of_copying(frame);
     }
 
     /// The new PTE takes over the caller's reference to `frame`. If there is no memory for a page
     /// table, this drops the reference and returns false.
     [[gnu::always_inline]] bool install_pte(Page page, Frame frame, Rights rights) {
-        if (tables_.set(page, frame, rights) == paging::Result::ok) return true;
-        frames_.put(frame);
-        return false;
+        if (tables_.set(page, frame, rights) != paging::Result::ok) {
+            frames_.put(frame);
+            return false;
+        }
+        if (frame != frames_.zero_frame) add_resident_page();
+        return true;
+    }
+
+    void add_resident_page() {
+        counters.peak_resident = std::max(counters.peak_resident, ++counters.resident);
     }
 
     Outcome outcome_of_copying(Frame source) const {
@@ -146,7 +164,7 @@ public:
         target.may_have_ptes = true;
         const Page distance = target.pages.begin - pages.begin;
         while (true) {
-            const auto run = source.tables_.first_run(for_tables(pages));
+            const auto run = source.tables_.first_run(for_tables<Tree>(pages));
             if (run.pages.empty()) return true;
             const Pages to{run.pages.begin + distance, run.pages.end + distance};
             if (!copy_run(run, to, target.flags.read_only_rights())) return false;
@@ -157,7 +175,10 @@ public:
 
     /// Clears the PTEs of `pages`, and drops their references.
     void unmap(Pages pages) {
-        const auto put = [&frames = frames_](auto pte) { frames.put(pte.frame()); };
+        const auto put = [&frames = frames_, &resident = counters.resident](auto pte) {
+            if (pte.frame() != frames.zero_frame) --resident;
+            frames.put(pte.frame());
+        };
         for_each_table(pages, [&](Tree::Pages part) { tables_.unmap(part, put); });
     }
 
@@ -182,13 +203,16 @@ private:
     /// Copies a run of consecutive present PTEs: either all of them or, on failure, none.
     bool copy_run(Tree::Run run, Pages to, Rights rights) {
         const auto frame_at = [=](size_t index) { return run.frame_at(index); };
-        size_t referenced = 0;
-        while (referenced < to.count() && frames_.get(frame_at(referenced))) ++referenced;
-        if (referenced == to.count() &&
-            tables_.map_each(for_tables(to), rights, frame_at) == paging::Result::ok)
-            return true;
-        while (referenced != 0) frames_.put(frame_at(--referenced));
-        return false;
+        if (tables_.map_each(for_tables<Tree>(to), rights, frame_at) != paging::Result::ok)
+            return false;
+        Page resident = 0;
+        for (size_t index = 0; index < to.count(); ++index) {
+            const Frame frame = frame_at(index);
+            if (frame != frames_.zero_frame) ++resident;
+            frames_.get(frame);
+        }
+        counters.resident += resident;
+        return true;
     }
 
     /// Calls `work(part)` on as many pages at a time as one i386 page table maps, with a preemption
@@ -197,15 +221,10 @@ private:
         constexpr Page pages_per_table = 1024;
         while (pages.count() > pages_per_table) {
             const Page end = align_down(pages.begin, pages_per_table) + pages_per_table;
-            work(for_tables({std::exchange(pages.begin, end), end}));
+            work(for_tables<Tree>({std::exchange(pages.begin, end), end}));
             preemption_point();
         }
-        work(for_tables(pages));
-    }
-
-    /// The page tables may use an integer of another width for page numbers.
-    static Tree::Pages for_tables(Pages pages) {
-        return {static_cast<Tree::Page>(pages.begin), static_cast<Tree::Page>(pages.end)};
+        work(for_tables<Tree>(pages));
     }
 
     Tree& tables_;

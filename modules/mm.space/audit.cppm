@@ -6,6 +6,7 @@
 export module mm.space:audit;
 import mm.paging;
 import :vma;
+import :footprint;
 import :page_cache;
 import :system;
 import :vma_tree;
@@ -31,6 +32,7 @@ public:
 
     void add_space(AddressSpace<M>& space) {
         if (!space.vmas.check()) return record("broken-areas", 0);
+        Page resident = 0;
         using TablePage = M::Tree::Page;
         space.tables.visit({0, static_cast<TablePage>(space.vmas.bounds().end)}, [&](auto pte) {
             const Vma& vma = *space.vmas.find(pte.page);
@@ -38,8 +40,10 @@ public:
                 record("page-in-no-area", pte.frame());
             else if (count(pte.frame()))
                 check_pte(vma, pte.page, pte.frame(), pte.rights());
+            if (pte.frame() != system_.frames.zero_frame) ++resident;
             return true;
         });
+        has_wrong_size_ |= resident != space.counters().resident || !has_true_footprint(space);
     }
 
     /// Records a flaw of this kind if any of these frames holds a user page.
@@ -54,7 +58,7 @@ public:
         for (Frame frame = 0; frame < references_.size(); ++frame) {
             if (frame == frames.zero_frame) continue;
             if (references_[frame] != 0) ++in_use;
-            // RefCounts reports 1 for a frame that is not in use, too.
+            // The count is 1 for a frame that is not in use, too.
             if (std::max(references_[frame], 1U) != frames.refcount(frame))
                 record("wrong-count-of-owners", frame);
         }
@@ -62,12 +66,20 @@ public:
         const std::byte* zeros = system_.machine.kmap(frames.zero_frame);
         if (std::count(zeros, zeros + page_size, std::byte{0}) != page_size)
             record("zeros-written", frames.zero_frame);
+        // This comes last, because most other flaws cause it too.
+        if (has_wrong_size_) record("wrong-size", 0);
         return flaw_;
     }
 
 private:
     void record(std::string_view kind, Frame frame) {
         if (!flaw_) flaw_ = Flaw{kind, frame};
+    }
+
+    static bool has_true_footprint(AddressSpace<M>& space) {
+        Footprint sum;
+        space.for_each_vma([&](const Vma& vma) { sum.add(vma.flags, vma.pages.count()); });
+        return sum.total == space.footprint().total && sum.data == space.footprint().data;
     }
 
     /// Counts one reference. Returns false if the machine has no such frame.
@@ -94,6 +106,7 @@ private:
     System<M>& system_;
     std::span<uint32_t> references_;
     std::optional<Flaw> flaw_;
+    bool has_wrong_size_ = false;
 };
 
 } // namespace mm::space

@@ -5,8 +5,9 @@
 //
 // The zero frame is one frame of zeros that every process maps, read-only, for anonymous pages that
 // it has read but not written. It has no reference count, because it is never written or freed.
+//
+// Cost: four bytes for each of the machine's frames.
 export module mm.space:frames;
-import mm.owners;
 import mm.paging;
 import :vma;
 
@@ -22,12 +23,36 @@ concept PhysicalMemory = requires(M memory, Frame frame) {
     { memory.kmap(frame) } -> std::same_as<std::byte*>;
 };
 
+/// What is recorded about each frame, like Linux's struct page. It is all zeros for a frame that is
+/// free or has just been allocated.
+class FrameState {
+public:
+    constexpr uint32_t references() const { return word_ / one_reference + 1; }
+    constexpr bool is_shared() const { return word_ >= one_reference; }
+    constexpr bool is_lazily_freed() const { return (word_ & lazy) != 0; }
+
+    /// The count cannot overflow: every reference but one is a PTE, and 4 GiB of page tables hold
+    /// only 2^30 of those.
+    constexpr void add_reference() { word_ += one_reference; }
+    constexpr void drop_reference() { word_ -= one_reference; }
+    constexpr void set_lazily_freed(bool is_lazy) {
+        word_ = is_lazy ? word_ | lazy : word_ & ~lazy;
+    }
+
+private:
+    static constexpr uint32_t lazy = 1;
+    static constexpr uint32_t one_reference = 2;
+
+    uint32_t word_ = 0;
+};
+
 template <PhysicalMemory M>
 class Frames {
 public:
-    /// `zeros` becomes the zero frame. The caller frees it after this object is destroyed.
-    Frames(M& memory, RefCounts refcounts, Frame zeros)
-        : zero_frame(zeros), memory_(memory), refcounts_(refcounts) {
+    /// `states` has a new FrameState for each frame. `zeros` becomes the zero frame, and the caller
+    /// frees it after this object is destroyed.
+    Frames(M& memory, FrameState* states, Frame zeros)
+        : zero_frame(zeros), memory_(memory), states_(states) {
         __builtin_memset(memory_.kmap(zero_frame), 0, page_size);
     }
 
@@ -50,22 +75,31 @@ public:
         return frame;
     }
 
-    /// Adds a reference. Returns false, and adds none, if the count would overflow.
-    bool get(Frame frame) { return frame == zero_frame || refcounts_.get(frame) != 0; }
+    /// Adds a reference.
+    void get(Frame frame) {
+        if (frame != zero_frame) states_[frame].add_reference();
+    }
 
     /// Drops a reference, and frees the frame if that was the last.
     void put(Frame frame) {
-        if (frame == zero_frame || !refcounts_.put(frame)) return;
+        if (frame == zero_frame) return;
+        if (states_[frame].is_shared()) return states_[frame].drop_reference();
+        states_[frame] = {};
         memory_.free_frame(frame);
         --in_use_;
     }
 
     /// Whether the frame has exactly one reference, so that its holder may write it without a copy.
     bool is_exclusive(Frame frame) const {
-        return frame != zero_frame && !refcounts_.is_shared(frame);
+        return frame != zero_frame && !states_[frame].is_shared();
     }
 
-    unsigned refcount(Frame frame) const { return refcounts_.count(frame); }
+    unsigned refcount(Frame frame) const { return states_[frame].references(); }
+
+    // lazy_free.cppm explains these three.
+    bool is_lazily_freed(Frame frame) const { return states_[frame].is_lazily_freed(); }
+    void mark_lazily_freed(Frame frame) { states_[frame].set_lazily_freed(true); }
+    void mark_needed(Frame frame) { states_[frame].set_lazily_freed(false); }
 
     // These two count the frames from allocate(), which leaves out page tables and metadata.
     size_t in_use() const { return in_use_; }
@@ -75,7 +109,7 @@ public:
 
 private:
     M& memory_;
-    RefCounts refcounts_;
+    FrameState* states_;
     size_t in_use_ = 0;
     size_t peak_in_use_ = 0;
 };

@@ -28,6 +28,9 @@ public:
     /// Reads one page. It fills all of `into`, with zeros after the end of the file.
     virtual void read(Page offset, Region into) const = 0;
 
+    /// Makes these pages of the file read as zeros. They are not cached, and the length stays.
+    virtual void zero(Pages hole) = 0;
+
     /// Called when the object's last reference is dropped, while its frames still exist.
     virtual void close() = 0;
 
@@ -37,7 +40,7 @@ protected:
 
 struct CachedPage {
     Page offset;
-    Frame frame = 0; // 0 if loading the page failed, or the file was truncated
+    Frame frame = 0; // 0 if loading the page failed, or it has been dropped
     std::array<CachedPage*, 8> children{};
 };
 
@@ -125,6 +128,15 @@ public:
             if (page.offset >= object.pages() && page.frame != 0)
                 frames_.put(std::exchange(page.frame, 0));
         });
+    }
+
+    /// Drops the cached pages at these offsets. Every address space must have unmapped them first.
+    void drop(Object& object, Pages offsets) {
+        for (Page offset = offsets.begin; offset != offsets.end; ++offset) {
+            CachedPage* page = object.find(offset);
+            if (page && page->frame != 0) frames_.put(std::exchange(page->frame, 0));
+            preemption_point();
+        }
     }
 
     /// Calls `visit(object, frame)` for each cached frame of each object.

@@ -1,7 +1,7 @@
 // What all address spaces share: the machine, the frames, the metadata allocator and the page
-// cache.
+// cache. It also lists the address spaces.
 export module mm.space:system;
-import mm.owners;
+import mm.list;
 import mm.paging;
 import :vma;
 import :frames;
@@ -17,19 +17,33 @@ concept Machine = PhysicalMemory<M> && KernelPages<M> &&
                   requires(M machine, Page page, Rights access, Outcome outcome) {
                       typename M::Tree; // a paging::Tree
                       machine.record_fault(page, access, outcome);
+                      // Makes the frames that have been freed so far available for allocation.
+                      machine.finish_freeing();
                   };
 
 template <Machine M>
+class AddressSpace;
+
+template <Machine M>
 struct System {
-    /// `zeros` becomes the zero frame. The caller frees it after this object is destroyed.
-    System(M& host, RefCounts refcounts, Frame zeros)
-        : machine(host), frames(host, refcounts, zeros), metadata(host),
+    /// Frames describes the last two arguments.
+    System(M& host, FrameState* states, Frame zeros)
+        : machine(host), frames(host, states, zeros), metadata(host),
           page_cache(host, frames, metadata) {}
+
+    /// Calls `visit(space, vma)` for each VMA of each address space.
+    template <class Visit>
+    void for_each_vma(Visit visit) {
+        for (AddressSpace<M>* space = spaces.first(); space; space = space->next)
+            space->for_each_vma([&](const Vma& vma) { visit(*space, vma); });
+    }
 
     M& machine;
     Frames<M> frames;
     MetadataAllocator<M> metadata;
     PageCache<M> page_cache;
+    mm::internal::List<AddressSpace<M>> spaces;
+    bool may_have_lazy_pages = false;
 };
 
 } // namespace mm::space

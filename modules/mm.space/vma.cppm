@@ -25,17 +25,32 @@ constexpr Rights user_read = Rights::user;
 constexpr Rights user_write = Rights::user | Rights::write;
 constexpr Rights user_execute = Rights::user | Rights::execute;
 
-/// What fork gives the child: the VMA with its contents, the VMA with zeros (MADV_WIPEONFORK), or
-/// no VMA (MADV_DONTFORK).
-enum class OnFork : uint8_t { inherit, wipe, omit };
+/// The page tables may use an integer of another width for page numbers.
+template <class Tree>
+constexpr Tree::Pages for_tables(Pages pages) {
+    return {static_cast<Tree::Page>(pages.begin), static_cast<Tree::Page>(pages.end)};
+}
+
+/// A stack keeps this many unmapped pages below it, so that an overflow faults.
+constexpr Page stack_guard_gap = 256;
+
+/// Whether a VMA's pages must stay in memory, as with mlock: all of them, or those that are used.
+enum class Lock : uint8_t { none, all, on_fault };
 
 struct VmaFlags {
     Rights rights{};
-    bool is_shared = false; // MAP_SHARED, as opposed to MAP_PRIVATE
-    bool may_write = true;  // whether mprotect may add the right to write
-    OnFork on_fork = OnFork::inherit;
-    Page stack_limit = 0; // if not 0, the VMA is a stack and grows down to at most this many pages
+    bool is_shared : 1 = false;    // MAP_SHARED, as opposed to MAP_PRIVATE
+    bool may_write : 1 = true;     // whether mprotect may add the right to write
+    bool grows_down : 1 = false;   // the VMA is a stack, and a fault below it extends it
+    bool dont_fork : 1 = false;    // a child does not get the VMA
+    bool wipe_on_fork : 1 = false; // a child gets the VMA without its contents
+    bool omits_read : 1 = false;   // PROT_READ was not asked for, though any right implies it
+    Lock lock = Lock::none;
 
+    constexpr bool is_locked() const { return lock != Lock::none; }
+    constexpr bool is_data() const {
+        return includes(rights, Rights::write) && !is_shared && !grows_down;
+    }
     constexpr Rights read_only_rights() const { return without(rights, Rights::write); }
     constexpr bool operator==(const VmaFlags&) const = default;
 };
@@ -61,6 +76,12 @@ struct Vma {
 
     /// Returns which page of the object `page` maps. Without an object the result has no meaning.
     constexpr Page offset_of(Page page) const { return offset + (page - pages.begin); }
+
+    /// Returns where a new mapping below this VMA should end, like Linux's vm_start_gap().
+    constexpr Page guarded_begin() const {
+        return flags.grows_down ? pages.begin - std::min(pages.begin, stack_guard_gap)
+                                : pages.begin;
+    }
 };
 
 } // namespace mm::space

@@ -10,7 +10,7 @@
 //
 // An empty sentinel VMA, the end, comes last and records the last gap. The list is circular, so the
 // end is also the first VMA's `previous`. Gaps count only up to a ceiling, which leaves the
-// addresses above it for the stack to grow into.
+// addresses above it for the stack to grow into. The guard gap below a stack does not count either.
 //
 // Invariants: VMAs do not overlap. The heights of a VMA's two subtrees differ by at most one.
 // Cost: every operation takes O(log n) steps for n VMAs, in the worst case.
@@ -134,7 +134,8 @@ private:
     // rely on the values in its children.
 
     inline Page compute_gap(const Vma& vma) const {
-        return std::min(vma.pages.begin, ceiling_) - std::min(gap_begin(vma), ceiling_);
+        const Page end = std::min(vma.guarded_begin(), ceiling_);
+        return end - std::min(gap_begin(vma), end);
     }
 
     static inline Page compute_widest_gap(const Vma& vma) {
