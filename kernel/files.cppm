@@ -26,7 +26,8 @@ export FileSystem& files() {
         const boot::Module& module = boot_info.modules()[attached];
         module_nodes[attached] = {.kind = ramfs::Node::Kind::read_only,
                                   .name = module.name,
-                                  .size = static_cast<size_t>(module.range.size())};
+                                  .size = static_cast<size_t>(module.range.size()),
+                                  .permissions = 0755};
         system.attach(module_nodes[attached]);
     }
     return system;

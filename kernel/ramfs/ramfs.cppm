@@ -29,9 +29,8 @@ public:
 
     /// Adds a node to the root directory. The caller keeps ownership of the node.
     void attach(Node& node) {
-        Node** link = &root_.first_child;
-        while (*link) link = &(*link)->next;
-        *link = &node;
+        node.is_attached = true;
+        *link_to(root_, nullptr) = &node;
     }
 
     Error find(std::string_view path, const Node*& node) {
@@ -71,6 +70,7 @@ public:
         }
         file.contents = contents;
         file.size = file.capacity = keep + size;
+        file.is_rewritten = true;
         return {};
     }
 
@@ -115,7 +115,42 @@ public:
         return {};
     }
 
+    // These are for a caller that resolves paths itself. It sees to it that the names in a
+    // directory differ, and that a directory is neither removed with entries nor moved into itself.
+
+    Node& root() { return root_; }
+
+    Error make(Node& directory, std::string_view name, Node::Kind kind, Node*& node) {
+        Lookup lookup{.link = link_to(directory, nullptr), .name = name};
+        const Error error = create(lookup, kind);
+        node = lookup.node;
+        return error;
+    }
+
+    /// This removes a read-only file too.
+    void remove(Node& directory, Node& node) { unlink({&node, link_to(directory, &node)}); }
+
+    /// The name must have at most `name_limit` characters.
+    void move(Node& from, Node& node, Node& to, std::string_view name) {
+        Node** link = link_to(from, &node);
+        *link = std::exchange(node.next, nullptr);
+        *link_to(to, nullptr) = &node;
+        set_name(node, name);
+    }
+
 private:
+    /// Returns the pointer to a node of a directory, or for null the pointer that ends the list.
+    static Node** link_to(Node& directory, const Node* node) {
+        Node** link = &directory.first_child;
+        while (*link != node) link = &(*link)->next;
+        return link;
+    }
+
+    static void set_name(Node& node, std::string_view name) {
+        std::copy_n(name.data(), name.size(), node.name_buffer.data());
+        node.name = {node.name_buffer.data(), name.size()};
+    }
+
     /// The result of resolving a path: a node, or the pointer at which to insert one, or an error.
     struct Lookup {
         Node* node = nullptr;
@@ -144,8 +179,8 @@ private:
         Node* node = store_.new_node();
         if (!node) return S::full;
         node->kind = kind;
-        std::copy_n(lookup.name.data(), lookup.name.size(), node->name_buffer.data());
-        node->name = {node->name_buffer.data(), lookup.name.size()};
+        if (kind == Node::Kind::directory) node->permissions = 0755;
+        set_name(*node, lookup.name);
         lookup.node = *lookup.link = node;
         return {};
     }
@@ -158,7 +193,7 @@ private:
 
     void destroy(Node& node) {
         store_.free_contents(node);
-        store_.free_node(&node);
+        if (!node.is_attached) store_.free_node(&node);
     }
 
     bool reserve(Node& file, size_t capacity) {

@@ -19,6 +19,11 @@ struct Node {
     size_t capacity = 0;     // of `contents`; at least `size`
     bool is_open = false;    // an open node is not freed, even if it is removed
     bool is_removed = false; // unlinked, but still open
+
+    // Only Linux programs need these.
+    uint16_t permissions : 12 = 0644;
+    uint16_t is_attached : 1 = false;  // the node itself did not come from the store
+    uint16_t is_rewritten : 1 = false; // write() sets this, and whoever caches the file clears it
 };
 
 /// A store's `reallocate` gives a file a buffer of `size` bytes that starts with the first `keep`

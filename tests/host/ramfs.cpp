@@ -49,6 +49,23 @@ TEST_CASE("files in the heap give all their memory back") {
     CHECK(heap.stats().used == 0);
 }
 
+TEST_CASE("an attached node can be moved, and removing it frees nothing of the store's") {
+    const fixtures::Arena arena(4096);
+    Heap heap;
+    heap.add_region(arena.region);
+    Files<ramfs::HeapStore<Heap>> files(heap);
+    ramfs::Node module{.kind = ramfs::Node::Kind::read_only, .name = "module"};
+    ramfs::Node* directory = nullptr;
+    files.attach(module);
+    REQUIRE(files.make(files.root(), "d", ramfs::Node::Kind::directory, directory).empty());
+    files.move(files.root(), module, *directory, "moved");
+    CHECK(files.get("module") == "no such file or directory");
+    CHECK(files.put("d/moved", "x") == "it is read-only");
+    files.remove(*directory, module);
+    CHECK(files.remove("d").empty());
+    CHECK(heap.stats().used == 0);
+}
+
 TEST_CASE("the append-only store fills to its last byte and never frees") {
     Files<ramfs::AppendOnlyStore<16>> files;
     CHECK(files.put("a", "1234") == "");
