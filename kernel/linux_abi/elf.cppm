@@ -55,7 +55,10 @@ struct Segment {
 class Executable {
 public:
     /// `file` must outlive this.
-    explicit Executable(std::string_view file) : file_(file) {
+    explicit Executable(std::string_view file) : Executable(file, file.size()) {}
+
+    /// `head` is the start of a file of `size` bytes, and must contain the program headers.
+    Executable(std::string_view head, uint64_t size) : file_(head), size_(size) {
         error_ = read_header();
         if (error_.empty()) error_ = read_segments();
     }
@@ -153,7 +156,7 @@ private:
         if (each.file_size > each.memory_size)
             return "it is malformed: a segment has more bytes than room; build it again";
         if (!each.is_loaded()) return {};
-        if (each.file_size != 0 && !holds(each.offset, each.file_size)) return truncated;
+        if (each.file_size != 0 && uint64_t{each.offset} + each.file_size > size_) return truncated;
         if (each.file_size != 0 && (each.address - each.offset) % mm::page_size != 0)
             return "it is malformed: a segment is not aligned with its bytes; build it again";
         if (each.address < lowest_address ||
@@ -165,6 +168,7 @@ private:
     }
 
     std::string_view file_;
+    uint64_t size_;
     std::string_view error_;
     ElfHeader header_{};
     uint32_t base_ = 0;
