@@ -19,8 +19,15 @@ if(CONFIG_SHELL)
                       programs/process_calls.cpp programs/wait.cpp programs/execve.cpp
                       programs/clock.cpp programs/time_calls.cpp programs/futex.cpp)
     # Files.
-    allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES programs/file_calls.cpp programs/files.cpp
-                      programs/descriptors.cpp programs/terminal.cpp)
+    allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES programs/files.cppm programs/file_calls.cpp
+                      programs/terminal.cpp programs/files/vfs.cppm programs/files/calls.cppm
+                      programs/files/inodes.cpp programs/files/tree.cpp programs/files/paths.cpp
+                      programs/files/storage.cpp programs/files/mounts.cpp programs/files/proc.cpp
+                      programs/files/descriptors.cpp programs/files/open.cpp
+                      programs/files/transfers.cpp programs/files/names.cpp
+                      programs/files/attributes.cpp programs/files/locks.cpp programs/files/poll.cpp
+                      programs/files/regular.cpp programs/files/directories.cpp
+                      programs/files/devices.cpp programs/files/tty.cpp programs/files/pipes.cpp)
     # Memory.
     allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES programs/accounting.cppm
                       programs/memory_calls.cpp programs/accounting.cpp programs/limits.cpp

@@ -6,6 +6,7 @@ export module linux_abi;
 export import mm.space;
 export import :numbers;
 export import :structures;
+export import :files;
 export import :signals;
 export import :names;
 export import :elf;

@@ -15,20 +15,30 @@ enum class Call : uint32_t {
     close = 6,
     waitpid = 7,
     creat = 8,
+    link = 9,
     unlink = 10,
     execve = 11,
+    chdir = 12,
     time = 13,
+    chmod = 15,
     lseek = 19,
     getpid = 20,
     alarm = 27,
     pause = 29,
     access = 33,
+    sync = 36,
     kill = 37,
+    rename = 38,
+    mkdir = 39,
+    rmdir = 40,
     dup = 41,
+    pipe = 42,
     times = 43,
     brk = 45,
     ioctl = 54,
+    fcntl = 55,
     setpgid = 57,
+    umask = 60,
     dup2 = 63,
     getppid = 64,
     getpgrp = 65,
@@ -37,24 +47,32 @@ enum class Call : uint32_t {
     getrlimit = 76,
     getrusage = 77,
     gettimeofday = 78,
+    symlink = 83,
     readlink = 85,
     mmap = 90,
     munmap = 91,
+    truncate = 92,
     ftruncate = 93,
+    fchmod = 94,
     setitimer = 104,
     getitimer = 105,
     wait4 = 114,
     sysinfo = 116,
+    fsync = 118,
     sigreturn = 119,
     clone = 120,
     uname = 122,
     mprotect = 125,
     getpgid = 132,
+    fchdir = 133,
     llseek = 140,
+    newselect = 142,
+    flock = 143,
     msync = 144,
     readv = 145,
     writev = 146,
     getsid = 147,
+    fdatasync = 148,
     mlock = 150,
     munlock = 151,
     mlockall = 152,
@@ -62,6 +80,7 @@ enum class Call : uint32_t {
     sched_yield = 158,
     nanosleep = 162,
     mremap = 163,
+    poll = 168,
     prctl = 172,
     rt_sigreturn = 173,
     rt_sigaction = 174,
@@ -72,20 +91,30 @@ enum class Call : uint32_t {
     rt_sigsuspend = 179,
     pread64 = 180,
     pwrite64 = 181,
+    getcwd = 183,
     sigaltstack = 186,
     vfork = 190,
     ugetrlimit = 191,
     mmap2 = 192,
+    truncate64 = 193,
     ftruncate64 = 194,
+    stat64 = 195,
+    lstat64 = 196,
+    fstat64 = 197,
+    lchown32 = 198,
     getuid32 = 199,
     getgid32 = 200,
     geteuid32 = 201,
     getegid32 = 202,
+    fchown32 = 207,
+    chown32 = 212,
     mincore = 218,
     madvise = 219,
+    getdents64 = 220,
     fcntl64 = 221,
     gettid = 224,
     tkill = 238,
+    sendfile64 = 239,
     futex = 240,
     sched_getaffinity = 242,
     set_thread_area = 243,
@@ -94,24 +123,50 @@ enum class Call : uint32_t {
     clock_gettime = 265,
     clock_getres = 266,
     clock_nanosleep = 267,
+    statfs64 = 268,
+    fstatfs64 = 269,
     tgkill = 270,
+    fadvise64_64 = 272,
     waitid = 284,
     openat = 295,
+    mkdirat = 296,
+    fchownat = 298,
+    fstatat64 = 300,
+    unlinkat = 301,
+    renameat = 302,
+    linkat = 303,
+    symlinkat = 304,
     readlinkat = 305,
+    fchmodat = 306,
+    faccessat = 307,
+    pselect6 = 308,
+    ppoll = 309,
     set_robust_list = 311,
     getcpu = 318,
+    utimensat = 320,
+    fallocate = 324,
     dup3 = 330,
+    pipe2 = 331,
+    preadv = 333,
+    pwritev = 334,
     prlimit64 = 340,
+    renameat2 = 353,
     getrandom = 355,
+    memfd_create = 356,
     mlock2 = 376,
     statx = 383,
     rseq = 386,
     clock_gettime64 = 403,
     clock_getres_time64 = 406,
     clock_nanosleep_time64 = 407,
+    utimensat_time64 = 412,
+    pselect6_time64 = 413,
+    ppoll_time64 = 414,
     rt_sigtimedwait_time64 = 421,
     futex_time64 = 422,
     clone3 = 435,
+    close_range = 436,
+    faccessat2 = 439,
 };
 
 enum class Error : uint16_t {
@@ -119,6 +174,7 @@ enum class Error : uint16_t {
     no_entry = 2,         // ENOENT
     no_process = 3,       // ESRCH
     interrupted = 4,      // EINTR
+    no_address = 6,       // ENXIO
     too_big = 7,          // E2BIG
     bad_executable = 8,   // ENOEXEC
     bad_descriptor = 9,   // EBADF
@@ -129,6 +185,7 @@ enum class Error : uint16_t {
     bad_address = 14,     // EFAULT
     busy = 16,            // EBUSY
     exists = 17,          // EEXIST
+    cross_device = 18,    // EXDEV
     no_device = 19,       // ENODEV
     not_a_directory = 20, // ENOTDIR
     is_a_directory = 21,  // EISDIR
@@ -141,8 +198,12 @@ enum class Error : uint16_t {
     cannot_seek = 29,     // ESPIPE
     read_only = 30,       // EROFS
     broken_pipe = 32,     // EPIPE
+    out_of_range = 34,    // ERANGE
     name_too_long = 36,   // ENAMETOOLONG
+    no_locks = 37,        // ENOLCK
     no_such_call = 38,    // ENOSYS
+    not_empty = 39,       // ENOTEMPTY
+    link_loop = 40,       // ELOOP
     overflow = 75,        // EOVERFLOW
     not_supported = 95,   // EOPNOTSUPP
     timed_out = 110,      // ETIMEDOUT
@@ -243,23 +304,6 @@ enum class Advice : uint32_t {
     dontneed_locked = 24,
 };
 
-namespace o {
-constexpr uint32_t rdonly = 0, wronly = 1, rdwr = 2, accmode = 3;
-constexpr uint32_t creat = 0x40, excl = 0x80, trunc = 0x200, append = 0x400, directory = 0x10000;
-} // namespace o
-
-namespace at {
-constexpr uint32_t fdcwd = 0U - 100, empty_path = 0x1000;
-}
-
-namespace seek_from {
-constexpr uint32_t set = 0, cur = 1, end = 2;
-}
-
-namespace f {
-constexpr uint32_t dupfd = 0, getfd = 1, setfd = 2, getfl = 3, dupfd_cloexec = 1030;
-}
-
 namespace clone {
 constexpr uint32_t vm = 0x100, vfork = 0x4000;
 constexpr uint32_t parent_settid = 0x100000, child_cleartid = 0x200000, child_settid = 0x1000000;
@@ -270,9 +314,6 @@ constexpr uint32_t nohang = 1, untraced = 2, exited = 4, continued = 8, nowait =
 constexpr uint32_t thread_options = 0x60000000; // __WNOTHREAD and __WALL
 } // namespace w
 
-constexpr uint32_t tcgets = 0x5401;
 constexpr uint32_t pr_set_name = 15, pr_get_name = 16;
-constexpr uint32_t w_ok = 2;
-constexpr uint32_t iov_max = 1024;
 
 } // namespace linux_abi

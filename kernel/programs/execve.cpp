@@ -75,9 +75,9 @@ void reset_signals(SignalState& signals) {
 
 Result replace_program(Launch& launch) {
     Inode* file = nullptr;
-    if (const Result opened = Inode::open(launch.path, file); opened.failed()) return opened;
+    if (const Result opened = open_executable(launch.path, file); opened.failed()) return opened;
     const std::string_view error = load_program(current_process(), *file, launch);
-    session->system.page_cache.put(*file->object);
+    put_inode(*file);
     if (error.empty()) return 0;
     session->machine.out_of_memory_at = 0; // a fault in the new address space kills no one
     return error == out_of_memory ? Error::no_memory : Error::bad_executable;
@@ -86,7 +86,7 @@ Result replace_program(Launch& launch) {
 } // namespace
 
 std::string_view load_program(Process& process, Inode& file, Launch& launch) {
-    const Executable program(file.contents());
+    const Executable program(file.head(), file.size());
     if (!program.error().empty()) return program.error();
     launch.processor_features = arch::features();
     for (uint32_t& word : launch.random) word = session->random.below(~0U);
@@ -109,10 +109,11 @@ std::string_view load_program(Process& process, Inode& file, Launch& launch) {
         load_process(process);
         if (!process.images[1 - fresh]) resume_vfork_parent(process);
         process.images[1 - fresh].reset();
-        session->system.page_cache.put(*process.executable->object);
+        put_inode(*process.executable);
+        close_on_exec(process);
     }
     process.executable = &file;
-    session->system.page_cache.get(*file.object);
+    get_inode(file);
     process.set_name(launch.path.substr(launch.path.rfind('/') + 1));
     reset_signals(process.signals);
     return {};

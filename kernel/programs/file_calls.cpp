@@ -1,48 +1,17 @@
-// Dispatches the system calls on files.
+// Dispatches the system calls on files. An old call that takes a path is its *at form with
+// AT_FDCWD.
 module kernel.programs;
 import kernel;
 import linux_abi;
-import ramfs;
+import :vfs;
+import :file_calls;
 
 namespace programs {
+namespace vfs {
 namespace {
 
-using namespace linux_abi;
-
 constexpr uint64_t make_64_bits(uint32_t low, uint32_t high) { return uint64_t{high} << 32 | low; }
-constexpr uint64_t sign_extend(uint32_t word) { return static_cast<int>(word); }
-
-/// Implements readv and writev. It stops at the first buffer that is not transferred in full.
-Result transfer_vectors(uint32_t descriptor, uint32_t vectors, uint32_t count,
-                        decltype(write)& transfer) {
-    if (!description_of(descriptor)) return Error::bad_descriptor;
-    if (count > iov_max) return Error::invalid;
-    uint32_t total = 0;
-    for (uint32_t index = 0; index < count; ++index) {
-        IoVector vector{};
-        Result moved = copy_from_user(vectors + index * sizeof vector, &vector, sizeof vector);
-        if (!moved.failed()) moved = transfer(descriptor, vector.address, vector.size, {});
-        if (moved.failed()) return total != 0 ? total : moved;
-        total += moved.word;
-        if (moved.word != vector.size) break;
-    }
-    return total;
-}
-
-/// lseek returns the position, and _llseek stores it at `into`.
-Result seek_and_tell(uint32_t descriptor, uint64_t offset, uint32_t whence,
-                     std::optional<uint32_t> into) {
-    if (const Result result = seek(descriptor, offset, whence); result.failed()) return result;
-    const uint64_t position = description_of(descriptor)->position;
-    if (into) return put_user(*into, position);
-    return position >> 31 != 0 ? Error::overflow : Result{static_cast<uint32_t>(position)};
-}
-
-/// There are no symbolic links.
-Result read_link(uint32_t directory, uint32_t path) {
-    const Result found = check_access(directory, path, 0);
-    return found.failed() ? found : Error::invalid;
-}
+constexpr UserPath from_cwd(uint32_t address) { return {at::fdcwd, address}; }
 
 /// On Linux a write to descriptor -1 only fails. Here it fails too, but first runs the command
 /// `pagemap` or `check` if that is the text.
@@ -58,39 +27,135 @@ Result handle_debug_request(uint32_t text, uint32_t size) {
     return Error::bad_descriptor;
 }
 
-} // namespace
-
-Result dispatch_file_call(const SystemCall& call) {
+Result dispatch_descriptor_call(const SystemCall& call) {
     const auto [number, first, second, third, fourth, fifth, sixth] = call;
+    using enum Direction;
     switch (number) {
-    case Call::open: return open(at::fdcwd, first, second);
-    case Call::openat: return open(first, second, third);
-    case Call::creat: return open(at::fdcwd, first, o::wronly | o::creat | o::trunc);
-    case Call::close: return close(first);
-    case Call::dup: return duplicate(first, {});
-    case Call::dup2: return duplicate(first, second);
-    case Call::dup3: return first == second ? Error::invalid : duplicate(first, second);
-    case Call::fcntl64: return control(first, second, third);
-    case Call::ioctl: return control_terminal(first, second, third);
-    case Call::read: return read(first, second, third);
+    case Call::read: return transfer(read, first, {second, third});
     case Call::write:
-        return first == ~0U ? handle_debug_request(second, third) : write(first, second, third);
-    case Call::pread64: return read(first, second, third, make_64_bits(fourth, fifth));
-    case Call::pwrite64: return write(first, second, third, make_64_bits(fourth, fifth));
-    case Call::readv: return transfer_vectors(first, second, third, read);
-    case Call::writev: return transfer_vectors(first, second, third, write);
-    case Call::lseek: return seek_and_tell(first, sign_extend(second), third, {});
-    case Call::llseek: return seek_and_tell(first, make_64_bits(third, second), fifth, fourth);
+        if (first == ~0U) return handle_debug_request(second, third);
+        return transfer(write, first, {second, third});
+    case Call::pread64: return transfer(read, first, {second, third}, make_64_bits(fourth, fifth));
+    case Call::pwrite64:
+        return transfer(write, first, {second, third}, make_64_bits(fourth, fifth));
+    case Call::readv: return transfer_vectors(read, first, second, third);
+    case Call::writev: return transfer_vectors(write, first, second, third);
+    case Call::preadv:
+        return transfer_vectors(read, first, second, third, make_64_bits(fourth, fifth));
+    case Call::pwritev:
+        return transfer_vectors(write, first, second, third, make_64_bits(fourth, fifth));
+    case Call::lseek: return seek(first, sign_extend(second), third, {});
+    case Call::llseek: return seek(first, make_64_bits(third, second), fifth, fourth);
+    case Call::getdents64: return read_directory(first, {second, third});
+    // EINVAL says that the files do not support it, and its callers then use read and write.
+    case Call::sendfile64: return Error::invalid;
+
+    case Call::close: return close(first);
+    case Call::close_range: return close_range(first, second, third);
+    case Call::dup: return duplicate(first, 0, false);
+    case Call::dup2: return duplicate_onto(first, second, 0);
+    case Call::dup3: return first == second ? Error::invalid : duplicate_onto(first, second, third);
+    case Call::fcntl:
+    case Call::fcntl64: return fcntl(first, second, third);
+    case Call::ioctl: return ioctl(first, Ioctl{second}, third);
+    case Call::flock: return lock_file(first, second);
+    case Call::pipe: return make_pipe(first, 0);
+    case Call::pipe2: return make_pipe(first, second);
+    case Call::memfd_create: return create_memory_file(first, second);
+
     case Call::ftruncate: return truncate(first, sign_extend(second));
     case Call::ftruncate64: return truncate(first, make_64_bits(second, third));
-    case Call::statx: return get_status(first, second, third, fifth);
-    case Call::access: return check_access(at::fdcwd, first, second);
-    case Call::unlink: return unlink(first);
+    case Call::fallocate:
+        return allocate(first, second, make_64_bits(third, fourth), make_64_bits(fifth, sixth));
+    case Call::fadvise64_64: return advise(first, sixth);
+    case Call::fsync:
+    case Call::fdatasync: return sync(first);
+    case Call::sync: return 0;
 
-    case Call::readlink: return read_link(at::fdcwd, first);
-    case Call::readlinkat: return read_link(first, second);
+    case Call::poll: return poll_files(first, second, static_cast<int>(third));
+    case Call::ppoll: return ppoll(first, second, third, {fourth, fifth}, TimeFormat::timespec32);
+    case Call::ppoll_time64:
+        return ppoll(first, second, third, {fourth, fifth}, TimeFormat::timespec64);
+    case Call::newselect:
+        return select(first, {second, third, fourth}, fifth, 0, TimeFormat::timeval);
+    case Call::pselect6:
+        return select(first, {second, third, fourth}, fifth, sixth, TimeFormat::timespec32);
+    case Call::pselect6_time64:
+        return select(first, {second, third, fourth}, fifth, sixth, TimeFormat::timespec64);
     default: return Error::no_such_call;
     }
+}
+
+Result dispatch_path_call(const SystemCall& call) {
+    const auto [number, first, second, third, fourth, fifth, sixth] = call;
+    switch (number) {
+    case Call::open: return open(from_cwd(first), second, third);
+    case Call::openat: return open({first, second}, third, fourth);
+    case Call::creat:
+        return open(from_cwd(first), o::wronly | o::creat | o::trunc | o::largefile, second);
+    case Call::truncate: return truncate(from_cwd(first), sign_extend(second));
+    case Call::truncate64: return truncate(from_cwd(first), make_64_bits(second, third));
+
+    case Call::mkdir: return make_directory(from_cwd(first), second);
+    case Call::mkdirat: return make_directory({first, second}, third);
+    case Call::rmdir: return unlink(from_cwd(first), at::removedir);
+    case Call::unlink: return unlink(from_cwd(first), 0);
+    case Call::unlinkat: return unlink({first, second}, third);
+    case Call::rename: return rename(from_cwd(first), from_cwd(second), 0);
+    case Call::renameat: return rename({first, second}, {third, fourth}, 0);
+    case Call::renameat2: return rename({first, second}, {third, fourth}, fifth);
+    case Call::link: return link(from_cwd(first), from_cwd(second), 0);
+    case Call::linkat: return link({first, second}, {third, fourth}, fifth);
+    case Call::symlink: return make_symbolic_link(first, from_cwd(second));
+    case Call::symlinkat: return make_symbolic_link(first, {second, third});
+    case Call::readlink: return read_link(from_cwd(first), {second, third});
+    case Call::readlinkat: return read_link({first, second}, {third, fourth});
+
+    case Call::chdir: return change_directory(from_cwd(first));
+    case Call::fchdir: return change_directory(first);
+    case Call::getcwd: return get_directory({first, second});
+    case Call::umask: return std::exchange(current_process().files.umask, first & 0777);
+    default: return Error::no_such_call;
+    }
+}
+
+Result dispatch_attribute_call(const SystemCall& call) {
+    const auto [number, first, second, third, fourth, fifth, sixth] = call;
+    switch (number) {
+    case Call::statx: return statx({{first, second}, third}, fifth);
+    case Call::stat64: return stat64(from_cwd(first), second);
+    case Call::lstat64: return stat64({from_cwd(first), at::symlink_nofollow}, second);
+    case Call::fstat64: return stat64(Target{first}, second);
+    case Call::fstatat64: return stat64({{first, second}, fourth}, third);
+    case Call::statfs64: return statfs64(from_cwd(first), second, third);
+    case Call::fstatfs64: return statfs64(Target{first}, second, third);
+    case Call::access: return check_access(from_cwd(first), second);
+    case Call::faccessat: return check_access(UserPath{first, second}, third);
+    case Call::faccessat2: return check_access({{first, second}, fourth}, third);
+
+    case Call::chmod: return change_mode(from_cwd(first), second);
+    case Call::fchmod: return change_mode(Target{first}, second);
+    case Call::fchmodat: return change_mode(UserPath{first, second}, third);
+    case Call::chown32: return change_owner(from_cwd(first));
+    case Call::lchown32: return change_owner({from_cwd(first), at::symlink_nofollow});
+    case Call::fchown32: return change_owner(Target{first});
+    case Call::fchownat: return change_owner({{first, second}, fifth});
+    case Call::utimensat:
+        return change_times({first, second}, third, fourth, TimeFormat::timespec32);
+    case Call::utimensat_time64:
+        return change_times({first, second}, third, fourth, TimeFormat::timespec64);
+    default: return Error::no_such_call;
+    }
+}
+
+} // namespace
+} // namespace vfs
+
+Result dispatch_file_call(const SystemCall& call) {
+    Result result = vfs::dispatch_descriptor_call(call);
+    if (result == Error::no_such_call) result = vfs::dispatch_path_call(call);
+    if (result == Error::no_such_call) result = vfs::dispatch_attribute_call(call);
+    return result;
 }
 
 } // namespace programs

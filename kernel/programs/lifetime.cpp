@@ -48,6 +48,7 @@ Report close_session(const ExitStatus& exit_status) {
     const Report report = report_of(exit_status);
     // The youngest goes first, because after a vfork it uses its parent's address space.
     while (session->process_count != 0) destroy_process(live_processes().back());
+    unmount_files();
     Machine::free_frame(session->system.frames.zero_frame);
     session->machine.close();
     std::destroy_at(session);
@@ -64,12 +65,13 @@ std::string_view load(std::string_view arguments) {
         return error;
     if (node->kind == ramfs::Node::Kind::directory) return ramfs::is_a_directory;
 
-    session->current = make_process();
     Inode* file = nullptr;
-    if (!session->current || !open_terminal() || Inode::open(launch.path, file).failed())
-        return out_of_memory;
-    const std::string_view error = load_program(current_process(), *file, launch);
-    session->system.page_cache.put(*file->object);
+    if (!mount_files() || open_executable(launch.path, file).failed()) return out_of_memory;
+    session->current = make_process();
+    const std::string_view error = session->current && open_standard_files()
+                                       ? load_program(current_process(), *file, launch)
+                                       : out_of_memory;
+    put_inode(*file);
     return error;
 }
 
@@ -95,6 +97,10 @@ Report start(std::string_view arguments, bool logs_faults) {
 bool is_stopped() { return session != nullptr; }
 
 Report resume() {
+    {
+        const MemoryLock lock;
+        load_files();
+    }
     session->shell_tables = &current_tables();
     arch::UserState::enable();
     load_process(current_process());
@@ -105,12 +111,14 @@ Report resume() {
     terminal::detach();
     memory::switch_tables(*session->shell_tables);
     const MemoryLock lock;
-    return exit_status.state == State::stopped ? report_of(exit_status)
-                                               : close_session(exit_status);
+    if (exit_status.state != State::stopped) return close_session(exit_status);
+    save_files();
+    return report_of(exit_status);
 }
 
 Report kill() {
     const MemoryLock lock;
+    load_files();
     return close_session({State::killed, current_process().registers.eip, "signal", Signal::kill});
 }
 

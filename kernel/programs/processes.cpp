@@ -18,11 +18,9 @@ void inherit(Process& child, Process& parent) {
     child.signals.actions = parent.signals.actions;
     child.signals.alternate_stack = parent.signals.alternate_stack;
     child.signals.blocked = parent.signals.blocked;
-    child.descriptors = parent.descriptors;
-    for (FileDescription* description : child.descriptors)
-        if (description) ++description->refcount;
+    copy_files(child, parent);
     child.executable = parent.executable;
-    session->system.page_cache.get(*child.executable->object);
+    get_inode(*child.executable);
     child.limits = parent.limits;
     child.command = parent.command;
     child.group = parent.group;
@@ -78,8 +76,8 @@ void destroy_process(Process* process) {
 
     orphan_children(*process);
     discard_signals(*process, ~SignalSet{0});
-    close_all(*process);
-    if (process->executable) session->system.page_cache.put(*process->executable->object);
+    close_files(*process);
+    if (process->executable) put_inode(*process->executable);
     std::destroy_at(process);
     memory::kunmap(process);
 }

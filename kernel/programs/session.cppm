@@ -9,6 +9,7 @@ import mm.list;
 import ramfs;
 import :accounting;
 import :machine;
+import :files;
 import :signals;
 
 export namespace programs {
@@ -47,47 +48,6 @@ using linux_abi::Error, linux_abi::Result, linux_abi::Signal;
 
 constexpr size_t max_processes = 256;
 constexpr size_t max_unreaped = 4096; // children that have not been waited for, orphans included
-constexpr size_t max_descriptors = 256;
-
-/// A file or directory that is open or mapped. It lives as long as its object in the page cache.
-/// Where a page is cached, the cached frame is more recent than the file system's copy.
-class Inode final : public mm::space::File {
-public:
-    /// Gives the caller a reference to the file's object.
-    static Result open(std::string_view path, Inode*& file);
-
-    Page pages() const override { return mm::pages_for(node->size); }
-    void read(Page index, mm::Region into) const override;
-    void zero(mm::space::Pages hole) override;
-    void close() override;
-
-    /// Returns the file system's copy of the contents.
-    std::string_view contents() const;
-
-    // These two stop at the end of a page of the file, and return how many bytes they transferred.
-    size_t read_at(size_t position, mm::Region into) const;
-    Result write_at(uint64_t position, mm::Region from);
-
-    Result resize(uint64_t size);
-
-    ramfs::Node* node = nullptr;
-    const char* module = nullptr; // a boot module's contents
-    mm::space::Object* object = nullptr;
-    bool may_be_dirty = false; // a shared mapping may have written to the cached pages
-    Inode* next = nullptr;
-};
-
-/// An open file description, like Linux's struct file: open() creates one, and dup() and fork()
-/// share it.
-struct FileDescription {
-    enum class Kind : uint8_t { terminal, null, zero, file };
-
-    Kind kind;
-    uint32_t flags;
-    Inode* file = nullptr;
-    uint64_t position = 0;
-    size_t refcount = 1;
-};
 
 /// An address space with its page tables, like Linux's mm_struct.
 struct Image {
@@ -177,7 +137,7 @@ struct Process {
     MemoryUsage children_usage;
     linux_abi::Limits limits = linux_abi::initial_limits(max_processes, max_descriptors);
 
-    std::array<FileDescription*, max_descriptors> descriptors{};
+    ProcessFiles files;
 
     inline void end_call() {
         sleep.reset();
@@ -219,8 +179,6 @@ struct Session {
     mm::internal::CircularList<Process> run_queue;
     uint64_t slice_start = 0;   // when the current process began to run
     uint64_t charged_until = 0; // CPU time has been added up until this moment
-
-    Inode* files = nullptr;
 };
 
 /// Null unless a program is running or stopped.
@@ -382,29 +340,6 @@ Result put_time(uint32_t address, TimeFormat format, uint64_t time);
 uint64_t cpu_time_of(Process& process);
 void run_timers(Process& process, uint64_t now);
 Result futex(const SystemCall& call, TimeFormat format);
-
-// files.cpp
-Error error_for(ramfs::Error error);
-Result get_mapped_file(uint32_t descriptor, uint32_t flags, linux_abi::MappedFile& mapped);
-uint32_t inode_number(const mm::space::Object& object);
-void write_path(support::Writer out, const mm::space::Object& object);
-
-// descriptors.cpp. A transfer with no position uses the file's position, and advances it.
-bool open_terminal();
-void close_all(Process& process);
-Result open(uint32_t directory, uint32_t path, uint32_t flags);
-Result close(uint32_t descriptor);
-Result duplicate(uint32_t descriptor, std::optional<uint32_t> onto, uint32_t lowest = 0);
-Result control(uint32_t descriptor, uint32_t command, uint32_t argument);
-Result control_terminal(uint32_t descriptor, uint32_t request, uint32_t address);
-Result read(uint32_t descriptor, uint32_t address, uint32_t size, std::optional<uint64_t> at = {});
-Result write(uint32_t descriptor, uint32_t address, uint32_t size, std::optional<uint64_t> at = {});
-Result seek(uint32_t descriptor, uint64_t offset, uint32_t whence);
-Result truncate(uint32_t descriptor, uint64_t size);
-Result get_status(uint32_t directory, uint32_t path, uint32_t flags, uint32_t into);
-Result check_access(uint32_t directory, uint32_t path, uint32_t mode);
-Result unlink(uint32_t path);
-FileDescription* description_of(uint32_t descriptor);
 
 // terminal.cpp
 namespace terminal {

@@ -63,21 +63,26 @@ std::optional<char> take_key() {
     return keys.buffer[keys.begin++];
 }
 
-/// Returns whether the key completes the line.
+void echo(std::string_view text) {
+    if ((settings.modes.local & Settings::Modes::echo) != 0) write(text);
+}
+
+/// Returns whether the key completes the line. Outside canonical mode every key does.
 bool edit_line(char key) {
-    if (key == control('D')) {
+    if (settings.is_canonical() && key == control('D')) {
         has_input_ended = line_size == 0;
         return true;
     }
-    if (key == '\b' || key == '\x7F') {
-        if (line_size != 0) write("\b \b");
+    if (settings.is_canonical() && (key == '\b' || key == '\x7F')) {
+        if (line_size != 0) echo("\b \b");
         if (line_size != 0) --line_size;
         return false;
     }
-    const char character = key == '\r' ? '\n' : key;
+    const bool maps_return = (settings.modes.input & Settings::Modes::icrnl) != 0;
+    const char character = key == '\r' && maps_return ? '\n' : key;
     line_buffer[line_size++] = character;
-    write({&character, 1});
-    return character == '\n' || line_size == line_buffer.size();
+    echo({&character, 1});
+    return !settings.is_canonical() || character == '\n' || line_size == line_buffer.size();
 }
 
 } // namespace
@@ -104,6 +109,7 @@ void detach() {
 }
 
 void flush_input() {
+    settings = {};
     line_size = 0;
     unread = {};
     has_input_ended = false;
