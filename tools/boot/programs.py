@@ -6,18 +6,22 @@ import shutil
 import subprocess
 from pathlib import Path
 
+from tools.boot.crashes import explain
 from tools.boot.iso import module_name
 from tools.common import ToolError
 from tools.setup.install import install
-from tools.setup.packages import GCC_FOR_I386
+from tools.setup.packages import GCC_FOR_I386, GXX_FOR_I386
 
 # With builtins, the compiler would drop a malloc and the writes to it that are there to be watched.
-C_FLAGS = ("-O1", "-fno-builtin", "-static")
+FLAGS = ("-O1", "-g", "-fno-builtin", "-static")
+CXX_SUFFIXES = (".cpp", ".cc", ".cxx")
 
 
 def compile_program(source: Path, output: Path) -> Path:
-    install(["programs"])
-    command = [*GCC_FOR_I386.split(), *C_FLAGS, str(source.resolve()), "-o", str(output), "-lm"]
+    is_cxx = source.suffix in CXX_SUFFIXES
+    install(["c++-programs" if is_cxx else "programs"])
+    compiler = [*GXX_FOR_I386.split(), "-std=gnu++20"] if is_cxx else GCC_FOR_I386.split()
+    command = [*compiler, *FLAGS, str(source.resolve()), "-o", str(output), "-lm"]
     if subprocess.run(command, check=False).returncode != 0:
         raise ToolError(f"{source} does not compile; the reason is above")
     return output
@@ -37,7 +41,7 @@ def stage(program: str | None, files: str | None, folder: Path) -> list[Path]:
         source = Path(word).expanduser()
         if not source.is_file():
             raise ToolError(f"there is no file '{word}'")
-        is_source = bool(program) and not staged and source.suffix == ".c"
+        is_source = bool(program) and not staged and source.suffix in (".c", *CXX_SUFFIXES)
         target = folder / module_name(source.with_suffix("") if is_source else source)
         if target.exists():
             raise ToolError(f"two files would both be the boot module '{target.name}'")
@@ -53,12 +57,12 @@ def exec_command(module: Path, arguments: str | None) -> str:
     return shlex.join(["exec", module.name, *split("ARGS", arguments or "")])
 
 
-def demand_success(result: str) -> None:
+def demand_success(result: str, executable: Path) -> None:
     """`result` is the line with which exec ends."""
     if found := re.match(r"result=exited status=(\d+)", result):
         if found[1] != "0":
             raise ToolError(f"the program exited with status {found[1]}")
     elif found := re.match(r"result=killed reason=(\S+)", result):
-        raise ToolError(f"the program was killed ({found[1]})")
+        raise ToolError(f"the program was killed ({found[1]}): {explain(result, executable)}")
     else:
         raise ToolError('the program stopped; to look at it then, give CMD="exec ...; pagemap"')

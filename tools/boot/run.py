@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from tools.boot import programs, qemu
+from tools.boot import crashes, programs, qemu
 from tools.boot.iso import Entry, make_iso
 from tools.build.folders import build_kernel
 from tools.build.symbols import source_line
@@ -200,7 +200,9 @@ def boot(arguments: argparse.Namespace, scratch: Path) -> int:
     if recording:
         rep.save_recording(raw_recording, recording)
     if runs_program and status == qemu.SUCCESS:
-        programs.demand_success(result)
+        programs.demand_success(result, staged[0])
+    elif arguments.program and result.startswith("result=killed") and " signal=" in result:
+        note(f"The last program was killed: {crashes.explain(result, staged[0])}")
     return verdict(status, scripted=is_scripted)
 
 

@@ -66,6 +66,7 @@ def gcc_for_aarch64() -> str:
 # package gcc-multilib, which every Linux cross-compiler removes, so we name their folder ourselves.
 M32 = "-m32 -idirafter /usr/include/x86_64-linux-gnu"
 GCC_FOR_I386 = f"gcc {M32}" if is_pc() else "i686-linux-gnu-gcc"
+GXX_FOR_I386 = f"g++ {M32}" if is_pc() else "i686-linux-gnu-g++"
 
 VENV = Need(
     "python3-venv",
@@ -175,6 +176,15 @@ NEEDS = {
             "compiles programs for i386",
             compiles(f"{GCC_FOR_I386} -static -xc", "errno.h"),
             dnf="gcc glibc-devel.i686 glibc-static.i686",
+            pacman="gcc lib32-glibc lib32-gcc-libs",
+        )
+    ],
+    "c++-programs": [
+        Need(
+            "g++-{gcc}-multilib g++" if is_pc() else "g++-i686-linux-gnu",
+            "compiles C++ programs for i386",
+            compiles(f"{GXX_FOR_I386} -static -xc++", "cerrno"),
+            dnf="gcc-c++ glibc-static.i686 libstdc++-static.i686",
             pacman="gcc lib32-glibc lib32-gcc-libs",
         )
     ],
