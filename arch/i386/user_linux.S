@@ -1,12 +1,19 @@
 // A complete Linux executable, including its ELF headers, for the command sweep. It takes every
-// kind of page fault, moves a mapping and forks. It exits with 1 if it sees wrong data. Otherwise
-// it exits with 0, even if a system call runs out of memory.
+// kind of page fault, moves a mapping, forks, catches a signal, fills a pipe, and runs itself again
+// with execve. It exits with 1 if it sees wrong data. Otherwise it exits with 0, even if a system
+// call runs out of memory.
 
         .set    base, 0x08048000
         .set    exit, 1
         .set    fork, 2
+        .set    read, 3
+        .set    write, 4
         .set    waitpid, 7
+        .set    execve, 11
+        .set    kill, 37
+        .set    pipe, 42
         .set    mremap, 163
+        .set    rt_sigaction, 174
         .set    mmap2, 192
         .set    no_memory, -12
 
@@ -42,11 +49,22 @@ header: .ascii  "\177ELF\1\1\1"
 segment:
         .long   1, 0, base, base, linux_program_end - header, 0x3000, 7, 0x1000
 word:   .long   1
+action: .long   base + handler - header, 0, 0, 0, 0
 
         .set    data, base + word - header
         .set    zeros, base + 0x2000
+        .set    path, zeros + 4
+        .set    ends, zeros + 8
+
+handler:
+        movl    $6, zeros
+        ret
 
 start:  expect  0, zeros
+        cmpl    $2, (%esp)                      // execve has given it a second argument
+        je      succeed
+        mov     4(%esp), %eax
+        mov     %eax, path
         movl    $2, zeros
         map     0x21                            // shared and anonymous
         push    %eax
@@ -85,6 +103,36 @@ parent: push    $0
         je      succeed
         expect  0, (%esp)
         expect  5, 4096(%edi)
+
+        mov     $10, %ebx                       // SIGUSR1
+        mov     $base + action - header, %ecx
+        mov     $8, %esi
+        system  rt_sigaction
+        sub     $0x2000, %esp                   // the signal frame needs a new page
+        mov     %ebx, %ecx
+        mov     $1, %ebx
+        system  kill
+        expect  6, zeros
+
+        mov     $ends, %ebx
+        system  pipe
+        mov     ends + 4, %ebx
+        mov     $0x40000000, %ecx
+        mov     $4, %edx
+        system  write
+        mov     ends, %ebx
+        mov     $zeros, %ecx
+        system  read
+        expect  3, zeros
+
+        mov     path, %ebx
+        push    $0
+        push    %ebx
+        push    %ebx
+        mov     %esp, %ecx
+        xor     %edx, %edx
+        system  execve
+        jmp     fail
 
 succeed:
         xor     %ebx, %ebx
