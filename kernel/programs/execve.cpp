@@ -78,7 +78,10 @@ Result replace_program(Launch& launch) {
     if (const Result opened = Inode::open(launch.path, file); opened.failed()) return opened;
     const std::string_view error = load_program(current_process(), *file, launch);
     session->system.page_cache.put(*file->object);
-    if (error.empty()) return 0;
+    if (error.empty()) {
+        if (current_process().id == first_process) session->has_first_called_execve = true;
+        return 0;
+    }
     session->machine.out_of_memory_at = 0; // a fault in the new address space kills no one
     return error == out_of_memory ? Error::no_memory : Error::bad_executable;
 }

@@ -74,6 +74,7 @@ void destroy_process(Process* process) {
     for (size_t index = index_of(*process); index < session->process_count; ++index)
         session->processes[index] = session->processes[index + 1];
 
+    if (process->parent) process->record->process = nullptr;
     orphan_children(*process);
     discard_signals(*process, ~SignalSet{0});
     close_all(*process);

@@ -27,7 +27,7 @@ void record_callers(Report& report) {
 void report_exit(const ExitStatus& exit_status) {
     Report& report = session->report;
     static_cast<ExitStatus&>(report) = exit_status;
-    if (exit_status.state != State::killed) return;
+    if (exit_status.state != State::killed || session->has_first_called_execve) return;
     report.code_addresses[report.code_count++] = current_process().registers.eip;
     record_callers(report);
 }

@@ -34,7 +34,7 @@ struct Report : ExitStatus {
     size_t unknown_count = 0; // one more than the array holds, if the array overflowed
 
     /// If it was killed: the instruction that it had reached, and then the likely callers.
-    std::array<uint32_t, 8> code_addresses{};
+    std::array<uint32_t, 12> code_addresses{};
     size_t code_count = 0;
 };
 
@@ -201,6 +201,7 @@ struct Session {
     memory::Tables* shell_tables = nullptr;
     std::optional<ExitStatus> exit_status; // set by a trap that ends the current process
     Report report;
+    bool has_first_called_execve = false; // its code addresses then belong to another executable
     support::Random random;
 
     std::array<Process*, max_processes> processes{}; // oldest first

@@ -105,6 +105,7 @@ void become_zombie(Process& process, const ExitStatus& exit_status) {
     else
         notify_parent(process, si::cld_killed, static_cast<uint32_t>(exit_status.signal));
     Child& record = *process.record;
+    process.parent = nullptr;
     record.process = nullptr;
     record.group = process.group;
     record_usage(record, process);
