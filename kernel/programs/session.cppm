@@ -34,7 +34,7 @@ struct Report : ExitStatus {
     size_t unknown_count = 0; // one more than the array holds, if the array overflowed
 
     /// If it was killed: the instruction that it had reached, and then the likely callers.
-    std::array<uint32_t, 12> code_addresses{};
+    std::array<uint32_t, 16> code_addresses{};
     size_t code_count = 0;
 };
 
