@@ -8,11 +8,13 @@
 //     calls.cpp          system calls; each family has a file NAME_calls.cpp
 //     processes.cpp      fork and exit, with wait.cpp and execve.cpp
 //     signals.cppm       signals
+//     files.cppm         files, pipes and the terminal; files/vfs.cppm explains them
 //     audit.cpp          classifies every frame, for the audit and for pagemap.cpp
 //
 // mm.space has the address spaces, and linux_abi the loader and the rules of the memory calls.
 export module kernel.programs;
 export import :accounting;
+export import :files;
 export import :machine;
 export import :session;
 export import :signals;
