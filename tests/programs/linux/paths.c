@@ -35,7 +35,7 @@ static void directories(void) {
 
     const int top = open(".", O_RDONLY);
     SHOW(read(top, text, 1));
-    SHOW(chdir("a/b") + strcmp(strstr(getcwd(text, sizeof text), "/a/"), "/a/b"));
+    SHOW(chdir("a/b") == 0 && strcmp(strstr(getcwd(text, sizeof text), "/a/"), "/a/b") == 0);
     SHOW(syscall(SYS_getcwd, text, 3));
     SHOW(unlinkat(top, "a/b", AT_REMOVEDIR));
     SHOW(syscall(SYS_getcwd, text, sizeof text));
