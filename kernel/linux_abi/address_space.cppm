@@ -68,7 +68,7 @@ public:
     }
 
     /// Whether the limits allow `count` more pages with these flags.
-    inline bool may_expand(const VmaFlags& flags, Page count) const {
+    [[gnu::always_inline]] bool may_expand(const VmaFlags& flags, Page count) const {
         return this->footprint().may_expand(this->limits, flags, count);
     }
 

@@ -16,8 +16,8 @@ export struct MappedFile {
 
 /// Chooses a mapping's address. Unless it is fixed, `address` is only a hint.
 template <class M>
-inline Result choose_address(AddressSpace<M>& memory, uint32_t address, Page count,
-                             uint32_t flags) {
+[[gnu::always_inline]] inline Result choose_address(AddressSpace<M>& memory, uint32_t address,
+                                                    Page count, uint32_t flags) {
     Pages wanted{address / page_size, address / page_size + count};
     if ((flags & (map::fixed | map::fixed_noreplace)) != 0) {
         if (wanted.end > user_pages.end) return Error::no_memory;
@@ -133,8 +133,9 @@ Result brk(AddressSpace<M>& memory, uint32_t wanted) {
 
 /// `file` is null for an anonymous mapping, and `offset` is in pages.
 template <class M>
-Result mmap(AddressSpace<M>& memory, uint32_t address, uint32_t size, uint32_t protection,
-            uint32_t flags, const MappedFile* file = nullptr, uint32_t offset = 0) {
+[[gnu::always_inline]] inline Result mmap(AddressSpace<M>& memory, uint32_t address, uint32_t size,
+                                          uint32_t protection, uint32_t flags,
+                                          const MappedFile* file = nullptr, uint32_t offset = 0) {
     if (size == 0) return Error::invalid;
     const Page count = pages_for(size);
     if ((flags & map::hugetlb) != 0) return refuse_huge_pages(flags, file);
@@ -170,7 +171,8 @@ Result mmap(AddressSpace<M>& memory, uint32_t address, uint32_t size, uint32_t p
 }
 
 template <class M>
-Result munmap(AddressSpace<M>& memory, uint32_t address, uint32_t size) {
+[[gnu::always_inline]] inline Result munmap(AddressSpace<M>& memory, uint32_t address,
+                                            uint32_t size) {
     const Pages pages = pages_of(address, size);
     if (!is_aligned(address) || size == 0 || pages.end > user_pages.end) return Error::invalid;
     return done_if(memory.unmap(pages));

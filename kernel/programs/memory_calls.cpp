@@ -11,8 +11,9 @@ using namespace linux_abi;
 using Memory = AddressSpace<Machine>;
 
 /// `offset` is in pages.
-Result mmap2(Memory& memory, uint32_t address, uint32_t size, uint32_t protection, uint32_t flags,
-             uint32_t descriptor, uint32_t offset) {
+[[gnu::always_inline]] inline Result mmap2(Memory& memory, uint32_t address, uint32_t size,
+                                           uint32_t protection, uint32_t flags, uint32_t descriptor,
+                                           uint32_t offset) {
     MappedFile file{};
     const bool is_anonymous = (flags & map::anonymous) != 0;
     if (!is_anonymous)
@@ -23,7 +24,7 @@ Result mmap2(Memory& memory, uint32_t address, uint32_t size, uint32_t protectio
 }
 
 /// The original mmap takes its six arguments from memory, and its offset is in bytes.
-Result old_mmap(Memory& memory, uint32_t arguments_at) {
+[[gnu::noinline]] Result old_mmap(Memory& memory, uint32_t arguments_at) {
     struct {
         uint32_t address, size, protection, flags, descriptor, offset;
     } arguments{};

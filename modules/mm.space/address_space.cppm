@@ -228,7 +228,7 @@ private:
     }
 
     /// Removes a VMA and its PTEs, and returns the next VMA.
-    inline Vma* remove(Vma& vma) {
+    [[gnu::always_inline]] Vma* remove(Vma& vma) {
         Vma* above = vma.next;
         if (vma.may_have_ptes) pager_.unmap(vma.pages);
         footprint_.subtract(vma.flags, vma.pages.count());
@@ -238,7 +238,7 @@ private:
     }
 
     /// Removes everything in the range. Returns the VMA after it, or null on failure.
-    Vma* remove_range(Pages pages) {
+    [[gnu::always_inline]] Vma* remove_range(Pages pages) {
         Vma* vma = vmas.find(pages.begin);
         if (vma->pages.begin < pages.end) vma = split_at_ends(pages);
         while (vma && vma->pages.begin < pages.end) vma = remove(*vma);

@@ -81,7 +81,7 @@ public:
     }
 
     /// Drops a reference, and frees the frame if that was the last.
-    void put(Frame frame) {
+    [[gnu::always_inline]] void put(Frame frame) {
         if (frame == zero_frame) return;
         if (states_[frame].is_shared()) return states_[frame].drop_reference();
         states_[frame] = {};

@@ -47,24 +47,78 @@ TEST_CASE_FIXTURE(WithPages, "a page costs a frame when written, and a copy only
     CHECK(system->frames.peak_in_use() == 2);
 }
 
-TEST_CASE_FIXTURE(WithPages, "a fork that would overflow a reference count changes nothing") {
-    for (Page page = first; page < first + 3; ++page) memory().page_fault(page, user_write);
-    const Frame last = memory().tables.find(first + 2)->frame();
-    counts[last] = mm::RefCounts::max_count - 1;
-    CHECK(!fork());
-    counts[last] = 0;
+TEST_CASE_FIXTURE(WithPages, "a frame can have more references than 16 bits count") {
+    memory().page_fault(first, user_write);
+    const Frame own = frame();
+    for (int count = 0; count < 70000; ++count) system->frames.get(own);
+    CHECK(fork());
+    CHECK(system->frames.refcount(own) == 70002);
+    for (int count = 0; count < 70000; ++count) system->frames.put(own);
     CHECK(audit() == "");
 }
 
 TEST_CASE_FIXTURE(WithPages,
                   "a stack grows to its limit, and keeps a guard gap above the VMA below") {
-    memory().map({1000, 1001}, {.rights = user_write, .stack_limit = 100});
+    memory().limits.stack = 100;
+    memory().map({1000, 1001}, {.rights = user_write, .grows_down = true});
     CHECK(memory().page_fault(900, user_write) == Outcome::refused);
     CHECK(memory().page_fault(901, user_write) == Outcome::zeroed);
-    memory().map({600, 601}, {.rights = user_write, .stack_limit = 500});
+    memory().limits.stack = 1000;
     CHECK(memory().page_fault(first + 8 + 255, user_write) == Outcome::refused);
     CHECK(memory().page_fault(first + 8 + 256, user_write) == Outcome::zeroed);
+    memory().set_flags({first, first + 8}, {});
+    CHECK(memory().page_fault(first + 8, user_write) == Outcome::zeroed);
     CHECK(audit() == "");
+}
+
+TEST_CASE_FIXTURE(WithPages, "a search for a gap leaves out the guard gap below a stack") {
+    constexpr Page top = mappings_top / page_size;
+    memory().map({top - 1, top}, {.rights = user_write, .grows_down = true});
+    CHECK(memory().vmas.find_gap(1).end == top - 1 - 256);
+    CHECK(memory().page_fault(top - 10, user_write) == Outcome::zeroed);
+    CHECK(memory().vmas.find_gap(1).end == top - 10 - 256);
+    CHECK(audit() == "");
+}
+
+TEST_CASE_FIXTURE(WithPages, "reclaim frees the lazily freed pages that were not used again") {
+    for (Page page = first; page < first + 4; ++page) {
+        memory().page_fault(page, user_write);
+        store(page, 7);
+    }
+    CHECK(madvise(memory(), first * page_size, 4 * page_size, Advice::free) == 0);
+    store(first, 8);
+    memory().copy_to_user((first + 1) * page_size, "", 1);
+    mlock(memory(), (first + 2) * page_size, 1);
+    CHECK(system->frames.in_use() == 4);
+    REQUIRE(fork());
+    processes.erase(processes.begin() + 1);
+    CHECK(reclaim(*system));
+    CHECK(!memory().tables.find(first + 3));
+    CHECK(memory().counters().resident == 3);
+    CHECK(memory().counters().peak_resident == 4);
+    CHECK(!reclaim(*system));
+}
+
+TEST_CASE_FIXTURE(WithPages, "a hole in shared memory frees its frames in every process") {
+    const uint32_t at = mmap(memory(), 0, 2 * page_size, prot::write, map::shared).word;
+    memory().copy_to_user(at + page_size - 1, "ab", 2);
+    REQUIRE(fork());
+    CHECK(madvise(memory(), at, page_size, Advice::remove) == 0);
+    CHECK(system->frames.in_use() == 1);
+    CHECK(audit() == "");
+}
+
+TEST_CASE("a position-independent executable is loaded at a multiple of its alignment") {
+    const auto base_for = [](uint32_t alignment) {
+        Image image;
+        image.header.type = ElfHeader::position_independent;
+        image.data.alignment = alignment;
+        return Executable({reinterpret_cast<const char*>(&image), sizeof image}).entry() -
+               image.header.entry;
+    };
+    CHECK(base_for(page_size) == pie_base);
+    CHECK(base_for(8 * mm::mib) == 8 * mm::mib);
+    CHECK(base_for(9 * mm::mib) == pie_base);
 }
 
 TEST_CASE_FIXTURE(WithPages, "the audit finds each injected flaw") {
@@ -72,11 +126,11 @@ TEST_CASE_FIXTURE(WithPages, "the audit finds each injected flaw") {
     auto& tables = memory().tables;
     const Frame own = frame();
     CHECK(audit(own) == "forbidden");
-    counts[own] = 1;
+    system->frames.get(own);
     CHECK(audit() == "writable-without-copy");
     tables.set(first, own, user_read);
     CHECK(audit() == "wrong-count-of-owners");
-    counts[own] = 0;
+    system->frames.put(own);
     tables.set(first, system->frames.zero_frame, user_read);
     CHECK(audit() == "lost-frame");
     tables.set(first, own, user_write);
@@ -127,7 +181,7 @@ TEST_CASE_TEMPLATE("the memory calls follow the model, also when memory runs out
                    mm::paging::I486, mm::paging::Pae) {
     support::Random random(sizeof(typename Format::Entry));
     Model<Format, support::Random> model(random);
-    for (int step = 0; step < 1500; ++step) model.step(); // it aborts at a difference
+    for (int step = 0; step < 4000; ++step) model.step(); // it aborts at a difference
 }
 
 TEST_CASE("an executable that cannot run is refused with the cause") {

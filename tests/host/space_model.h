@@ -21,21 +21,30 @@ public:
         const Pages pages{first, first + 1 + choices_.below(6)};
         world_.machine.countdown = choices_.below(4) == 0 ? 1 + choices_.below(4) : 0;
         world_.machine.has_injected_failure = false;
-        switch (choices_.below(14)) {
+        switch (choices_.below(22)) {
         case 0:
         case 1: mmap(pages); break;
         case 2: munmap(pages); break;
         case 3: mprotect(pages); break;
-        case 4: discard(pages); break;
+        case 4: advise(pages, Advice::dontneed); break;
         case 5: move(pages); break;
         case 6: fork_or_exit(); break;
         case 7: find_gap(pages.count()); break;
+        case 14: advise(pages, Advice::free); break;
+        case 15: advise(pages, any_advice()); break;
+        case 16: lock(pages); break;
+        case 17: msync(pages); break;
+        case 18: reclaim(*world_.system); break;
+        case 19: set_limit(); break;
         case 8:
         case 9:
-        case 10: access_page(first, user_write); break;
+        case 10:
+        case 20: access_page(first, user_write); break;
         default: access_page(first, user_read);
         }
         require(world_.audit().empty());
+        require(memory().footprint().total == entries().size());
+        notice_reclaimed_pages();
     }
 
 private:
@@ -47,6 +56,12 @@ private:
         std::shared_ptr<Bytes> object; // null for zeros
         size_t index;
         std::optional<uint8_t> private_copy{};
+        Lock lock = Lock::none;
+        bool dont_fork = false;
+        bool wipe_on_fork = false;
+        bool is_lazily_freed = false;
+
+        bool is_data() const { return !is_shared && (protection & prot::write) != 0; }
     };
     using Entries = std::map<Page, Entry>;
 
@@ -69,6 +84,39 @@ private:
                           prot::read | prot::write}[choices_.below(4)];
     }
 
+    Advice any_advice() {
+        return std::array{Advice::remove,     Advice::dontfork,   Advice::dofork,
+                          Advice::wipeonfork, Advice::keeponfork, Advice::dontneed_locked,
+                          Advice::pageout}[choices_.below(7)];
+    }
+
+    /// A lazily freed page may lose its frame at any time, and no other page may. If one did, a
+    /// later access would find the wrong contents.
+    void notice_reclaimed_pages() {
+        for (size_t index = 0; index < chain_.size(); ++index)
+            for (auto& [page, entry] : chain_[index])
+                if (entry.is_lazily_freed && !world_.processes[index]->tree.find(page))
+                    entry.private_copy.reset();
+    }
+
+    void set_limit() {
+        memory().limits.total =
+            choices_.below(2) == 0 ? mm::space::SizeLimits::none : choices_.below(window_size);
+    }
+
+    bool exceeds_limit(Page more) { return entries().size() + more > memory().limits.total; }
+
+    Page count_mapped(Pages pages) {
+        return std::distance(entries().lower_bound(pages.begin), entries().lower_bound(pages.end));
+    }
+
+    /// Populating is silent about a lack of memory, so no failure is injected where it may happen.
+    void spare_locked(Pages pages) {
+        for (Page page = pages.begin; page != pages.end; ++page)
+            if (entries().contains(page) && entries()[page].lock == Lock::all)
+                world_.machine.countdown = 0;
+    }
+
     /// Checks a call's result. Returns false if the call ran out of memory, in which case it must
     /// have had no other effect.
     bool check_result(Result result, Result expected) {
@@ -83,42 +131,111 @@ private:
         const bool is_file = choices_.below(3) == 0;
         const uint32_t offset = is_file ? choices_.below(3) : 0;
         const MappedFile file{&file_object_, true, true};
-        const uint32_t flags = map::fixed | (is_shared ? map::shared : map::private_copy);
-        if (!check_result(memory().mmap(bytes(pages.begin), bytes(pages.count()), protection, flags,
-                                        is_file ? &file : nullptr, offset),
-                          bytes(pages.begin)))
-            return;
+        const bool is_locked = choices_.below(8) == 0;
+        if (is_locked) world_.machine.countdown = 0;
+        const uint32_t flags = map::fixed | (is_shared ? map::shared : map::private_copy) |
+                               (is_locked ? map::locked : 0);
+        const Result expected = exceeds_limit(pages.count() - count_mapped(pages))
+                                    ? Result{Error::no_memory}
+                                    : bytes(pages.begin);
+        const Result result = linux_abi::mmap(memory(), bytes(pages.begin), bytes(pages.count()),
+                                              protection, flags, is_file ? &file : nullptr, offset);
+        if (!check_result(result, expected) || result.failed()) return;
         const auto zeros = is_shared ? std::make_shared<Bytes>(pages.count()) : nullptr;
         for (Page index = 0; index < pages.count(); ++index)
-            entries()[pages.begin + index] = {protection, is_shared, is_file ? file_bytes_ : zeros,
-                                              offset + index};
+            entries()[pages.begin + index] = {
+                protection,     is_shared, is_file ? file_bytes_ : zeros,
+                offset + index, {},        is_locked ? Lock::all : Lock::none};
     }
 
     void munmap(Pages pages) {
-        if (check_result(memory().munmap(bytes(pages.begin), bytes(pages.count())), 0))
+        if (check_result(linux_abi::munmap(memory(), bytes(pages.begin), bytes(pages.count())), 0))
             erase(pages);
     }
 
     void mprotect(Pages pages) {
         if (pages.count() > 1) world_.machine.countdown = 0; // it could stop halfway
+        spare_locked(pages);
         const uint32_t protection = any_protection();
         const Result result =
-            memory().mprotect(bytes(pages.begin), bytes(pages.count()), protection);
+            linux_abi::mprotect(memory(), bytes(pages.begin), bytes(pages.count()), protection);
         Page page = pages.begin;
         for (; page != pages.end && entries().contains(page); ++page)
             if (!world_.machine.has_injected_failure) entries()[page].protection = protection;
         check_result(result, page == pages.end ? Result{0} : Error::no_memory);
     }
 
-    void discard(Pages pages) {
-        size_t mapped = 0;
+    /// Returns the error, if the page does not accept the advice.
+    Result advise_page(Entry& entry, Advice advice) {
+        const bool evicts = advice == Advice::dontneed || advice == Advice::free ||
+                            advice == Advice::remove || advice == Advice::pageout;
+        const bool needs_anonymous = advice == Advice::free || advice == Advice::wipeonfork;
+        if ((evicts && entry.lock != Lock::none) || (needs_anonymous && entry.object))
+            return Error::invalid;
+        switch (advice) {
+        case Advice::dontneed:
+        case Advice::dontneed_locked: entry.private_copy.reset(); break;
+        case Advice::free: entry.is_lazily_freed = true; break;
+        case Advice::dontfork: entry.dont_fork = true; break;
+        case Advice::dofork: entry.dont_fork = false; break;
+        case Advice::wipeonfork: entry.wipe_on_fork = true; break;
+        case Advice::keeponfork: entry.wipe_on_fork = false; break;
+        case Advice::remove:
+            if (!entry.is_shared) return entry.object ? Error::no_access : Error::invalid;
+            if (entry.index < entry.object->size()) (*entry.object)[entry.index] = 0;
+            break;
+        default: break;
+        }
+        return 0;
+    }
+
+    void advise(Pages pages, Advice advice) {
+        if (pages.count() > 1) world_.machine.countdown = 0; // it could stop halfway
+        const Result result =
+            linux_abi::madvise(memory(), bytes(pages.begin), bytes(pages.count()), advice);
+        if (world_.machine.has_injected_failure) return require(result == Error::try_again);
         for (Page page = pages.begin; page != pages.end; ++page) {
             if (!entries().contains(page)) continue;
-            entries()[page].private_copy.reset();
-            ++mapped;
+            const Result expected = advise_page(entries()[page], advice);
+            if (expected.failed()) return require(result == expected);
         }
-        check_result(memory().madvise(bytes(pages.begin), bytes(pages.count()), Advice::dontneed),
-                     mapped == pages.count() ? Result{0} : Error::no_memory);
+        check_result(result, count_mapped(pages) == pages.count() ? Result{0} : Error::no_memory);
+    }
+
+    void lock(Pages pages) {
+        const Lock lock =
+            std::array{Lock::none, Lock::none, Lock::all, Lock::on_fault}[choices_.below(4)];
+        if (pages.count() > 1 || lock == Lock::all) world_.machine.countdown = 0;
+        const uint32_t address = bytes(pages.begin) + 1;
+        const uint32_t size = bytes(pages.count()) - 1;
+        const Result result =
+            lock == Lock::none
+                ? linux_abi::munlock(memory(), address, size)
+                : linux_abi::mlock(memory(), address, size, lock == Lock::all ? 0 : mlock_onfault);
+        bool is_done = !world_.machine.has_injected_failure;
+        for (Page page = pages.begin; page != pages.end && is_done; ++page) {
+            is_done = entries().contains(page);
+            if (is_done) entries()[page].lock = lock;
+        }
+        for (Page page = pages.begin; page != pages.end && is_done && lock == Lock::all; ++page) {
+            const Entry& entry = entries()[page];
+            is_done =
+                entry.protection != 0 && (!entry.object || entry.index < entry.object->size());
+            const auto pte = memory().tables.find(page);
+            require(!is_done ||
+                    (pte && includes(pte->rights(), entry.is_data() ? user_write : user_read)));
+        }
+        check_result(result, is_done ? Result{0} : Error::no_memory);
+    }
+
+    void msync(Pages pages) {
+        Result expected = count_mapped(pages) == pages.count() ? Result{0} : Error::no_memory;
+        for (Page page = pages.begin; page != pages.end; ++page)
+            if (entries().contains(page) && entries()[page].lock != Lock::none)
+                expected = Error::busy;
+        check_result(
+            linux_abi::msync(memory(), bytes(pages.begin), bytes(pages.count()), ms::invalidate),
+            expected);
     }
 
     /// Whether Linux would have the pages in one VMA.
@@ -128,7 +245,8 @@ private:
             const Entry& first = entries()[pages.begin];
             const Entry& each = entries()[page];
             if (each.protection != first.protection || each.is_shared != first.is_shared ||
-                each.object != first.object ||
+                each.object != first.object || each.lock != first.lock ||
+                each.dont_fork != first.dont_fork || each.wipe_on_fork != first.wipe_on_fork ||
                 (each.object && each.index - first.index != page - pages.begin))
                 return false;
         }
@@ -141,12 +259,15 @@ private:
         const bool overlaps = to.begin < from.end && from.begin < to.end;
         // A call that runs out of memory may have unmapped its target.
         if (!memory().is_unmapped(to)) world_.machine.countdown = 0;
-        const Result expected = overlaps           ? Result{Error::invalid}
-                                : is_one_vma(from) ? Result{bytes(to.begin)}
-                                                   : Error::bad_address;
+        spare_locked(from);
+        const Page growth = to.count() - from.count();
+        const Result expected = overlaps                               ? Result{Error::invalid}
+                                : !is_one_vma(from)                    ? Error::bad_address
+                                : growth != 0 && exceeds_limit(growth) ? Error::no_memory
+                                                                       : Result{bytes(to.begin)};
         const Result result =
-            memory().mremap(bytes(from.begin), bytes(from.count()), bytes(to.count()),
-                            remap::maymove | remap::fixed, bytes(to.begin));
+            linux_abi::mremap(memory(), bytes(from.begin), bytes(from.count()), bytes(to.count()),
+                              remap::maymove | remap::fixed, bytes(to.begin));
         if (!check_result(result, expected) || result.failed()) return;
         Entry fresh = entries()[from.begin];
         fresh.private_copy.reset();
@@ -161,7 +282,13 @@ private:
             world_.processes.pop_back();
             chain_.pop_back();
         } else if (world_.fork()) {
-            chain_.push_back(Entries(entries()));
+            Entries inherited;
+            for (auto [page, entry] : entries()) {
+                entry.lock = Lock::none;
+                if (entry.wipe_on_fork) entry.private_copy.reset();
+                if (!entry.dont_fork) inherited[page] = entry;
+            }
+            chain_.push_back(inherited);
         } else {
             require(world_.machine.has_injected_failure);
         }
@@ -182,17 +309,19 @@ private:
         Entry& entry = found->second;
         if (entry.object && entry.index >= entry.object->size())
             return require(outcome == Outcome::beyond_end);
-        require(has_failed(outcome) == world_.machine.has_injected_failure);
+        // If reclaim frees a page, the fault is tried again and survives an injected failure.
+        require(!has_failed(outcome) || world_.machine.has_injected_failure);
         if (has_failed(outcome)) return;
 
         const auto leaf = memory().tables.find(page);
         require(leaf && includes(leaf->rights(), access));
-        std::byte& byte = *world_.machine.kmap(leaf->frame());
+        const std::byte byte = *world_.machine.kmap(leaf->frame());
         require(byte == std::byte(entry.private_copy.value_or(
                             entry.object ? (*entry.object)[entry.index] : 0)));
         if (access != user_write) return;
         const uint8_t value = choices_.below(256);
-        byte = std::byte(value);
+        world_.store(page, value);
+        entry.is_lazily_freed = false;
         if (entry.is_shared)
             (*entry.object)[entry.index] = value;
         else

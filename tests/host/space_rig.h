@@ -68,6 +68,8 @@ public:
 
     void record_fault(Page /*page*/, Rights /*access*/, Outcome /*outcome*/) {}
 
+    void finish_freeing() {}
+
     size_t allocated() const { return frame_count - 1 - free_frames_.size(); }
 
     size_t countdown = 0; // which allocation from now is to fail; 0 for none
@@ -89,13 +91,14 @@ private:
 struct TextFile final : mm::space::File {
     Page pages() const override { return bytes.size(); }
     void close() override {}
+    void zero(Pages hole) override { std::fill_n(&bytes[hole.begin], hole.count(), 0); }
 
     void read(Page index, mm::Region into) const override {
         __builtin_memset(into.data(), 0, into.size());
         into[0] = std::byte(bytes[index]);
     }
 
-    std::string_view bytes = "file";
+    std::array<char, 4> bytes{'f', 'i', 'l', 'e'};
 };
 
 /// A system, and a chain of processes of which the last runs.
@@ -117,7 +120,7 @@ struct World {
     };
 
     World() {
-        system.emplace(machine, mm::RefCounts(counts.data()), machine.allocate_frame());
+        system.emplace(machine, states.data(), machine.allocate_frame());
         processes.push_back(std::make_unique<Process>(*this));
     }
 
@@ -135,6 +138,12 @@ struct World {
         return true;
     }
 
+    /// Writes to a page as the processor does, which sets the dirty bit. The PTE must allow it.
+    void store(Page page, uint8_t value) {
+        *memory().tables.find_pte(page) |= Format::dirty;
+        *machine.kmap(memory().tables.find(page)->frame()) = std::byte{value};
+    }
+
     /// Returns the kind of flaw, which is empty if there is none.
     std::string_view audit(Frame forbidden = 0) {
         std::array<uint32_t, M::frame_count> references;
@@ -145,7 +154,7 @@ struct World {
     }
 
     M machine;
-    std::array<mm::RefCounts::Count, M::frame_count> counts{};
+    std::array<mm::space::FrameState, M::frame_count> states{};
     std::optional<mm::space::System<M>> system;
     std::vector<std::unique_ptr<Process>> processes;
 };
@@ -155,6 +164,7 @@ inline std::string_view try_to_load(std::string_view image) {
     struct Image final : mm::space::File {
         Page pages() const override { return pages_for(bytes.size()); }
         void close() override {}
+        void zero(Pages /*hole*/) override {}
         void read(Page index, mm::Region into) const override {
             const std::string_view part = bytes.substr(index * page_size, page_size);
             __builtin_memset(into.data(), 0, into.size());
