@@ -36,7 +36,8 @@ template <class M>
     return room.empty() ? Error::no_memory : Result{address_of(room.begin)};
 }
 
-inline Result check_type(uint32_t protection, uint32_t flags, const MappedFile* file) {
+[[gnu::always_inline]] inline Result check_type(uint32_t protection, uint32_t flags,
+                                                const MappedFile* file) {
     const uint32_t type = flags & map::type;
     const bool is_private = type == map::private_copy;
     if (!is_private && type != map::shared && !(file && type == map::shared_validate))

@@ -40,7 +40,7 @@ using Memory = AddressSpace<Machine>;
 bool reclaim_lazy_pages() { return session && reclaim(session->system); }
 
 Result dispatch_memory_call(const SystemCall& call) {
-    const auto [number, first, second, third, fourth, fifth, sixth] = call;
+    const auto& [number, first, second, third, fourth, fifth, sixth] = call;
     auto& memory = *current_process().memory;
     switch (number) {
     case Call::brk: return brk(memory, first);

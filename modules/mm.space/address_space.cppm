@@ -119,7 +119,7 @@ public:
     }
 
     /// The range may contain holes.
-    bool unmap(Pages pages) { return remove_range(pages) != nullptr; }
+    [[gnu::always_inline]] bool unmap(Pages pages) { return remove_range(pages) != nullptr; }
 
     /// Changes the flags of a range that lies in one VMA. `is_shared` and `grows_down` must stay.
     bool set_flags(Pages pages, VmaFlags flags) {

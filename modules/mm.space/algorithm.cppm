@@ -176,8 +176,9 @@ public:
     /// Clears the PTEs of `pages`, and drops their references.
     void unmap(Pages pages) {
         const auto put = [&frames = frames_, &resident = counters.resident](auto pte) {
-            if (pte.frame() != frames.zero_frame) --resident;
+            if (pte.frame() == frames.zero_frame) return;
             frames.put(pte.frame());
+            --resident;
         };
         for_each_table(pages, [&](Tree::Pages part) { tables_.unmap(part, put); });
     }
@@ -205,13 +206,7 @@ private:
         const auto frame_at = [=](size_t index) { return run.frame_at(index); };
         if (tables_.map_each(for_tables<Tree>(to), rights, frame_at) != paging::Result::ok)
             return false;
-        Page resident = 0;
-        for (size_t index = 0; index < to.count(); ++index) {
-            const Frame frame = frame_at(index);
-            if (frame != frames_.zero_frame) ++resident;
-            frames_.get(frame);
-        }
-        counters.resident += resident;
+        counters.resident += frames_.get_each(to.count(), frame_at);
         return true;
     }
 

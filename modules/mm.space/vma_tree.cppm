@@ -50,7 +50,7 @@ public:
 
     /// Returns the highest `count` consecutive unmapped pages below the ceiling, or an empty range
     /// if no gap is that large.
-    inline Pages find_gap(Page count) {
+    [[gnu::always_inline]] Pages find_gap(Page count) {
         if (root_->widest_gap < count) return {};
         Vma* vma = root_;
         while (true) {
@@ -77,7 +77,8 @@ public:
             set_child(*vma.previous, right, &vma);
         ++count_;
         cached_ = &vma;
-        update_gap(vma);
+        vma.gap = vma.widest_gap = compute_gap(vma);
+        if (vma.parent != &next) propagate_widest_gap(vma.parent);
         update_gap(next);
         update_heights(vma.parent);
     }
@@ -90,7 +91,7 @@ public:
         const bool has_two_children = vma.children[left] && vma.children[right];
         Vma* changed = has_two_children ? replace_by_successor(vma) : splice_out(vma);
         update_gap(next);
-        propagate_widest_gap(changed);
+        if (changed != &next) propagate_widest_gap(changed);
         update_heights(changed);
     }
 
@@ -139,8 +140,10 @@ private:
     }
 
     static inline Page compute_widest_gap(const Vma& vma) {
-        return std::max(vma.gap,
-                        std::max(widest_in(vma.children[left]), widest_in(vma.children[right])));
+        Page widest = vma.gap;
+        for (const Vma* child : vma.children)
+            if (child && child->widest_gap > widest) widest = child->widest_gap;
+        return widest;
     }
 
     static inline int compute_height(const Vma& vma) {
