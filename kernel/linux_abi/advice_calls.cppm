@@ -55,13 +55,14 @@ Result apply_advice(AddressSpace<M>& memory, Advice advice, Pages pages, const V
     return flags == vma.flags || memory.set_flags(pages, flags) ? Result{0} : Error::try_again;
 }
 
-/// Every page of a file counts as resident, because the file system is in RAM.
+/// Every page of a file but a hole counts as resident, because the file system is in RAM.
 template <class M>
 bool is_resident(AddressSpace<M>& memory, const Vma& vma, Page page) {
     if (memory.tables.find(page)) return true;
     if (!vma.object) return false;
     const Page offset = vma.offset_of(page);
-    return vma.object->file ? offset < vma.object->pages() : vma.object->frame_at(offset) != 0;
+    return vma.object->frame_at(offset) != 0 ||
+           (vma.object->file && vma.object->file->stores(offset));
 }
 
 } // namespace linux_abi

@@ -29,6 +29,9 @@ class Inode final : public mm::space::File {
 public:
     mm::space::Page pages() const override { return (length + mm::page_size - 1) / mm::page_size; }
     void read(mm::space::Page index, mm::Region into) const override;
+    bool stores(mm::space::Page index) const override {
+        return source && index < mm::pages_for(source->size);
+    }
     void close() override;
 
     /// A file that can be changed has no source, so a page that is not cached is a hole already.

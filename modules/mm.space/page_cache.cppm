@@ -28,6 +28,9 @@ public:
     /// Reads one page. It fills all of `into`, with zeros after the end of the file.
     virtual void read(Page offset, Region into) const = 0;
 
+    /// Whether the file has contents for this page outside the page cache. A hole has none.
+    virtual bool stores(Page offset) const { return offset < pages(); }
+
     /// Makes these pages of the file read as zeros. They are not cached, and the length stays.
     virtual void zero(Pages hole) = 0;
 

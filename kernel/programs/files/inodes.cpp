@@ -74,7 +74,10 @@ constexpr size_t reserved_frames = 32;
 bool has_room_to_grow(const Inode& inode) {
     const bool will_be_saved = inode.mount == Mount::root && inode.links != 0;
     const size_t needed = reserved_frames + (will_be_saved ? inode.written_pages : 0);
-    return memory::with_reclaim([=] { return memory::count_frames().free > needed; });
+    const auto has_room = [=] { return memory::count_frames().free > needed; };
+    if (has_room()) return true;
+    reclaim_lazy_pages();
+    return memory::with_reclaim(has_room);
 }
 
 /// Clears bytes that lie in one page.

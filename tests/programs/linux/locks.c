@@ -1,6 +1,8 @@
 /* mlock and its relatives, and madvise. Every line must be as Linux prints it. */
 #include "common.h"
 
+enum { mib = 1 << 20 };
+
 /* Returns a digit for each page, after a 1. */
 static long resident(char* first, int pages) {
     unsigned char answers[8];
@@ -67,6 +69,7 @@ static void holes(void) {
     SHOW(load(shared + page - 1) + load(view + page - 1));
     SHOW(load(shared + page) * 1000 + load(copy + page - 1));
     SHOW(lseek(file, 0, SEEK_END));
+    SHOW(ftruncate(file, 8 * mib) + resident(mmap(0, page, RW, MAP_SHARED, file, 4 * mib), 1));
     SHOW((long)mmap(0, page, PROT_READ, MAP_PRIVATE, open("/dev/zero", O_WRONLY), 0));
     SHOW((long)mmap(0, page, RW, MAP_SHARED, open("/dev/zero", O_RDONLY), 0));
 }
