@@ -19,9 +19,9 @@ using Areas = mm::vmalloc::Areas<Mmu>;
 constinit std::array<support::Word, mm::vmalloc::Ranges::words_needed(kernel_heap_pages)> marks{};
 
 /// One bit for each page, which is set while kmalloc has that page.
-constinit std::array<support::Word, support::words_for(kernel_heap_pages)> heap_page_bits{};
+constinit std::array<support::Word, support::words_for(kernel_heap_pages)> ledger{};
 
-using HeapAreas = mm::StaticLender<Areas, kernel_heap_base.value, heap_page_bits>;
+using HeapAreas = mm::StaticLender<Areas, kernel_heap_base.value, ledger>;
 
 namespace guarded {
 constinit Guarded<Areas> areas{kernel_tables, kernel_heap_base, kernel_heap_pages, marks.data()};

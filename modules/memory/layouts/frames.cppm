@@ -9,11 +9,10 @@ import :layout_concept;
 export namespace memory {
 
 /// One bit for each frame, which is set while the heap has that frame.
-constinit std::array<support::Word, support::words_for(boot::four_gib / mm::page_size)>
-    heap_page_bits{};
+constinit std::array<support::Word, support::words_for(boot::four_gib / mm::page_size)> ledger{};
 
 struct Layout : Unpaged, OverFrames {
-    using Source = mm::StaticLender<Frames, 0, heap_page_bits>;
+    using Source = mm::StaticLender<Frames, 0, ledger>;
     static inline constinit Guarded<Source> source{guarded::frames};
     static mm::Region heap_extent() { return source->extent(); }
 

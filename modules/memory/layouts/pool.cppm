@@ -32,7 +32,7 @@ constinit Guarded<Pool> pool;
 /// this covers every address up to the pool's end.
 constinit std::array<support::Word,
                      support::words_for((16 * mm::mib + config::page_pool_size) / mm::page_size)>
-    heap_page_bits{};
+    ledger{};
 
 /// Allocates zeroed pages, or returns null for 0 pages. It panics when the pool runs out, as the
 /// published design does.
@@ -47,7 +47,7 @@ mm::Physical alloc_pages(size_t count) {
 
 struct Layout : Unpaged, SpareRam {
     using Source = mm::Lender<Pool>;
-    static inline constinit Guarded<Source> source{guarded::pool, 0U, heap_page_bits};
+    static inline constinit Guarded<Source> source{guarded::pool, 0U, ledger};
     static mm::Region heap_extent() { return source->extent(); }
 
     static void init(boot::MemoryMap& map) {

@@ -16,7 +16,7 @@ constexpr mm::Virtual device_base{0xE0000000};
 constexpr size_t window_pages = (device_base - window_base) / mm::page_size;
 
 /// One bit for each page of the window, which is set while the heap has that page.
-constinit std::array<support::Word, support::words_for(window_pages)> heap_page_bits{};
+constinit std::array<support::Word, support::words_for(window_pages)> ledger{};
 
 namespace guarded {
 constinit Guarded<mm::paging::Window<Mmu>> window{kernel_tables, window_base, window_pages};
@@ -40,7 +40,7 @@ void* push_mapping(const FrameRun& run, Rights rights) {
 }
 
 struct Layout : Paged {
-    using Source = mm::StaticLender<mm::paging::Window<Mmu>, window_base.value, heap_page_bits>;
+    using Source = mm::StaticLender<mm::paging::Window<Mmu>, window_base.value, ledger>;
     static inline constinit Guarded<Source> source{guarded::window};
     static mm::Region heap_extent() { return source->extent(); }
 
