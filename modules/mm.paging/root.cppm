@@ -63,11 +63,12 @@ public:
         return {entries_at(frame_in(entry))};
     }
 
-    /// Returns the bits of the page number that index a table at `level`. The variable shift is
-    /// done in 32 bits, because a 64-bit one would be a library call on some 32-bit processors.
+    /// Returns the bits of the page number that index a table at `level`. If it can, it shifts in
+    /// 32 bits, because a 64-bit shift would be a library call on some 32-bit processors.
     static size_t index_of(Page page, unsigned level) {
         if (level == 0) return page % RootTable::entry_count;
-        const auto above_level_0 = static_cast<uint32_t>(page >> index_bits);
+        using Word = std::conditional_t<F::top_level * index_bits <= 32, uint32_t, uint64_t>;
+        const auto above_level_0 = static_cast<Word>(page >> index_bits);
         return (above_level_0 >> (level - 1) * index_bits) % RootTable::entry_count;
     }
 

@@ -54,8 +54,7 @@ public:
         const Position at = walk(root_, page);
         const Entry entry = live::load(at.entry());
         if (entry == 0) return std::nullopt;
-        const Page count =
-            F::highest_leaf == 0 ? 1 : uint32_t{1} << at.level * Root<F, H>::index_bits;
+        const Page count = F::highest_leaf == 0 ? 1 : pages_per_entry[at.level];
         return Leaf<F>{page & ~(count - 1), count, entry};
     }
 
@@ -270,6 +269,14 @@ public:
     void destroy_vacant() { destroy_empty(); }
 
 private:
+    /// By level. A 64-bit shift would be a library call on some 32-bit processors.
+    static constexpr auto pages_per_entry = [] {
+        std::array<Page, F::top_level + 1> counts{};
+        for (unsigned level = 0; level <= F::top_level; ++level)
+            counts[level] = Page{1} << level * Root<F, H>::index_bits;
+        return counts;
+    }();
+
     Entry permissions(Rights rights) const { return F::permission_flags(rights | always_); }
 
     auto scattered(Pages pages, Rights rights, auto frame_at) const {
