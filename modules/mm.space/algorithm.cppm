@@ -176,7 +176,8 @@ public:
     /// Clears the PTEs of `pages`, and drops their references.
     void unmap(Pages pages) {
         const auto put = [&frames = frames_, &resident = counters.resident](auto pte) {
-            if (pte.frame() == frames.zero_frame) return;
+            if (pte.frame() == frames.zero_frame) [[unlikely]]
+                return;
             frames.put(pte.frame());
             --resident;
         };
