@@ -113,8 +113,8 @@ TEST_CASE("a position-independent executable is loaded at a multiple of its alig
         Image image;
         image.header.type = ElfHeader::position_independent;
         image.data.alignment = alignment;
-        return Executable({reinterpret_cast<const char*>(&image), sizeof image}).entry() -
-               image.header.entry;
+        const std::string_view bytes(reinterpret_cast<const char*>(&image), sizeof image);
+        return Executable(bytes).entry() - image.header.entry;
     };
     CHECK(base_for(page_size) == pie_base);
     CHECK(base_for(8 * mm::mib) == 8 * mm::mib);
