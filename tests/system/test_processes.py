@@ -40,7 +40,9 @@ def test_processes_that_wait_for_good_are_ended_and_that_is_said(run):
     assert len(set(result.values("frames_free"))) == 1
 
 
-@pytest.mark.parametrize("date", ["2024-02-29T23:59:00", "2031-03-01T12:30:00", "2000-01-01T00:00:05"])
+@pytest.mark.parametrize(
+    "date", ["2024-02-29T23:59:00", "2031-03-01T12:30:00", "2000-01-01T00:00:05"]
+)
 def test_the_time_is_that_of_the_pcs_clock(run, date):
     start = calendar.timegm(time.strptime(date, "%Y-%m-%dT%H:%M:%S"))
     result = run("vmalloc", "exec scheduling date", options=["-rtc", f"base={date}"])
