@@ -11,13 +11,15 @@ if(CONFIG_SHELL)
     allotrope_sources(kernel WHEN CONFIG_USER_SPACE FILES commands/user.cpp)
     allotrope_sources(kernel WHEN CONFIG_RAMFS FILES files.cppm commands/files.cpp)
     allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES commands/exec.cpp
-                      programs/programs.cppm programs/machine.cppm programs/session.cppm
-                      programs/run.cpp programs/calls.cpp programs/processes.cpp programs/audit.cpp
-                      programs/pagemap.cpp programs/signals.cpp
-                      programs/signals.cppm programs/signal_calls.cpp programs/signal_frames.cpp
-                      programs/lifetime.cpp programs/report.cpp programs/scheduler.cpp programs/faults.cpp
+                      programs/programs.cppm programs/machine.cppm programs/process.cppm
+                      programs/session.cppm programs/lifetime.cpp programs/run.cpp programs/faults.cpp
+                      programs/calls.cpp programs/report.cpp programs/audit.cpp programs/pagemap.cpp)
+    # Processes, signals and time.
+    allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES programs/scheduler.cpp programs/processes.cpp
                       programs/process_calls.cpp programs/wait.cpp programs/execve.cpp
-                      programs/clock.cpp programs/time_calls.cpp programs/futex.cpp)
+                      programs/signals.cppm programs/signals.cpp programs/signal_calls.cpp
+                      programs/signal_frames.cpp programs/clock.cpp programs/time_calls.cpp
+                      programs/futex.cpp)
     # Files.
     allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES programs/files.cppm programs/file_calls.cpp
                       programs/terminal.cpp programs/files/vfs.cppm programs/files/calls.cppm

@@ -1,6 +1,6 @@
 // Runs static Linux i386 programs, one process at a time.
 //
-//     session.cppm       the state of a run and of each process
+//     process.cppm       the state of a process; session.cppm has that of the whole run
 //     lifetime.cpp       starts, stops and ends a run; report.cpp describes the outcome
 //     run.cpp            the main loop, which handles each trap
 //     scheduler.cpp      which process runs next, and how a call sleeps
@@ -9,6 +9,7 @@
 //     processes.cpp      fork and exit, with wait.cpp and execve.cpp
 //     signals.cppm       signals
 //     files.cppm         files, pipes and the terminal; files/vfs.cppm explains them
+//     accounting.cppm    resource usage and limits; proc_text.cpp writes the files of /proc
 //     audit.cpp          classifies every frame, for the audit and for pagemap.cpp
 //
 // mm.space has the address spaces, and linux_abi the loader and the rules of the memory calls.
@@ -16,6 +17,7 @@ export module kernel.programs;
 export import :accounting;
 export import :files;
 export import :machine;
+export import :process;
 export import :session;
 export import :signals;
 import support;
