@@ -130,7 +130,8 @@ void put_inode(Inode& file);
 /// path starts at the root, and the file needs no permission to execute.
 linux_abi::Result open_executable(std::string_view path, Inode*& file);
 
-/// `flags` are mmap's. The object is null for /dev/zero.
+/// `flags` are mmap's. The object is null for /dev/zero, and for a file that is not readable,
+/// which mmap refuses.
 linux_abi::Result get_mapped_file(uint32_t descriptor, uint32_t flags, linux_abi::MappedFile& file);
 
 // These two describe a file's object as /proc/PID/maps does.

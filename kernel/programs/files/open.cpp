@@ -128,8 +128,8 @@ Result get_mapped_file(uint32_t descriptor, uint32_t flags, MappedFile& mapped) 
     mapped.object = nullptr;
     mapped.is_readable = file->is_readable();
     mapped.is_writable = file->is_writable();
-    // Linux checks the open mode before it asks whether the file can be mapped.
-    if (!mapped.is_readable) return Error::no_access;
+    // Linux checks mmap's arguments first, then the open mode, and only then the kind of file.
+    if (!mapped.is_readable) return 0;
     return file->mmap((flags & map::shared) != 0 && file->is_writable(), mapped.object);
 }
 

@@ -70,6 +70,13 @@ static void locks(int file) {
     show_lock(file, 0);
 }
 
+static void write_only(void) {
+    const int file = open("contents", O_WRONLY);
+    SHOW(mmap(0, page, PROT_READ, MAP_PRIVATE, file, 0));
+    SHOW(mmap(0, 0, PROT_READ, MAP_PRIVATE, file, 0));
+    SHOW(mmap(0, page, PROT_READ, 0, file, 0));
+}
+
 static void devices(void) {
     const int zero = open("/dev/zero", O_RDONLY);
     SHOW(mmap(0, page, RW, MAP_SHARED, zero, 0));
@@ -88,6 +95,7 @@ int main(int count, char** words) {
     holes(file);
     flags(file);
     locks(file);
+    write_only();
     devices();
     return unlink("contents") || chdir("..") || rmdir(name);
 }
