@@ -65,6 +65,16 @@ bool is_resident(AddressSpace<M>& memory, const Vma& vma, Page page) {
            (vma.object->file && vma.object->file->stores(offset));
 }
 
+template <class M>
+bool has_dirty_page(AddressSpace<M>& memory, Pages pages) {
+    bool is_dirty = false;
+    memory.tables.visit(pages, [&](auto pte) {
+        is_dirty = is_dirty || includes(pte.access_bits(), mm::paging::AccessBits::dirty);
+        return !is_dirty;
+    });
+    return is_dirty;
+}
+
 } // namespace linux_abi
 
 export namespace linux_abi {
@@ -105,7 +115,8 @@ Result mincore(AddressSpace<M>& memory, uint32_t address, uint32_t size, uint32_
     return 0;
 }
 
-/// msync has nothing to write back, because read() and write() use the page cache too.
+/// msync has nothing to write back, because read() and write() use the page cache too. But a
+/// write through a mapping makes no call, so this is where it shows in the file's times.
 template <class M>
 Result msync(AddressSpace<M>& memory, uint32_t address, uint32_t size, uint32_t flags) {
     constexpr uint32_t both = ms::async | ms::sync;
@@ -118,6 +129,8 @@ Result msync(AddressSpace<M>& memory, uint32_t address, uint32_t size, uint32_t 
     for_each_overlap(memory, pages, [&](const Vma& vma, Pages part) {
         mapped += part.count();
         has_locks = has_locks || vma.flags.is_locked();
+        if (vma.flags.is_shared && vma.object && vma.object->file && has_dirty_page(memory, part))
+            vma.object->file->update_times();
     });
     if (has_locks && (flags & ms::invalidate) != 0) return Error::busy;
     return done_if(mapped == pages.count());

@@ -33,6 +33,7 @@ public:
         return source && index < mm::pages_for(source->size);
     }
     void close() override;
+    void update_times() override;
 
     /// A file that can be changed has no source, so a page that is not cached is a hole already.
     void zero(mm::space::Pages /*hole*/) override {}

@@ -37,6 +37,9 @@ public:
     /// Called when the object's last reference is dropped, while its frames still exist.
     virtual void close() = 0;
 
+    /// Called when a mapping is found to have written to the file.
+    virtual void update_times() {}
+
 protected:
     ~File() = default;
 };

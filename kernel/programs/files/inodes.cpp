@@ -19,6 +19,8 @@ void Inode::close() {
     vfs::file_system->inodes.free(this);
 }
 
+void Inode::update_times() { vfs::mark_modified(*this); }
+
 std::string_view Inode::name() const { return dentry ? dentry->name() : std::string_view{}; }
 
 std::string_view Inode::head() const {

@@ -70,6 +70,17 @@ static void locks(int file) {
     show_lock(file, 0);
 }
 
+static void mapped_write_time(void) {
+    const int file = open("timed", O_RDWR | O_CREAT, 0600);
+    ftruncate(file, page);
+    char* view = mmap(0, page, RW, MAP_SHARED, file, 0);
+    futimens(file, (struct timespec[]){{1, 0}, {1, 0}});
+    SHOW(msync(view, page, MS_SYNC) + fstat(file, &status) + (status.st_mtime > 1));
+    store(view, 1);
+    SHOW(msync(view, page, MS_SYNC) + fstat(file, &status) + (status.st_mtime > 1));
+    SHOW(munmap(view, page) + close(file) + unlink("timed"));
+}
+
 static void write_only(void) {
     const int file = open("contents", O_WRONLY);
     SHOW(mmap(0, page, PROT_READ, MAP_PRIVATE, file, 0));
@@ -95,6 +106,7 @@ int main(int count, char** words) {
     holes(file);
     flags(file);
     locks(file);
+    mapped_write_time();
     write_only();
     devices();
     return unlink("contents") || chdir("..") || rmdir(name);
