@@ -15,6 +15,10 @@ using namespace linux_abi;
 constexpr size_t max_string_size = 128 * mm::kib;
 constexpr size_t max_total_size = stack_limit / 4;
 
+// Linux reads this much of a script's first line, and lets an interpreter be a script itself.
+constexpr size_t max_script_line = 255;
+constexpr size_t max_script_depth = 5;
+
 /// Copies strings from the program, one after another, each with its NUL. If `text` is null it only
 /// adds up their sizes.
 struct StringCopier {
@@ -73,17 +77,56 @@ void reset_signals(SignalState& signals) {
     signals.alternate_stack = {};
 }
 
-Result replace_program(Launch& launch) {
-    Inode* file = nullptr;
-    if (const Result opened = open_executable(launch.path, file); opened.failed()) return opened;
-    const std::string_view error = load_program(current_process(), *file, launch);
-    put_inode(*file);
+Result run_file(std::string_view path, Launch& launch, size_t depth = 0);
+
+/// A script starts with `#!INTERPRETER OPTION`, where the option is all the rest of the line. Its
+/// first argument is replaced by these two and the script's path.
+Result run_script(std::string_view path, std::string_view head, Launch launch, size_t depth) {
+    head = head.substr(0, max_script_line);
+    std::string_view line = support::take_until(head, '\n');
+    line = support::take_until(line, '\0');
+    support::skip(line, "#!");
+    const std::string_view interpreter = support::take_word(line);
+    const std::string_view option = support::trim(line);
+    if (interpreter.empty()) return Error::bad_executable;
+    if (depth == max_script_depth) return Error::link_loop;
+
+    support::take_until(launch.arguments, '\0');
+    const size_t capacity = max_script_line + path.size() + 1 + launch.arguments.size();
+    char* const text = static_cast<char*>(memory::kmmap(capacity));
+    if (!text) return Error::no_memory;
+    char* end = text;
+    for (const std::string_view word : {interpreter, option, path}) {
+        if (word.empty()) continue;
+        end = std::copy_n(word.data(), word.size(), end);
+        *end++ = '\0';
+    }
+    end = std::copy_n(launch.arguments.data(), launch.arguments.size(), end);
+    launch.arguments = {text, end};
+    const Result result = run_file({text, interpreter.size()}, launch, depth + 1);
+    memory::kunmap(text);
+    return result;
+}
+
+Result run_executable(Inode& file, Launch& launch) {
+    const std::string_view error = load_program(current_process(), file, launch);
     if (error.empty()) {
         if (current_process().id == first_process) session->has_first_called_execve = true;
         return 0;
     }
     session->machine.out_of_memory_at = 0; // a fault in the new address space kills no one
     return error == out_of_memory ? Error::no_memory : Error::bad_executable;
+}
+
+/// `depth` counts the scripts that have led to this file.
+Result run_file(std::string_view path, Launch& launch, size_t depth) {
+    Inode* file = nullptr;
+    if (const Result opened = open_executable(path, file); opened.failed()) return opened;
+    const std::string_view head = file->head();
+    const Result result = head.starts_with("#!") ? run_script(path, head, launch, depth)
+                                                 : run_executable(*file, launch);
+    put_inode(*file);
+    return result;
 }
 
 } // namespace
@@ -131,7 +174,7 @@ Result execve(const SystemCall& call) {
     StringCopier copier{static_cast<char*>(memory::kmmap(measurer.size))};
     if (!copier.text) return Error::no_memory;
     Result result = copy_strings(copier, call, launch);
-    if (!result.failed()) result = replace_program(launch);
+    if (!result.failed()) result = run_file(launch.path, launch);
     memory::kunmap(copier.text);
     return result;
 }

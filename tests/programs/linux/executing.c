@@ -44,6 +44,28 @@ static void failures(char* self) {
     SHOW(CHILD(execve(self, many, (char*[]){"A=large", 0})));
 }
 
+static void write_script(const char* name, const char* interpreter, const char* rest) {
+    const int file = open(name, O_WRONLY | O_CREAT | O_TRUNC, 0700);
+    dprintf(file, "#!%s%s", interpreter, rest);
+    close(file);
+}
+
+static void scripts(const char* self) {
+    char* const words[] = {"lost", "x", 0};
+    symlink(self, "interpreter");
+    write_script("inner", " interpreter", " \tone option \nsecond line\n");
+    write_script("outer", "inner", "");
+    SHOW(CHILD(execv("inner", words)));
+    SHOW(CHILD(execv("outer", words)));
+    write_script("inner", "outer", "\n");
+    SHOW(execv("outer", words));
+    write_script("inner", "missing", "\n");
+    SHOW(execv("inner", words));
+    write_script("inner", " ", "\n");
+    SHOW(execv("inner", words));
+    SHOW(unlink("inner") + unlink("outer") + unlink("interpreter"));
+}
+
 int main(int count, char** words) {
     if (count > 1) return describe(count, words);
     char* const environment[] = {"B=1", "A=2", 0};
@@ -58,6 +80,7 @@ int main(int count, char** words) {
 
     SHOW(CHILD(execve(words[0], (char*[]){"forked", "a", "", "bc", 0}, environment)));
     failures(words[0]);
+    scripts(words[0]);
 
     pid_t child = 0;
     SHOW(posix_spawn(&child, "missing", 0, 0, words, environment));
