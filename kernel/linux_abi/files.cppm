@@ -130,9 +130,13 @@ struct [[gnu::packed]] Status64 {
     uint64_t inode = 0;
 };
 
+namespace magic {
+constexpr uint32_t ramfs = 0x858458F6, tmpfs = 0x01021994, proc = 0x9FA0, pipefs = 0x50495045;
+}
+
 /// struct statfs64
 struct [[gnu::packed]] FileSystemStatus {
-    uint32_t type = 0x01021994; // TMPFS_MAGIC
+    uint32_t type = 0;
     uint32_t block_size = 4096;
     uint64_t blocks = 0, free_blocks = 0, available_blocks = 0;
     Zeros<6> files_and_id{};

@@ -8,8 +8,8 @@ import :address_space;
 export namespace linux_abi {
 
 namespace rlimit {
-constexpr uint32_t fsize = 1, data = 2, stack = 3, core = 4, nproc = 6, nofile = 7, memlock = 8;
-constexpr uint32_t as = 9, nice = 13, rtprio = 14, count = 16;
+constexpr uint32_t fsize = 1, data = 2, stack = 3, core = 4, rss = 5, nproc = 6, nofile = 7;
+constexpr uint32_t memlock = 8, as = 9, nice = 13, rtprio = 14, count = 16;
 constexpr uint32_t infinity = 0xFFFFFFFF;
 constexpr uint32_t old_infinity = 0x7FFFFFFF; // for the original getrlimit, whose values are signed
 } // namespace rlimit
@@ -39,11 +39,11 @@ private:
 
 using Limits = std::array<Limit, rlimit::count>;
 
-/// Returns the limits that Linux gives its first process, with this kernel's two capacities.
+/// Returns the limits that Linux gives its first process, with this kernel's capacities.
 constexpr Limits initial_limits(uint32_t processes, uint32_t descriptors) {
     Limits limits{};
     limits[rlimit::stack].soft = stack_limit;
-    limits[rlimit::core].soft = 0;
+    limits[rlimit::core] = {0, 0}; // no core is ever dumped
     limits[rlimit::nproc] = {processes, processes};
     limits[rlimit::nofile] = {descriptors, descriptors};
     limits[rlimit::memlock] = {8 * mm::mib, 8 * mm::mib};

@@ -43,19 +43,22 @@ linux_abi::Result exchange_limit(uint32_t id, uint32_t resource, uint32_t from, 
 
 // proc_text.cpp
 
+/// Returns what /proc/PID/pagemap says of a page.
+uint64_t pagemap_entry(Process& process, Page page);
+
 /// A file in /proc/PID.
 struct ProcessProcFile {
     std::string_view name;
     void (*write)(support::Writer out, Process& process);
 };
 
-/// Any other file. Its name is its path below /proc.
+/// Any other file in /proc or /sys. Its name is its whole path.
 struct SystemProcFile {
     std::string_view name;
     void (*write)(support::Writer out);
 };
 
-extern const std::array<ProcessProcFile, 4> process_proc_files;
-extern const std::array<SystemProcFile, 4> system_proc_files;
+extern const std::array<ProcessProcFile, 5> process_proc_files;
+extern const std::array<SystemProcFile, 8> system_proc_files;
 
 } // namespace programs

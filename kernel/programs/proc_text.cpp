@@ -179,6 +179,21 @@ void write_status(Writer out, Process& process) {
     out("Threads:\t1\n");
 }
 
+/// The fields that this kernel has nothing for are 0.
+void write_stat(Writer out, Process& process) {
+    constexpr uint64_t one_tick = one_second / 100; // USER_HZ
+    print(out, "{} ({}) {} {} {} {} 0 -1 0 ", process.id, process.name(),
+          describe_state(process.state).front(), process.parent ? process.parent->id : 0,
+          process.group, process.session_id);
+    print(out, "{} {} 0 0 {} 0 {} 0 20 0 1 0 0 ", update_usage(process).faults,
+          process.children_usage.faults, cpu_time_of(process) / one_tick,
+          process.children_cpu_time / one_tick);
+    print(out, "{} {} {}", process.memory->footprint().total * page_size,
+          Totals(process).resident.total(), limit_of(process, rlimit::rss));
+    for (int field = 26; field <= 52; ++field) out(" 0");
+    out("\n");
+}
+
 void write_meminfo(Writer out) {
     auto& system = session->system;
     Page cached = 0;
@@ -210,9 +225,15 @@ void write_meminfo(Writer out) {
     write_size(out, "Dirty:", 0);
     write_size(out, "AnonPages:", system.frames.in_use() - cached);
     write_size(out, "Shmem:", shared_memory);
+    write_size(out, "SReclaimable:", 0);
     write_size(out, "PageTables:", tables);
     write_size(out, "CommitLimit:", frames.total / 2); // by Linux's default vm.overcommit_ratio
     write_size(out, "Committed_AS:", committed);
+}
+
+void write_mounts(Writer out) {
+    out("ramfs / ramfs rw 0 0\nramfs /tmp ramfs rw 0 0\nproc /proc proc rw 0 0\n"
+        "tmpfs /dev tmpfs rw 0 0\ntmpfs /dev/shm tmpfs rw 0 0\n");
 }
 
 template <uint32_t Value>
@@ -222,18 +243,41 @@ void write_number(Writer out) {
 
 } // namespace
 
-const std::array<ProcessProcFile, 4> process_proc_files{{
+uint64_t pagemap_entry(Process& process, Page page) {
+    constexpr uint64_t present = uint64_t{1} << 63;
+    constexpr uint64_t file_or_shared = uint64_t{1} << 61;
+    constexpr uint64_t exclusive = uint64_t{1} << 56;
+    const auto pte = process.tables->tree().find(page);
+    const Vma* vma = process.memory->vma_at(page);
+    if (!pte || !vma) return 0;
+    const Frame frame = pte->frame();
+    const auto& frames = session->system.frames;
+    if (frame == frames.zero_frame) return present | frame;
+    const bool is_cached = vma->object && vma->object->frame_at(vma->offset_of(page)) == frame;
+    const unsigned mappings = frames.refcount(frame) - (is_cached ? 1 : 0);
+    return present | (is_cached ? file_or_shared : 0) | (mappings == 1 ? exclusive : 0) | frame;
+}
+
+const std::array<ProcessProcFile, 5> process_proc_files{{
     {"maps", write_maps},
     {"smaps", write_smaps},
+    {"stat", write_stat},
     {"statm", write_statm},
     {"status", write_status},
 }};
 
-const std::array<SystemProcFile, 4> system_proc_files{{
-    {"meminfo", write_meminfo},
-    {"sys/vm/max_map_count", write_number<AddressSpace<Machine>::max_vmas>},
-    {"sys/vm/mmap_min_addr", write_number<lowest_address>},
-    {"sys/vm/overcommit_memory", write_number<1>},
+const std::array<SystemProcFile, 8> system_proc_files{{
+    {"/proc/meminfo", write_meminfo},
+    {"/proc/mounts", write_mounts},
+    {"/proc/sys/kernel/pid_max", write_number<pid_max>},
+    {"/proc/sys/vm/max_map_count", write_number<AddressSpace<Machine>::max_vmas>},
+    {"/proc/sys/vm/mmap_min_addr", write_number<lowest_address>},
+    {"/proc/sys/vm/overcommit_memory", write_number<1>},
+    // madvise accepts advice for these two features and does nothing, as Linux does if they are
+    // off.
+    {"/sys/kernel/mm/ksm/run", write_number<0>},
+    {"/sys/kernel/mm/transparent_hugepage/enabled",
+     [](Writer out) { out("always madvise [never]\n"); }},
 }};
 
 } // namespace programs

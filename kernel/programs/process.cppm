@@ -13,7 +13,8 @@ import :signals;
 namespace programs {
 
 constexpr size_t max_processes = 256;
-constexpr size_t max_unreaped = 4096; // children that have not been waited for, orphans included
+constexpr size_t max_unreaped = 4096;  // children that have not been waited for, orphans included
+constexpr uint32_t pid_max = 1U << 30; // every id is below this, and none is used twice
 
 /// An address space with its page tables, like Linux's mm_struct.
 struct Image {

@@ -120,7 +120,8 @@ Result fork(uint32_t flags, uint32_t stack, uint32_t parent_tid, uint32_t child_
     constexpr uint32_t options = clone::parent_settid | clone::child_settid | clone::child_cleartid;
     const bool is_vfork = (flags & ~options) == vfork_flags;
     if (!is_vfork && (flags & ~options) != fork_flags) return Error::no_such_call;
-    if (session->process_count == max_processes || session->unreaped == max_unreaped)
+    if (session->process_count == max_processes || session->unreaped == max_unreaped ||
+        session->last_id + 1 == pid_max)
         return Error::try_again;
 
     Process& parent = current_process();

@@ -55,6 +55,16 @@ Result fetch_timestamp(uint32_t from, TimeFormat format, Timestamp& time) {
     return result;
 }
 
+uint32_t magic_of(Mount mount) {
+    switch (mount) {
+    case Mount::dev:
+    case Mount::shm: return magic::tmpfs;
+    case Mount::proc: return magic::proc;
+    case Mount::pipes: return magic::pipefs;
+    default: return magic::ramfs;
+    }
+}
+
 } // namespace
 
 Result statx(Target target, uint32_t into) {
@@ -91,9 +101,10 @@ Result stat64(Target target, uint32_t into) {
 
 Result statfs64(Target target, uint32_t size, uint32_t into) {
     if (size != sizeof(FileSystemStatus)) return Error::invalid;
-    return with_inode(target, 0, [=](const Inode&) {
+    return with_inode(target, 0, [=](const Inode& inode) {
         const memory::FrameCounts frames = memory::count_frames();
-        return put_user(into, FileSystemStatus{.blocks = frames.total,
+        return put_user(into, FileSystemStatus{.type = magic_of(inode.mount),
+                                               .blocks = frames.total,
                                                .free_blocks = frames.free,
                                                .available_blocks = frames.free});
     });

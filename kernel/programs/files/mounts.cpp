@@ -38,6 +38,7 @@ bool mount_files() {
     Inode* proc = mount(*root, "proc", Mount::proc, 0555, proc_operations);
     if (!proc) return false;
     if (proc->mount == Mount::proc) file_system->proc = proc;
+    if (!mount(*root, "sys", Mount::proc, 0555, sys_operations)) return false;
     Inode* dev = mount(*root, "dev", Mount::dev, 0755);
     if (!dev) return false;
     return !dev->is_directory() || (add_devices(*dev) && mount(*dev, "shm", Mount::shm, 01777));

@@ -1,6 +1,6 @@
-// /proc. A name is added when it is first looked up, and /proc/PID goes when its process exits, so
-// a program that never looks here pays nothing. The text of the files comes from the tables
-// system_proc_files and process_proc_files.
+// /proc and /sys. A name is added when it is first looked up, and /proc/PID goes when its process
+// exits, so a program that never looks here pays nothing. The text of the files comes from the
+// tables system_proc_files and process_proc_files.
 module kernel.programs;
 import kernel;
 import linux_abi;
@@ -15,11 +15,9 @@ Process* process_of(const Inode& inode) {
     return process && process->files.directory ? process : nullptr;
 }
 
-/// A name in the table may have directories before it, as sys/vm/overcommit_memory has.
 bool write_text(support::Writer out, const Inode& inode) {
     if (inode.detail == 0) {
-        std::string_view path = path_of(inode);
-        support::skip(path, "/proc/");
+        const std::string_view path = path_of(inode);
         for (const auto& file : system_proc_files)
             if (file.name == path) file.write(out);
         return true;
@@ -71,9 +69,26 @@ private:
     size_t capacity_ = 0;
 };
 
-Result open_text(Inode& inode, uint32_t flags, OpenFile*& file) {
-    return (flags & o::accmode) == o::rdonly ? open_as<ProcFile>(inode, flags, file)
-                                             : Error::no_access;
+/// /proc/PID/pagemap has 64 bits for each virtual page, which describe its PTE.
+struct PagemapFile final : OpenFile {
+    Result read(UserBuffer into, uint64_t& at) override {
+        constexpr uint32_t entry_size = sizeof(uint64_t);
+        if (at % entry_size != 0 || into.size % entry_size != 0) return Error::invalid;
+        Process* process = process_of(*inode);
+        uint32_t done = 0;
+        for (; process && done < into.size && at / entry_size < user_pages.end; at += entry_size) {
+            if (put_user(into.address + done, pagemap_entry(*process, at / entry_size)).failed())
+                return done != 0 ? Result{done} : Error::bad_address;
+            done += entry_size;
+            mm::preemption_point();
+        }
+        return done;
+    }
+};
+
+template <class Kind>
+Result open_read_only(Inode& inode, uint32_t flags, OpenFile*& file) {
+    return (flags & o::accmode) == o::rdonly ? open_as<Kind>(inode, flags, file) : Error::no_access;
 }
 
 support::TextBuffer<10> name_of(const Process& process) {
@@ -97,7 +112,8 @@ Inode* follow_cwd(const Inode& link) {
     return process ? process->files.directory : nullptr;
 }
 
-constexpr InodeOperations text_operations{.open = open_text};
+constexpr InodeOperations text_operations{.open = open_read_only<ProcFile>};
+constexpr InodeOperations pagemap_operations{.open = open_read_only<PagemapFile>};
 constexpr InodeOperations self_operations{.follow = follow_self};
 constexpr InodeOperations exe_operations{.follow = follow_exe};
 constexpr InodeOperations cwd_operations{.follow = follow_cwd};
@@ -121,10 +137,23 @@ bool provide_text(Inode& top, std::string_view path) {
     return inode != nullptr;
 }
 
+bool provide_system_files(Inode& top, std::string_view top_path) {
+    for (const auto& file : system_proc_files) {
+        std::string_view path = file.name;
+        if (support::skip(path, top_path) && !provide_text(top, path)) return false;
+    }
+    return true;
+}
+
+bool populate_sys(Inode& sys, std::string_view /*name*/) {
+    return provide_system_files(sys, "/sys/");
+}
+
 bool populate_process(Inode& directory, std::string_view /*name*/) {
     for (const auto& file : process_proc_files)
         if (!provide_text(directory, file.name)) return false;
-    return provide(directory, "exe", s::iflnk | 0777, exe_operations) &&
+    return provide(directory, "pagemap", s::ifreg | 0400, pagemap_operations) &&
+           provide(directory, "exe", s::iflnk | 0777, exe_operations) &&
            provide(directory, "cwd", s::iflnk | 0777, cwd_operations);
 }
 
@@ -141,8 +170,7 @@ bool provide_process(Inode& proc, Process& process) {
 
 bool populate_proc(Inode& proc, std::string_view name) {
     if (!session->current) return true;
-    for (const auto& file : system_proc_files)
-        if (!provide_text(proc, file.name)) return false;
+    if (!provide_system_files(proc, "/proc/")) return false;
     bool is_done = provide(proc, "self", s::iflnk | 0777, self_operations) != nullptr;
     const auto id = name == "self" ? current_process().id : support::parse_digits(name);
     for_each_process([&](Process& process) {
@@ -154,6 +182,7 @@ bool populate_proc(Inode& proc, std::string_view name) {
 } // namespace
 
 const InodeOperations proc_operations{.open = open_directory, .populate = populate_proc};
+const InodeOperations sys_operations{.open = open_directory, .populate = populate_sys};
 
 void remove_from_proc(const Process& process) {
     remove_tree(*find_child(*file_system->proc, name_of(process).view()));

@@ -108,7 +108,7 @@ struct InodeOperations {
 };
 
 extern const InodeOperations regular_operations, directory_operations, link_operations;
-extern const InodeOperations proc_operations, terminal_operations;
+extern const InodeOperations proc_operations, sys_operations, terminal_operations;
 
 Result open_directory(Inode& inode, uint32_t flags, OpenFile*& file);
 

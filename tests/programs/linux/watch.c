@@ -1,5 +1,6 @@
 /* The files in /proc that describe memory. Every line must be as Linux prints it. */
 #include "common.h"
+#include <sys/statfs.h>
 
 /* It allocates no memory, so reading a figure does not change it. */
 static char* text_of(const char* path) {
@@ -32,6 +33,46 @@ static long statm(int index) {
     return atol(text);
 }
 
+/* Returns the bits for present (128), file or shared (32) and mapped only here (1). */
+static int pagemap(const char* place) {
+    unsigned long long entry = 0;
+    const int file = open("/proc/self/pagemap", O_RDONLY);
+    pread(file, &entry, sizeof entry, (unsigned long)place / page * sizeof entry);
+    close(file);
+    return entry >> 56;
+}
+
+static void page_states(void) {
+    char* own = map(3, RW, MAP_PRIVATE);
+    store(own, load(own + page));
+    SHOW(pagemap(own));
+    SHOW(pagemap(own + page));
+    SHOW(pagemap(own + 2 * page));
+    SHOW(CHILD(_exit(pagemap(own))) >> 8);
+    SHOW(pagemap(map(1, RW, MAP_SHARED | MAP_POPULATE)));
+    SHOW(read(open("/proc/self/pagemap", O_RDONLY), own, 7));
+}
+
+/* Fields are numbered as in proc(5). */
+static long stat_field(int number) {
+    const char* text = text_of("/proc/self/stat");
+    while (--number != 0) text = strchr(text, ' ') + 1;
+    return atol(text);
+}
+
+static void process_and_system(void) {
+    printf("%.10s\n", strchr(text_of("/proc/self/stat"), ' '));
+    SHOW(stat_field(1) == getpid() && stat_field(5) == getpgrp());
+    SHOW(stat_field(23) / page == statm(0));
+    SHOW(stat_field(52));
+    SHOW(atol(text_of("/proc/sys/kernel/pid_max")) > getpid());
+    SHOW(strstr(text_of("/proc/mounts"), " /proc proc ") != 0);
+    struct statfs system;
+    SHOW(statfs("/proc", &system) + system.f_type);
+    SHOW((access("/sys/kernel/mm/ksm/run", F_OK) == 0) ==
+         (madvise(map(1, RW, MAP_PRIVATE), page, MADV_MERGEABLE) == 0));
+}
+
 int main(void) {
     SHOW(strstr(text_of("/proc/self/maps"), " [stack]\n") != 0);
     SHOW(sbrk(page) && strstr(text_of("/proc/self/maps"), " [heap]\n") != 0);
@@ -56,5 +97,7 @@ int main(void) {
     SHOW(status("VmHWM:") > status("VmRSS:") + 500);
     const char* memory = text_of("/proc/meminfo");
     SHOW(pages_after(memory, "MemTotal:") > pages_after(memory, "MemFree:"));
+    page_states();
+    process_and_system();
     return 0;
 }
