@@ -13,7 +13,8 @@ from tools.setup.install import install
 from tools.setup.packages import GCC_FOR_I386, GXX_FOR_I386
 
 # With builtins, the compiler would drop a malloc and the writes to it that are there to be watched.
-FLAGS = ("-O1", "-g", "-fno-builtin", "-static")
+# With tree-ter, it would give a load the line of the statement that uses the value.
+FLAGS = ("-O1", "-g", "-fno-builtin", "-fno-tree-ter", "-static")
 CXX_SUFFIXES = (".cpp", ".cc", ".cxx")
 
 
