@@ -76,7 +76,7 @@ def test_the_shell_and_a_stopped_program_see_each_others_changes(boot, preset):
     meanwhile = "cat a; write a two; rm d/b; rm d; write c three"
     script = f"""mkdir d; {busybox(f"sh -c '{program}'")}; {meanwhile}; resume; cat a; check"""
     text = boot(preset, script, modules=[packages.busybox()]).text
-    assert "\none\ntwo three a busybox c dev proc tmp\n" in text
+    assert "\none\ntwo three a busybox c dev proc sys tmp\n" in text
     assert "\ntwo\n" in text
 
 
