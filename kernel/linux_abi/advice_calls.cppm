@@ -65,16 +65,6 @@ bool is_resident(AddressSpace<M>& memory, const Vma& vma, Page page) {
            (vma.object->file && vma.object->file->stores(offset));
 }
 
-template <class M>
-bool has_dirty_page(AddressSpace<M>& memory, Pages pages) {
-    bool is_dirty = false;
-    memory.tables.visit(pages, [&](auto pte) {
-        is_dirty = is_dirty || includes(pte.access_bits(), mm::paging::AccessBits::dirty);
-        return !is_dirty;
-    });
-    return is_dirty;
-}
-
 } // namespace linux_abi
 
 export namespace linux_abi {

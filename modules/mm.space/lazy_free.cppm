@@ -41,6 +41,12 @@ constexpr bool is_dirty(auto pte) { return includes(pte.access_bits(), paging::A
 
 export namespace mm::space {
 
+template <Machine M>
+bool has_dirty_page(AddressSpace<M>& space, Pages pages) {
+    const auto is_clean = [](auto pte) { return !is_dirty(pte); };
+    return !space.tables.visit(for_tables<typename M::Tree>(pages), is_clean);
+}
+
 /// The range must be private and anonymous. A frame that is still shared after a fork is skipped,
 /// because the other process needs its contents.
 template <Machine M>
