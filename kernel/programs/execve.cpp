@@ -66,7 +66,8 @@ Result copy_strings(StringCopier& copier, const SystemCall& call, Launch& launch
     launch.arguments = {copier.text + path_end, arguments_end - path_end};
     launch.environment = {copier.text + arguments_end, copier.size - arguments_end};
     // A program may rely on having argv[0], so Linux supplies an empty one.
-    if (launch.arguments.empty()) launch.arguments = {"", 1};
+    static constexpr char empty_string = '\0';
+    if (launch.arguments.empty()) launch.arguments = {&empty_string, 1};
     return 0;
 }
 

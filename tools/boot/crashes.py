@@ -67,7 +67,7 @@ def location(executable: Path, addresses: list[str]) -> str:
 
 
 def explain(result: str, executable: Path) -> str:
-    keys = dict(re.findall(r"(\w+)=(\S+)", result))
+    keys: dict[str, str] = dict(re.findall(r"(\w+)=(\S+)", result))
     signal = name_of_signal(int(keys["signal"]))
     otherwise = "it called abort" if signal == "SIGABRT" else f"it received {signal}"
     text = EXPLANATIONS.get(keys.get("cause", keys["reason"]), otherwise).format_map(keys)

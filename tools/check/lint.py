@@ -69,6 +69,8 @@ def commands_for_tools() -> dict[Path, object]:
     commands = dict.fromkeys(LAUNCHER_SOURCES.glob("*.cpp"), launcher)
     commands |= {file: [*launcher, "-xc++-header"] for file in LAUNCHER_SOURCES.glob("*.h")}
     commands[plugin.SOURCE] = plugin.compiler_command()
+    programs = (ROOT / "tests/programs/linux").glob("*.cpp")
+    commands |= dict.fromkeys(programs, launcher)
     return {
         file: {"directory": str(ROOT), "file": str(file), "arguments": [*words, "-c", str(file)]}
         for file, words in commands.items()

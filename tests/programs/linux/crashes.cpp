@@ -11,7 +11,7 @@ char* volatile target = nullptr;
 
 [[gnu::noinline]] void store() { *target = 1; }
 
-[[gnu::noinline]] int recurse(int depth) { // NOLINT(misc-no-recursion)
+[[gnu::noinline]] int recurse(int depth) {
     const volatile int kept = depth;
     return depth < 0 ? 0 : recurse(depth + 1) + kept;
 }

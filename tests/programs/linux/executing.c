@@ -86,11 +86,9 @@ int main(int count, char** words) {
     SHOW(posix_spawn(&child, "missing", 0, 0, words, environment));
     SHOW(posix_spawn(&child, words[0], 0, 0, (char*[]){"spawned", "a", 0}, environment) + reap());
     static volatile int shared;
-    // NOLINTBEGIN(clang-analyzer-security.insecureAPI.vfork, clang-analyzer-unix.Vfork)
-    if (vfork() == 0) {
+    if (vfork() == 0) { // NOLINT(bugprone-unsafe-functions)
         shared = 9;
         _exit(0);
     }
-    // NOLINTEND(clang-analyzer-security.insecureAPI.vfork, clang-analyzer-unix.Vfork)
     SHOW(shared + reap());
 }

@@ -83,7 +83,7 @@ static void fpu_state(void) {
     signal(SIGSEGV, SIG_DFL);
 }
 
-static int recurse(int depth) { // NOLINT(misc-no-recursion)
+static int recurse(int depth) {
     volatile char frame[1000] = {(char)depth};
     return depth < 0 ? 0 : recurse(depth + 1) + frame[0];
 }
