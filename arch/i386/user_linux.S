@@ -10,6 +10,7 @@
         .set    write, 4
         .set    waitpid, 7
         .set    execve, 11
+        .set    chmod, 15
         .set    kill, 37
         .set    pipe, 42
         .set    mremap, 163
@@ -126,6 +127,8 @@ parent: push    $0
         expect  3, zeros
 
         mov     path, %ebx
+        mov     $0755, %ecx
+        system  chmod
         push    $0
         push    %ebx
         push    %ebx
