@@ -58,10 +58,16 @@ public:
 
     /// Frees frames. If another processor's TLB may still map them, that is deferred until
     /// finish_shootdown().
-    static void give_back(Frame first, size_t count = 1) {
+    static void give_back(Frame first, size_t count) {
         if (!arch::is_shootdown_pending()) return release({first, count});
         deferred[deferred_count++] = {first, count};
         if (deferred_count == deferred.size()) finish_shootdown();
+    }
+
+    /// The same for one frame. Inlining release() with this count leaves only its fast path.
+    [[gnu::flatten]] static void give_back(Frame frame) {
+        if (arch::is_shootdown_pending()) return give_back(frame, 1);
+        release({frame, 1});
     }
 
     static inline void invalidate(mm::Virtual first, size_t count = 1) {

@@ -71,7 +71,7 @@ struct Counters {
 };
 
 /// Keeps the PTEs of one address space in step with its VMAs. `Tree` is a paging::Tree, whose
-/// find() walks the page tables to a page's PTE, and whose set() writes that PTE.
+/// find() walks the page tables to a page's PTE, and whose map_page() and set() write that PTE.
 template <class Tree, PhysicalMemory M, PageLookup Cache>
 class DemandPager {
 public:
@@ -133,7 +133,7 @@ private:
     /// The new PTE takes over the caller's reference to `frame`. If there is no memory for a page
     /// table, this drops the reference and returns false.
     [[gnu::always_inline]] bool install_pte(Page page, Frame frame, Rights rights) {
-        if (tables_.set(page, frame, rights) != paging::Result::ok) {
+        if (tables_.map_page(page, frame, rights) != paging::Result::ok) {
             frames_.put(frame);
             return false;
         }
@@ -176,9 +176,10 @@ public:
     /// Clears the PTEs of `pages`, and drops their references.
     void unmap(Pages pages) {
         const auto put = [&frames = frames_, &resident = counters.resident](auto pte) {
-            if (pte.frame() == frames.zero_frame) [[unlikely]]
+            const Frame frame = pte.frame();
+            if (frame == frames.zero_frame) [[unlikely]]
                 return;
-            frames.put(pte.frame());
+            frames.put(frame);
             --resident;
         };
         for_each_table(pages, [&](Tree::Pages part) { tables_.unmap(part, put); });
