@@ -70,7 +70,7 @@ def commands_for_tools() -> dict[Path, object]:
     commands |= {file: [*launcher, "-xc++-header"] for file in LAUNCHER_SOURCES.glob("*.h")}
     commands[plugin.SOURCE] = plugin.compiler_command()
     programs = (ROOT / "tests/programs/linux").glob("*.cpp")
-    commands |= dict.fromkeys(programs, [llvm_tool("clang++"), "-std=c++20"])
+    commands |= {file: [llvm_tool("clang++"), "-std=c++20"] for file in programs}
     return {
         file: {"directory": str(ROOT), "file": str(file), "arguments": [*words, "-c", str(file)]}
         for file, words in commands.items()
