@@ -69,8 +69,10 @@ static void process_and_system(void) {
     SHOW(strstr(text_of("/proc/mounts"), " /proc proc ") != 0);
     struct statfs system;
     SHOW(statfs("/proc", &system) + system.f_type);
-    SHOW((access("/sys/kernel/mm/ksm/run", F_OK) == 0) ==
-         (madvise(map(1, RW, MAP_PRIVATE), page, MADV_MERGEABLE) == 0));
+    /* A chroot may have nothing mounted on /sys. */
+    const int offers_merging = access("/sys/kernel/mm/ksm/run", F_OK) == 0;
+    const int merges = madvise(map(1, RW, MAP_PRIVATE), page, MADV_MERGEABLE) == 0;
+    SHOW(access("/sys/kernel", F_OK) != 0 || offers_merging == merges);
 }
 
 int main(void) {
