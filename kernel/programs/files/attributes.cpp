@@ -1,4 +1,4 @@
-// The calls that read and change what an inode says about its file: stat, chmod and their kin.
+// The calls that read and change what an inode says about its file: stat, chmod and the like.
 module kernel.programs;
 import kernel;
 import linux_abi;

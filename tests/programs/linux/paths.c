@@ -74,7 +74,7 @@ static void renaming(void) {
     SHOW(rename("missing", "g"));
     SHOW(rename(".", "d"));
     SHOW(rename("g", "g"));
-    SHOW(rename("g", "/dev/g"));
+    SHOW(rename("g", "/dev/shm/g"));
     SHOW(renameat2(AT_FDCWD, "g", AT_FDCWD, "a/f", RENAME_NOREPLACE));
     SHOW(rename("g", "a/f") + rename("a", "c") + links_of("c/b/../f"));
 }
