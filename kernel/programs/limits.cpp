@@ -39,7 +39,7 @@ Result exchange_limit(uint32_t id, uint32_t resource, uint32_t from, uint32_t in
     WideLimit wanted{};
     if (from != 0 && copy_from_user(from, &wanted, sizeof wanted).failed())
         return Error::bad_address;
-    Process* process = id == 0 ? &current_process() : find_process(id);
+    Process* process = process_or_caller(id);
     if (!process) return Error::no_process;
     if (resource >= rlimit::count) return Error::invalid;
     const Limit old = process->limits[resource];

@@ -71,8 +71,6 @@ Result getppid() {
     return process.id != first_process && find_process(first_process) ? first_process : 0;
 }
 
-Process* process_or_caller(uint32_t id) { return id == 0 ? &current_process() : find_process(id); }
-
 Result get_attribute(uint32_t id, uint32_t Process::* attribute) {
     const Process* process = process_or_caller(id);
     return process ? Result{process->*attribute} : Error::no_process;

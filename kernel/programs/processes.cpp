@@ -89,6 +89,8 @@ Process* find_process(uint32_t id) {
     return nullptr;
 }
 
+Process* process_or_caller(uint32_t id) { return id == 0 ? &current_process() : find_process(id); }
+
 void kill_current(std::string_view reason, Signal signal) {
     session->exit_status = {State::killed, current_process().registers.eip, reason, signal};
 }

@@ -179,6 +179,7 @@ Result fork(uint32_t flags, uint32_t stack, uint32_t parent_tid, uint32_t child_
 Process* make_process();                // with no address space; null if memory has run out
 void destroy_process(Process* process); // its page tables must not be loaded
 Process* find_process(uint32_t id);
+Process* process_or_caller(uint32_t id); // 0 stands for the current process
 void kill_current(std::string_view reason, Signal signal);
 void exit_current(const ExitStatus& exit_status);
 void resume_vfork_parent(Process& child);
@@ -186,7 +187,6 @@ void resume_vfork_parent(Process& child);
 // wait.cpp
 bool add_child(Process& parent, Process& child); // gives it an id; false if memory has run out
 void notify_parent(Process& process, int event, uint32_t value);
-void record_usage(Child& record, Process& process);
 void become_zombie(Process& process, const ExitStatus& exit_status);
 bool has_zombie(uint32_t id);
 Result wait4(uint32_t id, uint32_t status_at, uint32_t options, uint32_t usage_at);

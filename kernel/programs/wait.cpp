@@ -10,6 +10,12 @@ namespace {
 
 using namespace linux_abi;
 
+void record_usage(Child& record, Process& process) {
+    record.cpu_time = cpu_time_of(process) + process.children_cpu_time;
+    record.usage = update_usage(process);
+    record.usage.add(process.children_usage);
+}
+
 void reap(Process& parent, Child& child) {
     parent.children.remove(&child);
     session->system.metadata.free(&child);
@@ -70,12 +76,6 @@ uint32_t status_of(const Child& child) {
 }
 
 } // namespace
-
-void record_usage(Child& record, Process& process) {
-    record.cpu_time = cpu_time_of(process) + process.children_cpu_time;
-    record.usage = update_usage(process);
-    record.usage.add(process.children_usage);
-}
 
 bool add_child(Process& parent, Process& child) {
     child.id = session->last_id + 1;
