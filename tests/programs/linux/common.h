@@ -47,5 +47,14 @@ static inline char* map(size_t pages, int rights, int flags) {
     return mmap(0, pages * page, rights, flags | MAP_ANONYMOUS, -1, 0);
 }
 
+/* Returns a digit for each page that says whether it is resident, after a 1. */
+static inline long resident(char* first, int pages) {
+    unsigned char answers[8];
+    long digits = 1;
+    if (mincore(first, pages * page, answers) != 0) return -1;
+    for (int index = 0; index < pages; ++index) digits = digits * 10 + (answers[index] & 1);
+    return digits;
+}
+
 static inline char load(const char* place) { return *(const volatile char*)place; }
 static inline void store(char* place, char value) { *(volatile char*)place = value; }

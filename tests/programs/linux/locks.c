@@ -3,15 +3,6 @@
 
 enum { mib = 1 << 20 };
 
-/* Returns a digit for each page, after a 1. */
-static long resident(char* first, int pages) {
-    unsigned char answers[8];
-    long digits = 1;
-    if (mincore(first, pages * page, answers) != 0) return -1;
-    for (int index = 0; index < pages; ++index) digits = digits * 10 + (answers[index] & 1);
-    return digits;
-}
-
 static long is_locked(char* place) { return msync(place, page, MS_INVALIDATE) && errno == EBUSY; }
 
 static void ranges(void) {

@@ -15,14 +15,6 @@ static long place(int first, int pages, int rights, int flags, int file, int off
         mmap(spot + first * page, pages * page, rights, flags | MAP_FIXED, file, offset * page));
 }
 
-static long resident(char* first, int pages) {
-    unsigned char answers[8];
-    long digits = 1;
-    if (mincore(first, pages * page, answers) != 0) return -1;
-    for (int index = 0; index < pages; ++index) digits = digits * 10 + (answers[index] & 1);
-    return digits;
-}
-
 static void mapping(void) {
     SHOW(at(mmap(spot + 1, page, RW, anonymous, -1, 0)));
     SHOW(mmap(spot, page, RW, anonymous, -1, 0) != spot);
