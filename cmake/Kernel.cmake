@@ -28,7 +28,7 @@ endif()
 target_compile_options(kernel PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>"
                        "$<$<COMPILE_LANGUAGE:ASM>:-g;-DALLOTROPE_PAGING=$<BOOL:${PAGING}>>")
 
-allotrope_define_options(kernel ${ALLOTROPE_WRAPPER_OPTIONS} DEBUG_KASAN DEBUG_GUARD_PAGES SMP PROGRAMS
+allotrope_define_options(kernel ${ALLOTROPE_WRAPPER_OPTIONS} DEBUG_KASAN DEBUG_GUARD_PAGES SMP PROGRAMS SWAP
                          FRAMES_BUMP TABLES_PAE VIRTUAL_NONE VIRTUAL_WINDOW VIRTUAL_VMALLOC)
 target_compile_definitions(kernel PRIVATE ALLOTROPE_KERNEL=1 ALLOTROPE_MAX_CPUS=${CONFIG_MAX_CPUS}
                            ALLOTROPE_FREES_FRAMES=$<BOOL:${FREES_FRAMES}>)

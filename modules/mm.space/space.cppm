@@ -5,6 +5,7 @@ export import mm.paging;
 export import :vma;           // what a process has mapped
 export import :frames;        // reference-counted frames, and the zero frame
 export import :algorithm;     // the page fault handler, and fork's copy of the PTEs
+export import :backing_store; // where evicted pages go
 export import :metadata;      // where the small structures are allocated
 export import :page_cache;    // the pages of files and of shared memory
 export import :system;        // what all address spaces share

@@ -25,7 +25,7 @@ LAYERS = [
     r"arch|boot|console|freestanding|panic",
     r"memory|library|library\.tables|process",
     r"mm\.kmalloc",
-    r"library/api|linux_abi|ramfs|sanitizer|shell|smp|trace|user",
+    r"library/api|linux_abi|ramfs|sanitizer|shell|smp|swap_area|trace|user",
     r"kernel.*",
 ]
 

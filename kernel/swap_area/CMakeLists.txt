@@ -1,0 +1,1 @@
+allotrope_sources(kernel WHEN CONFIG_SWAP FILES swap_area.cppm ram.cppm)
