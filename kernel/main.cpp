@@ -7,6 +7,9 @@ import panic;
 #if ALLOTROPE_SMP
 import smp;
 #endif
+#if ALLOTROPE_SWAP
+import swap_area;
+#endif
 
 namespace kernel {
 
@@ -60,6 +63,9 @@ extern "C" [[noreturn, gnu::regparm(0)]] void kernel_main(uint32_t magic, uint32
     console::print("Allotrope, with the {} heap, by Multiboot {}\n", mm::Kmalloc::name,
                    boot_info.multiboot_version);
     say_what_is_missing();
+#if ALLOTROPE_SWAP
+    swap_area::find_disk();
+#endif
 #if ALLOTROPE_SMP
     smp::start_processors();
 #endif

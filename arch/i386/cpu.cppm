@@ -14,6 +14,15 @@ inline void write_port(uint16_t port, uint8_t value) {
     asm volatile("outb %0, %1" : : "a"(value), "Nd"(port));
 }
 
+// These two move `count` words of 16 bits through one port.
+inline void read_port_words(uint16_t port, void* to, size_t count) {
+    asm volatile("rep insw" : "+D"(to), "+c"(count) : "d"(port) : "memory");
+}
+
+inline void write_port_words(uint16_t port, const void* from, size_t count) {
+    asm volatile("rep outsw" : "+S"(from), "+c"(count) : "d"(port) : "memory");
+}
+
 inline void enable_interrupts() { asm volatile("sti" ::: "memory"); }
 inline void disable_interrupts() { asm volatile("cli" ::: "memory"); }
 

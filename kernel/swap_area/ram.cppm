@@ -12,7 +12,7 @@ import arch;
 import memory;
 import mm.space;
 
-export namespace swap_area {
+namespace swap_area {
 
 using mm::space::SwapSlot;
 

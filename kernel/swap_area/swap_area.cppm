@@ -1,13 +1,22 @@
 // The backing store that a run of programs uses: the swap disk if there is one, or else spare RAM.
 export module swap_area;
 import mm.space;
-export import :ram;
+export import :ram;    // spare RAM as a store
+export import :ata;    // the disk driver
+export import :header; // which disks may be written
+export import :disk;   // a disk as a store
 
 namespace swap_area {
+
 constinit RamStore ram;
-}
+constinit std::optional<DiskStore> disk;
+
+} // namespace swap_area
 
 export namespace swap_area {
+
+/// Call this once, at boot.
+void find_disk() { disk = DiskStore::find(); }
 
 /// Only one may be open at a time. The caller of read(), write() and discard() holds the memory
 /// manager's lock.
@@ -16,8 +25,9 @@ public:
     /// Spare RAM is of use only to a run whose frames are limited. Any other run has no slots
     /// unless there is a disk. Returns false if memory has run out.
     bool open(bool are_frames_limited) {
-        uses_ram_ = are_frames_limited && ram.open();
-        return uses_ram_ == are_frames_limited;
+        if (disk || !are_frames_limited) return true;
+        uses_ram_ = ram.open();
+        return uses_ram_;
     }
 
     /// Every slot must have been discarded. It does nothing to a store that is not open.
@@ -25,10 +35,23 @@ public:
         if (std::exchange(uses_ram_, false)) ram.close();
     }
 
-    size_t slot_count() const { return uses_ram_ ? RamStore::slot_count() : 0; }
-    bool write(SwapSlot slot, const std::byte* contents) const { return ram.write(slot, contents); }
-    bool read(SwapSlot slot, std::byte* page) const { return ram.read(slot, page); }
-    void discard(SwapSlot slot) const { ram.discard(slot); }
+    size_t slot_count() const {
+        if (uses_ram_) return RamStore::slot_count();
+        return disk ? disk->slot_count() : 0;
+    }
+
+    bool write(SwapSlot slot, const std::byte* contents) const {
+        return uses_ram_ ? ram.write(slot, contents) : disk && disk->write(slot, contents);
+    }
+
+    bool read(SwapSlot slot, std::byte* page) const {
+        return uses_ram_ ? ram.read(slot, page) : disk && disk->read(slot, page);
+    }
+
+    void discard(SwapSlot slot) const {
+        if (uses_ram_) ram.discard(slot);
+    }
+
     bool takes_frames() const { return uses_ram_; }
 
 private:
