@@ -9,9 +9,11 @@ TIME :=
 PROGRAM :=
 ARGS :=
 FILES :=
+FRAMES :=
+SWAP :=
 
 # These reach the tools through the environment, exactly as typed.
-$(foreach name,CMD TRACE MEM UEFI GDB_PORT RECORD NAME TIME ARCH ARCH_FLAGS CPUS PROGRAM ARGS FILES,$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
+$(foreach name,CMD TRACE MEM UEFI GDB_PORT RECORD NAME TIME ARCH ARCH_FLAGS CPUS PROGRAM ARGS FILES FRAMES SWAP,$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
 export PYTHONDONTWRITEBYTECODE := 1
 
 # Any other variable of the command line may be an option, CONFIG_NAME=VALUE. The tools get a line
@@ -54,6 +56,7 @@ run: ## build the kernel, and boot it in this terminal
 ##+ CMD="a; b"  TRACE=FILE  RECORD=FILE
 ##+ MEM=SIZE  CPUS=N  UEFI=1
 ##+ PROGRAM=FILE  ARGS="..."  FILES="..."
+##+ FRAMES=N  SWAP=SIZE  (in the preset swap)
 	$(call with,build loader qemu $(if $(UEFI),uefi)) python -m tools.boot.run "$(O)"
 
 debug: ## like run, but stopped and waiting for gdb

@@ -135,6 +135,8 @@ def user_environment():
         "ARCH",
         "ARCH_FLAGS",
         "CPUS",
+        "FRAMES",
+        "SWAP",
         "CMD",
         "TRACE",
         "MEM",

@@ -101,6 +101,7 @@ def true_of_the_kernel(image, boot):
             "PAE": "\nmaps " in listing and "page_size=2097152" in boot(image, "maps").text,
             "on every CPU": "\ncpus " in listing
             and boot(image, "cpus", options=qemu.processors("2")).values("cpus") == ["2"],
+            "swap": "swap_area::" in text and "--frames" in listing,
             "no shell": not has_shell,
         }
     )

@@ -54,8 +54,11 @@ def stage(program: str | None, files: str | None, folder: Path) -> list[Path]:
     return staged
 
 
-def exec_command(module: Path, arguments: str | None) -> str:
-    return shlex.join(["exec", module.name, *split("ARGS", arguments or "")])
+def exec_command(module: Path, arguments: str | None, frames: str | None = None) -> str:
+    if frames and not re.fullmatch(r"0*[1-9][0-9]{0,8}", frames):
+        raise ToolError(f"FRAMES='{frames}' is not a number of 4 KiB frames, such as 2048")
+    limit = ["--frames", str(int(frames))] if frames else []
+    return shlex.join(["exec", *limit, module.name, *split("ARGS", arguments or "")])
 
 
 def demand_success(result: str, executable: Path) -> None:

@@ -25,10 +25,10 @@ def machine(memory: str = "128M", *, uefi: bool = False, serial: str = "stdio") 
     return command
 
 
-def mebibytes(size: str) -> int:
+def mebibytes(size: str, variable: str = "MEM") -> int:
     found = re.fullmatch(r"([1-9][0-9]*)\s*(?:([MG])(?:I?B)?)?", size.strip().upper())
     if not found:
-        raise ToolError(f"MEM='{size}' is not a size such as 4M, 128M or 3G")
+        raise ToolError(f"{variable}='{size}' is not a size such as 4M, 128M or 3G")
     return int(found[1]) * (1024 if found[2] == "G" else 1)
 
 

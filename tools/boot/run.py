@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from tools.boot import crashes, programs, qemu
+from tools.boot import crashes, programs, qemu, swap
 from tools.boot.iso import Entry, make_iso
 from tools.build.folders import build_kernel
 from tools.build.symbols import source_line
@@ -102,8 +102,8 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--debug", action="store_true", help="wait for gdb")
-    of_machine = ("MEM", "UEFI", "GDB_PORT", "CPUS")
-    for name in ("CMD", "TRACE", "RECORD", "PROGRAM", "ARGS", "FILES", *of_machine):
+    of_machine = ("MEM", "UEFI", "GDB_PORT", "CPUS", "SWAP")
+    for name in ("CMD", "TRACE", "RECORD", "PROGRAM", "ARGS", "FILES", "FRAMES", *of_machine):
         parser.add_argument(f"--{name.lower()}", default=os.environ.get(name) or None)
     return parser.parse_args()
 
@@ -116,6 +116,12 @@ def wait_for_gdb(kernel: Path, port: str) -> list[str]:
     script.write_text("\n".join([*commands, "hbreak kernel_main", "continue", ""]))
     note(f"The machine waits. To reach kernel_main, run in another terminal:\n  gdb -x {script}")
     return ["-S", "-gdb", f"tcp:127.0.0.1:{port}"]
+
+
+def scratch_disk(size: str, scratch: Path) -> list[str]:
+    if size in ("y", "n"):
+        raise ToolError(f"SWAP is a disk's size, such as 64M; the option is CONFIG_SWAP={size}")
+    return swap.attach(swap.make_disk(scratch / "swap.img", qemu.mebibytes(size, "SWAP")))
 
 
 def converse(
@@ -150,12 +156,16 @@ def boot(arguments: argparse.Namespace, scratch: Path) -> int:
     runs_program = bool(arguments.program) and script is None
     if arguments.args and not runs_program:
         raise ToolError("ARGS needs PROGRAM=FILE; with CMD, put the arguments after its exec")
+    if arguments.frames and not runs_program:
+        raise ToolError("FRAMES needs PROGRAM=FILE; with CMD, write exec --frames N")
+    if arguments.swap:
+        command += scratch_disk(arguments.swap, scratch)
     (scratch / "modules").mkdir()
     modules = [trace.unpack_into(scratch / "modules")] if trace else []
     staged = programs.stage(arguments.program, arguments.files, scratch / "modules")
     modules += staged
     if runs_program:
-        line = programs.exec_command(staged[0], arguments.args)
+        line = programs.exec_command(staged[0], arguments.args, arguments.frames)
         script = within_limit(line, "ARGS", "Data can be in files: FILES=...")
 
     by_grub = not packages.faults_of(packages.ISO)
@@ -167,6 +177,9 @@ def boot(arguments: argparse.Namespace, scratch: Path) -> int:
         raise ToolError("RECORD= needs a kernel with CONFIG_RECORD, such as the preset lab")
     if arguments.program and not options["PROGRAMS"].tri_value:
         raise ToolError("PROGRAM= needs a kernel with CONFIG_PROGRAMS, such as the preset vmalloc")
+    if (arguments.swap or arguments.frames) and not options["SWAP"].tri_value:
+        variable = "SWAP" if arguments.swap else "FRAMES"
+        raise ToolError(f"{variable}= needs a kernel with CONFIG_SWAP, such as the preset swap")
 
     if by_grub:
         image = folder / "allotrope.iso"

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import shutil
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -54,6 +55,11 @@ def uefi_firmware() -> str | None:
 def busybox() -> Path | None:
     """Debian 13 has moved it to /usr."""
     return next((cache_folder() / "busybox-i386").glob("**/bin/busybox"), None)
+
+
+def mkswap() -> str:
+    """It lies in sbin, which Debian leaves out of an ordinary user's path."""
+    return shutil.which("mkswap") or shutil.which("mkswap", path="/usr/sbin:/sbin") or "mkswap"
 
 
 def gcc_for_aarch64() -> str:
@@ -170,6 +176,16 @@ NEEDS = {
         Need("ovmf", "UEFI firmware for QEMU", finds(uefi_firmware), pacman="edk2-ovmf"),
     ],
     "debug": [Need("gdb", "the debugger", runs("gdb", "--version"), "gdb", "gdb", "gdb")],
+    "swap": [
+        Need(
+            "util-linux",
+            "mkswap, which marks a swap disk",
+            lambda: probes.attempt([mkswap(), "--version"]),
+            dnf="util-linux",
+            pacman="util-linux",
+            brew="util-linux",
+        )
+    ],
     "programs": [
         Need(
             "gcc-{gcc}-multilib gcc" if is_pc() else "gcc-i686-linux-gnu libc6-dev-i386-cross",
