@@ -9,6 +9,7 @@ set(ALLOTROPE_WARNINGS -Wall -Wextra -Werror)
 #   package   for other projects alone
 #   hosted    for other projects that have a hosted standard library
 #   portable  kernel code with no machine in it, which the host tests build as well
+#   replace   the page replacement policies, which need only the module support
 #   kernel    the kernel alone
 #   library   liballotrope.a alone
 #   runtime   what one processor's archive needs besides

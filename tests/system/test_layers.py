@@ -42,6 +42,8 @@ def name_of(file):
         return "library/api"
     if home.parent == ROOT / "modules/mm":
         return f"mm.{home.name}"
+    if home.parent == ROOT / "modules/mm.replace":
+        return f"mm.replace.{home.name}"
     return home.parent.name if home.parent.name in ("arch", "library") else home.name
 
 
