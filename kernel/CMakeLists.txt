@@ -34,6 +34,8 @@ if(CONFIG_SHELL)
     allotrope_sources(kernel WHEN CONFIG_PROGRAMS FILES programs/accounting.cppm
                       programs/memory_calls.cpp programs/accounting.cpp programs/limits.cpp
                       programs/proc_text.cpp)
+    allotrope_sources(kernel WHEN CONFIG_SWAP FILES programs/swap.cpp)
+    allotrope_sources(kernel WHEN CONFIG_PROGRAMS AND NOT CONFIG_SWAP FILES programs/no_swap.cpp)
     allotrope_sources(kernel WHEN CONFIG_REPLAY FILES stopwatch.cppm traces.cppm commands/replay.cpp
                                                    commands/strain.cpp)
     allotrope_sources(kernel WHEN CONFIG_SELFTEST FILES commands/selftest.cpp)

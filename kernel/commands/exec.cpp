@@ -23,8 +23,31 @@ std::string_view choose_program(shell::Call& call, std::string_view wanted) {
     return {};
 }
 
+size_t take_frame_limit(shell::Call& call) {
+    const size_t limit = call.number();
+    const std::optional<size_t> least = programs::min_frame_limit();
+    if (!least)
+        call.fail("--frames needs CONFIG_SWAP, which the preset swap has");
+    else if (limit < *least)
+        call.fail("--frames {} is too few: one instruction may need {} frames at once", limit,
+                  *least);
+    return limit;
+}
+
+programs::Options take_options(shell::Call& call) {
+    programs::Options options;
+    while (true) {
+        if (call.accept("--faults"))
+            options.logs_faults = true;
+        else if (call.accept("--frames"))
+            options.frame_limit = take_frame_limit(call);
+        else
+            return options;
+    }
+}
+
 void exec(shell::Call& call) {
-    const bool logs_faults = call.accept("--faults");
+    const programs::Options options = take_options(call);
     const std::string_view name = choose_program(call, call.word());
     const std::string_view text = call.text();
     if (programs::is_stopped()) call.fail("a program is stopped; first resume or kill it");
@@ -35,7 +58,7 @@ void exec(shell::Call& call) {
     std::copy_n(name.data(), name.size(), words);
     words[name.size()] = '\0';
     if (const auto more = shell::split_words(text, words + name.size() + 1))
-        finish(call, name, programs::start({words, name.size() + 1 + more->size()}, logs_faults));
+        finish(call, name, programs::start({words, name.size() + 1 + more->size()}, options));
     else
         call.fail("a quote is never closed");
     memory::kunmap(words);
@@ -66,13 +89,13 @@ void pagemap(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"exec", "[--faults] MODULE [ARG...]", "run a static Linux i386 program", exec,
+    shell::Command{"exec", "[--faults] [--frames N] MODULE [ARG...]", "run a static Linux i386 program", exec,
                    shell::Task::programs},
     shell::Command{"resume", "", "continue the stopped program", resume, shell::Task::programs},
     shell::Command{"kill", "", "end the stopped program", kill, shell::Task::programs},
     shell::Command{"pagemap", "", "draw the frames by owner, and the processes", pagemap,
                    shell::Task::programs},
-    shell::Command{"plant", "owner|free|kernel|writable", "damage the stopped program, for check",
+    shell::Command{"plant", "owner|free|kernel|writable|slot", "damage the stopped program, for check",
                    plant, shell::Task::debug},
 };
 

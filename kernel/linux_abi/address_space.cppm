@@ -42,13 +42,17 @@ public:
 
     /// Gives the kernel access to user memory, with the same page fault that the program would
     /// take. Returns a kmap of the bytes from `address` to the end of its page, or an empty region
-    /// if the fault fails.
+    /// if the fault fails. The page is not evicted before the next fault.
     mm::Region kmap_user(uintptr_t address, Rights access) {
         const Page page = address / page_size;
         if (has_failed(this->page_fault(page, access))) return {};
         const mm::space::Frame frame = this->tables.find(page)->frame();
         // A kmap sets no dirty bit in the PTE, and the frame must not be reclaimed while in use.
         this->system.frames.mark_needed(frame);
+        if constexpr (mm::space::Swaps<M>) {
+            this->system.frames.swap().mark_accessed(frame, access);
+            this->system.frames.swap().victims.hold(frame);
+        }
         return mm::Region{this->system.machine.kmap(frame), page_size}.subspan(address % page_size);
     }
 

@@ -25,6 +25,20 @@ Result remove_pages(AddressSpace<M>& memory, Pages pages, const Vma& vma) {
     return 0;
 }
 
+/// Implements MADV_FREE, MADV_COLD and MADV_PAGEOUT. Without swap, only a lazily freed page can
+/// lose its frame.
+template <class M>
+void advise_reclaim(AddressSpace<M>& memory, Advice advice, Pages pages, const Vma& vma) {
+    if (advice == Advice::pageout) reclaim(memory, vma, pages);
+    if constexpr (mm::space::Swaps<M>) {
+        if (advice == Advice::free) M::Swap::Advice::free_lazily(memory, pages);
+        if (advice == Advice::cold) M::Swap::Advice::make_cold(memory, pages);
+        if (advice == Advice::pageout) M::Swap::Advice::page_out(memory, pages);
+    } else if (advice == Advice::free) {
+        free_lazily(memory, pages);
+    }
+}
+
 /// `pages` must lie within `vma`.
 template <class M>
 Result apply_advice(AddressSpace<M>& memory, Advice advice, Pages pages, const Vma& vma) {
@@ -35,8 +49,9 @@ Result apply_advice(AddressSpace<M>& memory, Advice advice, Pages pages, const V
     switch (advice) {
     case Advice::dontneed:
     case Advice::dontneed_locked: memory.discard(pages); break;
-    case Advice::free: free_lazily(memory, pages); break;
-    case Advice::pageout: reclaim(memory, vma, pages); break;
+    case Advice::free:
+    case Advice::cold:
+    case Advice::pageout: advise_reclaim(memory, advice, pages, vma); break;
     case Advice::remove: return remove_pages(memory, pages, vma);
     case Advice::dontfork:
     case Advice::dofork: flags.dont_fork = advice == Advice::dontfork; break;
@@ -55,10 +70,15 @@ Result apply_advice(AddressSpace<M>& memory, Advice advice, Pages pages, const V
     return flags == vma.flags || memory.set_flags(pages, flags) ? Result{0} : Error::try_again;
 }
 
-/// Every page of a file but a hole counts as resident, because the file system is in RAM.
+/// Every page of a file but a hole counts as resident, because the file system is in RAM. As in
+/// Linux, so does a page in the swap cache.
 template <class M>
 bool is_resident(AddressSpace<M>& memory, const Vma& vma, Page page) {
-    if (memory.tables.find(page)) return true;
+    if (const auto pte = memory.tables.find(page)) {
+        if (!pte->is_swap_entry()) return true;
+        if constexpr (mm::space::Swaps<M>)
+            if (pte->frame() != 0) return memory.system.frames.swap().slots[pte->frame()].frame != 0;
+    }
     if (!vma.object) return false;
     const Page offset = vma.offset_of(page);
     return vma.object->frame_at(offset) != 0 ||

@@ -1,6 +1,6 @@
-// mlock and its relatives. Nothing is ever swapped out here, so a lock does two things: it faults
-// the pages in, and it keeps madvise and reclaim from taking their frames. Every process is root,
-// which RLIMIT_MEMLOCK does not bind.
+// mlock and its relatives. A lock does two things: it faults the pages in, and it keeps madvise,
+// reclaim and swap from taking their frames. Every process is root, which RLIMIT_MEMLOCK does not
+// bind.
 export module linux_abi:locking_calls;
 import mm.space;
 import :numbers;

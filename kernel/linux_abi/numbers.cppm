@@ -174,6 +174,7 @@ enum class Error : uint16_t {
     no_entry = 2,         // ENOENT
     no_process = 3,       // ESRCH
     interrupted = 4,      // EINTR
+    io = 5,               // EIO
     no_address = 6,       // ENXIO
     too_big = 7,          // E2BIG
     bad_executable = 8,   // ENOEXEC

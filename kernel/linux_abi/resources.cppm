@@ -66,7 +66,7 @@ namespace rusage {
 constexpr uint32_t self = 0, children = 0U - 1, thread = 1;
 }
 
-/// struct rusage. No fault is major, because none waits for a disk.
+/// struct rusage. A fault is major if it reads from swap.
 struct Usage {
     struct Time {
         uint32_t seconds = 0;
@@ -78,7 +78,8 @@ struct Usage {
     uint32_t peak_resident_kib = 0;
     std::array<uint32_t, 3> integral_sizes{};
     uint32_t minor_faults = 0;
-    std::array<uint32_t, 9> other_counts{};
+    uint32_t major_faults = 0;
+    std::array<uint32_t, 8> other_counts{};
 };
 
 static_assert(sizeof(Usage) == 72);

@@ -27,7 +27,9 @@ struct SystemInfo {
     Zeros<4> uptime_and_loads{};
     uint32_t total_ram = 0;
     uint32_t free_ram = 0;
-    Zeros<4> buffers_and_swap{};
+    Zeros<2> shared_and_buffers{};
+    uint32_t total_swap = 0;
+    uint32_t free_swap = 0;
     uint32_t processes = 0;
     Zeros<2> high_memory{};
     uint32_t unit = 0; // of RAM, in bytes

@@ -12,11 +12,15 @@ constexpr uint32_t kib_per_page = page_size / mm::kib;
 /// The part of getrusage's answer that is about memory. It outlasts an execve.
 struct MemoryUsage {
     uint32_t faults = 0;
+    uint32_t major_faults = 0; // of those
     Page peak_resident = 0;
+
+    inline uint32_t minor_faults() const { return faults - major_faults; }
 
     /// Faults add up, but the peak is the larger of the two.
     inline void add(const MemoryUsage& more) {
         faults += more.faults;
+        major_faults += more.major_faults;
         peak_resident = std::max(peak_resident, more.peak_resident);
     }
 };
@@ -59,6 +63,6 @@ struct SystemProcFile {
 };
 
 extern const std::array<ProcessProcFile, 5> process_proc_files;
-extern const std::array<SystemProcFile, 8> system_proc_files;
+extern const std::array<SystemProcFile, 9> system_proc_files;
 
 } // namespace programs

@@ -103,15 +103,17 @@ bool audit(support::Writer out) {
             begin, end, kind == FrameKind::unused ? "free-frame-mapped" : "kernel-frame-mapped");
     };
     classify_frames({forbid, &audit});
-    const auto flaw = audit.finish();
+    auto flaw = audit.finish();
+    if (!flaw) flaw = audit_swap();
     memory::kunmap(references);
     if (flaw) support::print(out, "flaw={} frame={}\n", flaw->kind, address_of_frame(flaw->frame));
     return !flaw;
 }
 
-/// Every kind of flaw is injected in the top page of the current process's stack.
+/// Every kind of flaw but a slot's is injected in the top page of the current process's stack.
 bool inject_flaw(std::string_view kind) {
     const MemoryLock lock;
+    if (kind == "slot") return leak_swap_slot();
     constexpr Page page = linux_abi::user_pages.end - 1;
     if (kmap_user(page * page_size, mm::space::user_write).empty()) return false;
     Tree& tree = current_process().tables->tree();

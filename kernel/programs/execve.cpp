@@ -115,7 +115,7 @@ Result run_executable(Inode& file, Launch& launch) {
         if (current_process().id == first_process) session->has_first_called_execve = true;
         return 0;
     }
-    session->machine.out_of_memory_at = 0; // a fault in the new address space kills no one
+    session->machine.fatal_fault.reset(); // a fault in the new address space kills no one
     return error == out_of_memory ? Error::no_memory : Error::bad_executable;
 }
 

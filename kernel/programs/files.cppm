@@ -40,8 +40,8 @@ public:
 
     uint64_t size() const { return length; }
 
-    /// Reads up to the end of the file, and returns the number of bytes. It allocates nothing, and
-    /// calls kmap() once for each page.
+    /// Reads up to the end of the file, and returns the number of bytes. It calls kmap() once for
+    /// each page. It stops early at a page that cannot be brought back from swap.
     size_t read_at(uint64_t position, mm::Region into) const;
 
     /// Returns the start of the file: at least a page, if it has one. The next call on a path may

@@ -13,9 +13,9 @@ namespace {
 using support::Hex;
 
 void log_fault(Page page, Rights access, Outcome outcome) {
-    constexpr std::array<std::string_view, 9> outcomes{"present", "zeroed",     "loaded",
-                                                       "shared",  "copied",     "reused",
-                                                       "refused", "beyond-end", out_of_memory};
+    constexpr std::array<std::string_view, 11> outcomes{
+        "present",    "zeroed",  "loaded",     "shared",      "copied",  "reused",
+        "swapped-in", "refused", "beyond-end", out_of_memory, swap_error};
     const std::string_view how = access == mm::space::user_write     ? "write"
                                  : access == mm::space::user_execute ? "execute"
                                                                      : "read";
@@ -49,6 +49,7 @@ Report close_session(const ExitStatus& exit_status) {
     // The youngest goes first, because after a vfork it uses its parent's address space.
     while (session->process_count != 0) destroy_process(live_processes().back());
     unmount_files();
+    close_swap();
     Machine::free_frame(session->system.frames.zero_frame);
     session->machine.close();
     std::destroy_at(session);
@@ -82,12 +83,12 @@ memory::Tables& current_tables() {
 
 } // namespace
 
-Report start(std::string_view arguments, bool logs_faults) {
+Report start(std::string_view arguments, const Options& options) {
     {
         const MemoryLock lock;
         if (!open_session()) return {{State::refused, 0, out_of_memory}};
-        if (logs_faults) session->machine.log = log_fault;
-        const std::string_view error = load(arguments);
+        if (options.logs_faults) session->machine.log = log_fault;
+        const std::string_view error = open_swap(options) ? load(arguments) : out_of_memory;
         if (!error.empty()) return close_session({State::refused, 0, error});
     }
     terminal::flush_input();

@@ -1,8 +1,14 @@
 // The kernel's implementation of mm::space::Machine.
 export module kernel.programs:machine;
 import arch;
+import config;
 import kernel;
 import linux_abi;
+#if ALLOTROPE_SWAP
+import mm.replace.linked;
+import mm.swap;
+import swap_area;
+#endif
 
 namespace programs {
 
@@ -25,16 +31,33 @@ inline support::Hex address_of_frame(Frame frame) { return {uint64_t{frame} * pa
 /// Frees the pages that programs have given up with MADV_FREE. Returns false if there were none.
 bool reclaim_lazy_pages();
 
+/// A fault that the kernel could not handle through no error of the program's. It kills the process
+/// once the current trap has been handled, even if the kernel took it during a system call.
+struct FatalFault {
+    uintptr_t address;
+    Outcome outcome;
+};
+
+constexpr bool is_fatal(Outcome outcome) {
+    return outcome == Outcome::no_memory || (config::swap && outcome == Outcome::unreadable);
+}
+
 class Machine {
 public:
     using Tree = memory::Tables::Tree;
     using Format = memory::Tables::Format;
 
-    /// Reserves the two virtual pages that kmap() uses. Returns false if memory has run out.
+#if ALLOTROPE_SWAP
+    using Swap = mm::swap::Swapper<Machine, mm::replace::linked::Selected, swap_area::Store>;
+    Swap* swap = nullptr;
+    static constexpr Frame table_frames_end = arch::low_memory_size / page_size;
+#endif
+
+    /// Reserves the virtual pages that kmap() uses. Returns false if memory has run out.
     bool open() {
         const auto any_frame = [](size_t) { return arch::low_physical(image_begin); };
-        std::byte* page =
-            static_cast<std::byte*>(memory::vmap(2 * page_size, Rights::read, any_frame));
+        const size_t size = slots_.size() * page_size;
+        std::byte* page = static_cast<std::byte*>(memory::vmap(size, Rights::read, any_frame));
         if (!page) return false;
         const memory::Lock lock;
         const Tree& tree = memory::guarded::kernel_tables.open(lock).tree();
@@ -50,14 +73,10 @@ public:
 
     /// Maps any frame, even one in high memory, at whichever of the two slots was not used last. No
     /// other processor uses the slots, so flushing the local TLB is enough.
-    inline std::byte* kmap(Frame frame) {
-        last_slot_ ^= 1;
-        const KmapSlot slot = slots_[last_slot_];
-        mm::paging::live::clear(*slot.pte);
-        mm::paging::live::set(*slot.pte, mm::paging::entry_for<Format>(frame, pte_flags_));
-        arch::invalidate_page(mm::address_of(slot.page));
-        return slot.page;
-    }
+    inline std::byte* kmap(Frame frame) { return map_at(slots_[last_slot_ ^= 1], frame); }
+
+    /// Swap has a third slot, because it may evict a page while the other two are in use.
+    inline std::byte* kmap_for_swap(Frame frame) { return map_at(slots_.back(), frame); }
 
     static inline Frame allocate_frame() {
         const uint32_t injected = memory::injected_failures();
@@ -83,13 +102,15 @@ public:
     inline void record_fault(Page page, Rights access, Outcome outcome) {
         ++faults;
         if (outcome == Outcome::copied) ++copies;
-        if (outcome == Outcome::no_memory) out_of_memory_at = page * page_size;
+        if (config::swap && outcome == Outcome::swapped_in) ++major_faults;
+        if (is_fatal(outcome)) fatal_fault = {page * page_size, outcome};
         if (log) log(page, access, outcome);
     }
 
     uint32_t faults = 0;
+    uint32_t major_faults = 0;
     uint32_t copies = 0;
-    uintptr_t out_of_memory_at = 0; // the address of a fault that failed for lack of memory
+    std::optional<FatalFault> fatal_fault;
     void (*log)(Page page, Rights access, Outcome outcome) = nullptr;
 
 private:
@@ -103,7 +124,14 @@ private:
         Tree::Entry* pte;
     };
 
-    std::array<KmapSlot, 2> slots_{};
+    inline std::byte* map_at(KmapSlot slot, Frame frame) const {
+        mm::paging::live::clear(*slot.pte);
+        mm::paging::live::set(*slot.pte, mm::paging::entry_for<Format>(frame, pte_flags_));
+        arch::invalidate_page(mm::address_of(slot.page));
+        return slot.page;
+    }
+
+    std::array<KmapSlot, config::swap ? 3 : 2> slots_{};
     Tree::Entry pte_flags_ = 0;
     size_t last_slot_ = 0;
 };

@@ -12,7 +12,7 @@ using support::Hex, support::print, support::Writer;
 /// A letter for each frame. A process's private frames show its rank by age, counted from 1.
 using Letters = std::span<char>;
 
-constexpr char zeros = 'Z', of_file = 'F', shared = 'S', later_process = '+';
+constexpr char zeros = 'Z', of_file = 'F', shared = 'S', swapped = 'W', later_process = '+';
 
 constexpr size_t frame_columns = 64;
 constexpr size_t max_frame_rows = 12;
@@ -32,6 +32,7 @@ bool is_process(char letter) { return letter == later_process || (letter > '0' &
 std::string_view colour_of(char letter) {
     if (is_process(letter)) return "\x1B[30;41m";
     if (letter == shared || letter == zeros) return "\x1B[30;43m";
+    if (letter == swapped) return "\x1B[31;40m";
     if (letter == of_file) return "\x1B[30;46m";
     if (letter == FrameKind::unused) return "\x1B[30;42m";
     if (letter == FrameKind::absent) return "\x1B[37;44m";
@@ -77,10 +78,15 @@ void label(Letters letters) {
     };
     classify_frames({visit, letters.data()});
     if (!session) return;
+    const auto& frames = session->system.frames;
+    for (Frame frame = 0; frame < letters.size(); ++frame)
+        if (frames.is_in_swap_cache(frame)) letters[frame] = shared;
     for (const Process* each : live_processes())
         each->tables->tree().visit({0, linux_abi::user_pages.end}, [&](auto pte) {
+            if (pte.is_swap_entry()) return true;
             const Frame frame = pte.frame();
-            letters[frame] = session->system.frames.is_exclusive(frame) ? letter_of(*each) : shared;
+            const bool is_private = frames.refcount(frame) == (frames.is_in_swap_cache(frame) ? 2 : 1);
+            letters[frame] = is_private ? letter_of(*each) : shared;
             return true;
         });
     session->system.page_cache.for_each_frame([&](const mm::space::Object& object, Frame frame) {
@@ -139,6 +145,12 @@ void draw_key(Writer out, Letters letters) {
     show_all(shared, "shared");
     show_all(of_file, "file");
     show_all(zeros, "zeros");
+    if (!session) return;
+    const SwapUsage swap = swap_usage();
+    if (swap.total == 0) return;
+    draw_letters(out, {&swapped, 1});
+    print(out, " swap_used={} swap_free={} swap_cached={}\n", swap.total - swap.free, swap.free,
+          swap_cache_size());
 }
 
 std::string_view kind_of(const Process& process, const Vma& vma) {
@@ -148,6 +160,12 @@ std::string_view kind_of(const Process& process, const Vma& vma) {
     const bool has_break = vma.pages.begin < mm::pages_for(settings.current_break) &&
                            vma.pages.end > settings.initial_break / page_size;
     return has_break ? "brk" : "anon";
+}
+
+/// A swap entry that names no slot leaves it to the page cache to know where the page is.
+bool is_swapped(const Vma& vma, auto swap_entry) {
+    return swap_entry.frame() != 0 ||
+           (vma.object && vma.object->is_swapped(vma.offset_of(swap_entry.page)));
 }
 
 void draw_vma(Writer out, const Process& process, const Vma& vma, Letters letters) {
@@ -164,8 +182,12 @@ void draw_vma(Writer out, const Process& process, const Vma& vma, Letters letter
     for (Page page = vma.pages.begin; page < vma.pages.end; page += grain) {
         Vote vote;
         process.tables->tree().visit({page, std::min(page + grain, vma.pages.end)}, [&](auto pte) {
-            vote.add(letters[pte.frame()]);
-            ++mapped;
+            if (!pte.is_swap_entry()) {
+                vote.add(letters[pte.frame()]);
+                ++mapped;
+            } else if (is_swapped(vma, pte)) {
+                vote.add(swapped);
+            }
             return true;
         });
         winners[count++] = vote.winner();

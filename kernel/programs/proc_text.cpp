@@ -16,6 +16,23 @@ void write_hex(Writer out, uint64_t value, unsigned digits = 8) {
     while (digits-- != 0) print(out, "{}", "0123456789abcdef"[value >> 4 * digits & 0xF]);
 }
 
+/// Returns how many PTEs map a frame.
+unsigned count_mappings(Frame frame, bool is_in_page_cache) {
+    const auto& frames = session->system.frames;
+    return frames.refcount(frame) - (is_in_page_cache || frames.is_in_swap_cache(frame) ? 1 : 0);
+}
+
+/// Returns how many pages of a shared VMA are in swap. Their page cache has their slots.
+Page count_swapped_shared(const Vma& vma) {
+    Page count = 0;
+    if (vma.flags.is_shared)
+        vma.object->for_each_page([&](const mm::space::CachedPage& page) {
+            const bool is_mapped = page.offset - vma.offset < vma.pages.count();
+            if (is_mapped && page.frame == 0 && page.slot != 0) ++count;
+        });
+    return count;
+}
+
 /// The resident pages of some VMAs.
 struct Residence {
     Page anonymous = 0; // private pages, including copies of a file's
@@ -23,12 +40,14 @@ struct Residence {
     Page shared_memory = 0;
 
     // The same pages, divided by whether several PTEs map them. A page is clean if dropping it
-    // would lose nothing: if it is a file's and not dirty, or has been lazily freed.
+    // would lose nothing: if it is in a cache and not dirty, or has been lazily freed.
     Page shared_clean = 0;
     Page shared_dirty = 0;
     Page private_clean = 0;
     Page private_dirty = 0;
     uint64_t proportional_size = 0; // in bytes, with each frame divided among its PTEs
+
+    Page swapped = 0; // private pages that are not resident
 
     Page total() const { return anonymous + file + shared_memory; }
 
@@ -36,13 +55,15 @@ struct Residence {
         const auto& frames = session->system.frames;
         process.tables->tree().visit(vma.pages, [&](auto pte) {
             const Frame frame = pte.frame();
-            if (frame == frames.zero_frame) return true;
+            if (pte.is_swap_entry() && frame != 0) ++swapped;
+            if (pte.is_swap_entry() || frame == frames.zero_frame) return true;
             const bool is_cached =
                 vma.object && vma.object->frame_at(vma.offset_of(pte.page)) == frame;
             ++(!is_cached ? anonymous : vma.object->file ? file : shared_memory);
-            const unsigned mappings = frames.refcount(frame) - (is_cached ? 1 : 0);
-            const bool is_clean = (is_cached || frames.is_lazily_freed(frame)) &&
-                                  !includes(pte.access_bits(), mm::paging::AccessBits::dirty);
+            const unsigned mappings = count_mappings(frame, is_cached);
+            const bool is_clean =
+                (is_cached || frames.is_lazily_freed(frame) || frames.is_in_swap_cache(frame)) &&
+                !includes(pte.access_bits(), mm::paging::AccessBits::dirty);
             if (mappings > 1)
                 ++(is_clean ? shared_clean : shared_dirty);
             else
@@ -129,7 +150,7 @@ void write_smaps(Writer out, Process& process) {
         write_size(out, "Private_Dirty:", resident.private_dirty);
         write_size(out, "Anonymous:", resident.anonymous);
         write_size(out, "LazyFree:", lazy);
-        write_size(out, "Swap:", 0);
+        write_size(out, "Swap:", resident.swapped + count_swapped_shared(vma));
         write_size(out, "Locked:", vma.flags.is_locked() ? resident.total() : 0);
     });
 }
@@ -175,7 +196,7 @@ void write_status(Writer out, Process& process) {
     write("VmExe", totals.code);
     write("VmLib", 0);
     write("VmPTE", process.tables->tree().table_count());
-    write("VmSwap", 0);
+    write("VmSwap", totals.resident.swapped);
     out("Threads:\t1\n");
 }
 
@@ -185,8 +206,10 @@ void write_stat(Writer out, Process& process) {
     print(out, "{} ({}) {} {} {} {} 0 -1 0 ", process.id, process.name(),
           describe_state(process.state).front(), process.parent ? process.parent->id : 0,
           process.group, process.session_id);
-    print(out, "{} {} 0 0 {} 0 {} 0 20 0 1 0 0 ", update_usage(process).faults,
-          process.children_usage.faults, cpu_time_of(process) / one_tick,
+    const MemoryUsage& own = update_usage(process);
+    print(out, "{} {} {} {} ", own.minor_faults(), process.children_usage.minor_faults(),
+          own.major_faults, process.children_usage.major_faults);
+    print(out, "{} 0 {} 0 20 0 1 0 0 ", cpu_time_of(process) / one_tick,
           process.children_cpu_time / one_tick);
     print(out, "{} {} {}", process.memory->footprint().total * page_size,
           Totals(process).resident.total(), limit_of(process, rlimit::rss));
@@ -213,22 +236,31 @@ void write_meminfo(Writer out) {
         tables += space->tables.table_count();
 
     const memory::FrameCounts frames = memory::count_frames();
+    const SwapUsage swap = swap_usage();
     write_size(out, "MemTotal:", frames.total);
     write_size(out, "MemFree:", frames.free);
     // A lazily freed frame has been counted once for each process that maps it.
     write_size(out, "MemAvailable:", frames.free + std::min(lazy, system.frames.in_use() - cached));
     write_size(out, "Buffers:", 0);
     write_size(out, "Cached:", cached);
-    write_size(out, "SwapCached:", 0);
-    write_size(out, "SwapTotal:", 0);
-    write_size(out, "SwapFree:", 0);
+    write_size(out, "SwapCached:", swap_cache_size());
+    write_size(out, "SwapTotal:", swap.total);
+    write_size(out, "SwapFree:", swap.free);
     write_size(out, "Dirty:", 0);
     write_size(out, "AnonPages:", system.frames.in_use() - cached);
     write_size(out, "Shmem:", shared_memory);
     write_size(out, "SReclaimable:", 0);
     write_size(out, "PageTables:", tables);
-    write_size(out, "CommitLimit:", frames.total / 2); // by Linux's default vm.overcommit_ratio
+    // Half of RAM is Linux's default vm.overcommit_ratio.
+    write_size(out, "CommitLimit:", frames.total / 2 + swap.total);
     write_size(out, "Committed_AS:", committed);
+}
+
+void write_vmstat(Writer out) {
+    const SwapUsage swap = swap_usage();
+    print(out, "nr_free_pages {}\npswpin {}\npswpout {}\npgfault {}\npgmajfault {}\n",
+          memory::count_frames().free, swap.page_ins, swap.page_outs, session->machine.faults,
+          session->machine.major_faults);
 }
 
 void write_mounts(Writer out) {
@@ -245,16 +277,19 @@ void write_number(Writer out) {
 
 uint64_t pagemap_entry(Process& process, Page page) {
     constexpr uint64_t present = uint64_t{1} << 63;
+    constexpr uint64_t swapped = uint64_t{1} << 62;
+    constexpr unsigned slot_shift = 5; // the bits below are the number of the swap area
     constexpr uint64_t file_or_shared = uint64_t{1} << 61;
     constexpr uint64_t exclusive = uint64_t{1} << 56;
     const auto pte = process.tables->tree().find(page);
     const Vma* vma = process.memory->vma_at(page);
     if (!pte || !vma) return 0;
     const Frame frame = pte->frame();
+    if (pte->is_swap_entry()) return frame == 0 ? 0 : swapped | frame << slot_shift;
     const auto& frames = session->system.frames;
     if (frame == frames.zero_frame) return present | frame;
     const bool is_cached = vma->object && vma->object->frame_at(vma->offset_of(page)) == frame;
-    const unsigned mappings = frames.refcount(frame) - (is_cached ? 1 : 0);
+    const unsigned mappings = count_mappings(frame, is_cached);
     return present | (is_cached ? file_or_shared : 0) | (mappings == 1 ? exclusive : 0) | frame;
 }
 
@@ -266,13 +301,14 @@ const std::array<ProcessProcFile, 5> process_proc_files{{
     {"status", write_status},
 }};
 
-const std::array<SystemProcFile, 8> system_proc_files{{
+const std::array<SystemProcFile, 9> system_proc_files{{
     {"/proc/meminfo", write_meminfo},
     {"/proc/mounts", write_mounts},
     {"/proc/sys/kernel/pid_max", write_number<pid_max>},
     {"/proc/sys/vm/max_map_count", write_number<AddressSpace<Machine>::max_vmas>},
     {"/proc/sys/vm/mmap_min_addr", write_number<lowest_address>},
     {"/proc/sys/vm/overcommit_memory", write_number<1>},
+    {"/proc/vmstat", write_vmstat},
     // madvise accepts advice for these two features and does nothing, as Linux does if they are
     // off.
     {"/sys/kernel/mm/ksm/run", write_number<0>},

@@ -5,6 +5,7 @@
 //     run.cpp            the main loop, which handles each trap
 //     scheduler.cpp      which process runs next, and how a call sleeps
 //     faults.cpp         page faults and other exceptions
+//     swap.cpp           connects mm.swap to the backing store and to the frame allocator
 //     calls.cpp          system calls; each family has a file NAME_calls.cpp
 //     processes.cpp      fork and exit, with wait.cpp and execve.cpp
 //     signals.cppm       signals
@@ -26,7 +27,10 @@ export namespace programs {
 
 /// `arguments` is a series of NUL-terminated strings, of which the first is the executable's path.
 /// It must not be called while another program is stopped.
-Report start(std::string_view arguments, bool logs_faults = false);
+Report start(std::string_view arguments, const Options& options = {});
+
+/// Returns the smallest limit on a program's frames, or nothing if this kernel has no swap.
+std::optional<size_t> min_frame_limit();
 
 /// Whether Ctrl-Z or a signal has stopped a program. Its processes still exist, so that the shell
 /// can inspect them.

@@ -1,5 +1,6 @@
 // The line that ends a run: how the first process ended, and totals for all the processes.
 module kernel.programs;
+import config;
 import kernel;
 import linux_abi;
 
@@ -38,6 +39,7 @@ Report report_of(const ExitStatus& exit_status) {
     report.faults = session->machine.faults;
     report.copies = session->machine.copies;
     report.peak_frames = session->system.frames.peak_in_use();
+    report.swap = swap_usage();
     return report;
 }
 
@@ -51,6 +53,9 @@ void describe(support::Writer out, const Report& report) {
                        Hex{report.value}, static_cast<unsigned>(report.signal));
     support::print(out, " faults={} copies={} peak_frames={}", report.faults, report.copies,
                    report.peak_frames);
+    if (config::swap)
+        support::print(out, " page_ins={} page_outs={}", report.swap.page_ins,
+                       report.swap.page_outs);
     for (size_t index = 0; index < report.unknown_count; ++index) {
         out(index == 0 ? " unknown_calls=" : ",");
         if (index == report.unknown_calls.size()) {

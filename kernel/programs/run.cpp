@@ -35,12 +35,17 @@ void step(Process& process) {
         on_exception(process.registers);
 }
 
+[[gnu::cold]] ExitStatus killed_by(FatalFault fault) {
+    if (fault.outcome == Outcome::no_memory)
+        return {State::killed, fault.address, out_of_memory, Signal::kill};
+    return {State::killed, fault.address, swap_error, Signal::bus_error};
+}
+
 /// Runs the current process for one step, and ends it if that step has made it exit or killed it.
 void run_current() {
     step(current_process());
-    if (session->machine.out_of_memory_at != 0)
-        session->exit_status = {State::killed, std::exchange(session->machine.out_of_memory_at, 0),
-                                out_of_memory, Signal::kill};
+    if (auto& fault = session->machine.fatal_fault; fault)
+        session->exit_status = killed_by(*std::exchange(fault, std::nullopt));
     if (!session->exit_status) return;
     arch::enable_interrupts();
     exit_current(*std::exchange(session->exit_status, std::nullopt));

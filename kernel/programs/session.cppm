@@ -17,6 +17,21 @@ export namespace programs {
 enum class State : uint8_t { exited, killed, stopped, refused };
 
 constexpr std::string_view out_of_memory = "out-of-memory";
+constexpr std::string_view swap_error = "swap-error";
+
+/// How a program is to be run.
+struct Options {
+    bool logs_faults = false;
+    std::optional<size_t> frame_limit{}; // on its resident pages; at least min_frame_limit()
+};
+
+/// What a run has in swap, in pages. Without CONFIG_SWAP it is all zeros.
+struct SwapUsage {
+    size_t total = 0;
+    size_t free = 0;
+    uint32_t page_ins = 0;
+    uint32_t page_outs = 0;
+};
 
 /// How a process exited, was killed or was stopped, or why it could not start.
 struct ExitStatus {
@@ -32,6 +47,7 @@ struct Report : ExitStatus {
     uint32_t faults = 0;
     uint32_t copies = 0;
     size_t peak_frames = 0;
+    SwapUsage swap{};
     std::array<uint32_t, 24> unknown_calls{};
     size_t unknown_count = 0; // one more than the array holds, if the array overflowed
 
@@ -137,7 +153,7 @@ template <class T>
 std::optional<T> peek(uint32_t address) {
     if (address >= linux_abi::user_end || address % page_size + sizeof(T) > page_size) return {};
     const auto pte = current_process().tables->tree().find(address / page_size);
-    if (!pte) return {};
+    if (!pte || pte->is_swap_entry()) return {};
     T value{};
     __builtin_memcpy(&value, session->machine.kmap(pte->frame()) + address % page_size,
                      sizeof value);
@@ -150,6 +166,18 @@ void on_page_fault(Process& process);
 void on_exception(const arch::Registers& registers);
 void report_exit(const ExitStatus& exit_status); // of the first process, which is the current one
 Report report_of(const ExitStatus& exit_status);
+
+// swap.cpp, or no_swap.cpp without CONFIG_SWAP
+bool open_swap(const Options& options); // false if memory has run out
+void close_swap();                      // every page must have been freed
+SwapUsage swap_usage();
+size_t swap_cache_size();
+size_t evictable_frames(); // how many frames eviction could make free
+std::optional<mm::space::Flaw> audit_swap();
+bool leak_swap_slot();
+
+/// Tells swap that the kernel is about to use a frame of the page cache.
+void mark_accessed(Frame frame, Rights access);
 
 // scheduler.cpp
 bool schedule(); // switches to the next ready process, if there is one

@@ -22,10 +22,9 @@ void find_disk() { disk = DiskStore::find(); }
 /// manager's lock.
 class Store {
 public:
-    /// Spare RAM is of use only to a run whose frames are limited. Any other run has no slots
-    /// unless there is a disk. Returns false if memory has run out.
-    bool open(bool are_frames_limited) {
-        if (disk || !are_frames_limited) return true;
+    /// Returns false if memory has run out.
+    bool open() {
+        if (disk) return true;
         uses_ram_ = ram.open();
         return uses_ram_;
     }

@@ -1,6 +1,7 @@
 // The kernel's mm::paging::Machine: it supplies the page tables with frames, and flushes the TLBs.
 export module memory:mmu;
 import arch;
+import boot;
 import mm.paging;
 import panic;
 import :frames;
@@ -19,6 +20,12 @@ void unmap_temporary(const void* page);
 /// table. Only the lock's holder touches it, so changing it needs no TLB shootdown.
 constexpr mm::Virtual frame_check_page{0xFFEFF000};
 
+#if ALLOTROPE_SWAP
+/// While programs exist, this evicts one of their pages from a frame below `ceiling`, and returns
+/// whether it could. It neither allocates from the heap nor changes which pages the kernel has.
+constinit bool (*evict_page)(uint64_t ceiling) = nullptr;
+#endif
+
 /// A caller that has changed a mapping must hold the lock.
 class Mmu {
 public:
@@ -27,8 +34,10 @@ public:
 
     /// Inlining this saves a tenth of the cost of mapping a run.
     [[gnu::always_inline]] static inline mm::Physical take_frame() {
-        const mm::Physical frame = guarded::frames->allocate(mm::page_size, mm::page_size);
-        return frame ? frame : take_frame_after_drain();
+        return or_evict(boot::four_gib, [] [[gnu::always_inline]] {
+            const mm::Physical frame = guarded::frames->allocate(mm::page_size, mm::page_size);
+            return frame ? frame : take_frame_after_drain();
+        });
     }
 
     /// Frames above 4 GiB are used first, because nothing else can use them.
@@ -50,10 +59,11 @@ public:
     }
 
     static mm::Physical take_table_frame() {
-        return retry_after_drain([] {
+        const auto take_low_frame = [] {
             return guarded::frames->allocate_below(mm::page_size, mm::page_size,
                                                    {arch::low_memory_size});
-        });
+        };
+        return or_evict(arch::low_memory_size, [=] { return retry_after_drain(take_low_frame); });
     }
 
     /// Frees frames. If another processor's TLB may still map them, that is deferred until
@@ -135,6 +145,23 @@ private:
     static mm::Physical retry_after_drain(auto attempt) {
         const mm::Physical frame = attempt();
         return frame || !drain_frames() ? frame : attempt();
+    }
+
+    /// With swap, programs' pages make room if `attempt()` finds no frame below `ceiling`. An
+    /// injected failure is not retried.
+    [[gnu::always_inline]] static inline mm::Physical or_evict([[maybe_unused]] uint64_t ceiling,
+                                                               auto attempt) {
+#if ALLOTROPE_SWAP
+        const uint32_t injected = injected_failures();
+        while (true) {
+            const mm::Physical frame = attempt();
+            if (frame || !evict_page || injected_failures() != injected) return frame;
+            if (!evict_page(ceiling)) return {};
+            drain_frame_caches();
+        }
+#else
+        return attempt();
+#endif
     }
 
     static inline constinit std::array<Run, is_smp ? 256 : 1> deferred{};

@@ -308,7 +308,7 @@ private:
     }
 
     Footprint footprint_;
-    DemandPager<Tree, M, PageCache<M>> pager_;
+    PagerFor<M>::Type pager_;
 };
 
 } // namespace mm::space

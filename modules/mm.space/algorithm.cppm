@@ -36,16 +36,18 @@ export namespace mm::space {
 
 /// What the page fault handler did.
 enum class Outcome : uint8_t {
-    present, // the PTE already allowed the access
-    zeroed,  // it mapped a new frame of zeros
-    loaded,  // it mapped a new frame that it read from the file
-    shared,  // it mapped an existing frame: the zero frame, or one from the page cache
-    copied,  // the frame had other references, so the writer got a copy
-    reused,  // the other references had gone, so the writer kept the frame
+    present,    // the PTE already allowed the access
+    zeroed,     // it mapped a new frame of zeros
+    loaded,     // it mapped a new frame that it read from the file
+    shared,     // it mapped an existing frame: the zero frame, or one from the page cache
+    copied,     // the frame had other references, so the writer got a copy
+    reused,     // the other references had gone, so the writer kept the frame
+    swapped_in, // it mapped a new frame that it read from swap (see mm.swap)
     // The rest are failures.
     refused,    // no VMA allows the access (SIGSEGV)
     beyond_end, // the page is beyond the end of the VMA's object (SIGBUS)
     no_memory,
+    unreadable, // the page could not be read from swap
 };
 
 constexpr bool has_failed(Outcome outcome) { return outcome >= Outcome::refused; }
@@ -65,7 +67,8 @@ concept PageLookup = requires(C cache, Object& object, Page offset) {
 /// What one address space has used. A page is resident if its PTE maps any frame but the zero
 /// frame.
 struct Counters {
-    uint32_t faults = 0; // that were handled successfully
+    uint32_t faults = 0;       // that were handled successfully
+    uint32_t major_faults = 0; // those of them that read from swap
     Page resident = 0;
     Page peak_resident = 0;
 };

@@ -28,6 +28,8 @@ public:
         : system_(system), references_(references) {
         std::fill(references.begin(), references.end(), 0);
         system.page_cache.for_each_frame([&](const Object&, Frame frame) { count(frame); });
+        for (Frame frame = 0; frame < references.size(); ++frame)
+            if (system.frames.is_in_swap_cache(frame)) count(frame);
     }
 
     void add_space(AddressSpace<M>& space) {
@@ -36,9 +38,10 @@ public:
         using TablePage = M::Tree::Page;
         space.tables.visit({0, static_cast<TablePage>(space.vmas.bounds().end)}, [&](auto pte) {
             const Vma& vma = *space.vmas.find(pte.page);
-            if (pte.page < vma.pages.begin || !vma.may_have_ptes)
-                record("page-in-no-area", pte.frame());
-            else if (count(pte.frame()))
+            const bool is_in_vma = pte.page >= vma.pages.begin && vma.may_have_ptes;
+            if (!is_in_vma) record("page-in-no-area", pte.frame());
+            if (pte.is_swap_entry()) return true; // mm.swap's audit counts those
+            if (is_in_vma && count(pte.frame()))
                 check_pte(vma, pte.page, pte.frame(), pte.rights());
             if (pte.frame() != system_.frames.zero_frame) ++resident;
             return true;

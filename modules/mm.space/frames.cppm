@@ -23,6 +23,11 @@ concept PhysicalMemory = requires(M memory, Frame frame) {
     { memory.kmap(frame) } -> std::same_as<std::byte*>;
 };
 
+/// Whether the machine has swap, which the module mm.swap supplies. Skip whatever depends on this
+/// at a first reading.
+template <class M>
+concept Swaps = requires { typename M::Swap; };
+
 /// What is recorded about each frame, like Linux's struct page. It is all zeros for a frame that is
 /// free or has just been allocated.
 class FrameState {
@@ -57,9 +62,13 @@ public:
     }
 
     /// Returns a frame with one reference and any contents, or 0 if memory has run out. Every user
-    /// page gets its frame here, so this is where page replacement would go.
+    /// page gets its frame here, so with swap this is where another page is evicted.
     Frame allocate() {
-        const Frame frame = memory_.allocate_frame();
+        Frame frame = 0;
+        if constexpr (Swaps<M>)
+            frame = swap().allocate_frame();
+        else
+            frame = memory_.allocate_frame();
         if (frame != 0) peak_in_use_ = std::max(peak_in_use_, ++in_use_);
         return frame;
     }
@@ -100,6 +109,7 @@ public:
     [[gnu::always_inline]] void put(Frame frame) {
         if (frame == zero_frame) return;
         if (states_[frame].is_shared()) return states_[frame].drop_reference();
+        if constexpr (Swaps<M>) swap().remove(frame);
         states_[frame] = {};
         memory_.free_frame(frame);
         --in_use_;
@@ -116,6 +126,15 @@ public:
     bool is_lazily_freed(Frame frame) const { return states_[frame].is_lazily_freed(); }
     void mark_lazily_freed(Frame frame) { states_[frame].set_lazily_freed(true); }
     void mark_needed(Frame frame) { states_[frame].set_lazily_freed(false); }
+
+    /// The machine must have swap.
+    auto& swap() const { return *memory_.swap; }
+
+    /// The swap cache holds a reference to each of its frames, as the page cache does.
+    bool is_in_swap_cache([[maybe_unused]] Frame frame) const {
+        if constexpr (Swaps<M>) return swap().pages[frame].slot != 0;
+        return false;
+    }
 
     // These two count the frames from allocate(), which leaves out page tables and metadata.
     size_t in_use() const { return in_use_; }

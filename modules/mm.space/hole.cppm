@@ -22,7 +22,8 @@ void punch_hole(System<M>& system, Object& object, Pages hole) {
         for (Page offset = std::max(hole.begin, vma.offset); offset < end; ++offset) {
             const Page page = vma.pages.begin + (offset - vma.offset);
             const auto pte = space.tables.find(page);
-            if (pte && pte->frame() == object.frame_at(offset)) space.discard({page, page + 1});
+            if (pte && !pte->is_swap_entry() && pte->frame() == object.frame_at(offset))
+                space.discard({page, page + 1});
             preemption_point();
         }
     });

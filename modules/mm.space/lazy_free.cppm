@@ -27,7 +27,7 @@ template <Machine M>
 void for_each_lazy_page(AddressSpace<M>& space, Pages pages, auto visit) {
     const auto is_needed = [&](auto pte) {
         pages.begin = pte.page;
-        return !space.system.frames.is_lazily_freed(pte.frame());
+        return pte.is_swap_entry() || !space.system.frames.is_lazily_freed(pte.frame());
     };
     while (!pages.empty() && !space.tables.visit(for_tables<typename M::Tree>(pages), is_needed)) {
         visit(*space.tables.find(pages.begin++));
@@ -54,7 +54,8 @@ void free_lazily(AddressSpace<M>& space, Pages pages) {
     const auto range = for_tables<typename M::Tree>(pages);
     auto& frames = space.system.frames;
     space.tables.visit(range, [&](auto pte) {
-        if (frames.is_exclusive(pte.frame())) frames.mark_lazily_freed(pte.frame());
+        if (!pte.is_swap_entry() && frames.is_exclusive(pte.frame()))
+            frames.mark_lazily_freed(pte.frame());
         return true;
     });
     paging::AccessBits found{};

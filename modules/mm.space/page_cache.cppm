@@ -46,8 +46,12 @@ protected:
 
 struct CachedPage {
     Page offset;
-    Frame frame = 0; // 0 if loading the page failed, or it has been dropped
+    Frame frame = 0; // 0 if loading the page failed, or it has been dropped or evicted
     std::array<CachedPage*, 8> children{};
+
+    // These belong to mm.swap.
+    uint32_t slot = 0; // where swap has a copy of the page, or 0
+    uint32_t shadow = 0;
 };
 
 struct Object {
@@ -73,6 +77,12 @@ struct Object {
     inline Frame frame_at(Page offset) {
         const CachedPage* page = find(offset);
         return page ? page->frame : 0;
+    }
+
+    /// Whether the page's only copy is in swap.
+    inline bool is_swapped(Page offset) {
+        const CachedPage* page = find(offset);
+        return page && page->frame == 0 && page->slot != 0;
     }
 
     /// Visits a node after its children, so `visit(page)` may free the node.
@@ -111,7 +121,7 @@ public:
         if (--object.refcount != 0) return;
         if (object.file) object.file->close();
         object.for_each_page([&](CachedPage& page) {
-            if (page.frame != 0) frames_.put(page.frame);
+            drop(page);
             metadata_.free(&page);
         });
         ObjectList::remove(&object);
@@ -122,6 +132,9 @@ public:
     [[gnu::always_inline]] BackingFrame find_or_load(Object& object, Page offset) {
         if (offset >= object.pages()) return {0, Outcome::beyond_end};
         if (const Frame frame = object.frame_at(offset)) return {frame, Outcome::shared};
+        if constexpr (Swaps<M>)
+            if (object.is_swapped(offset))
+                return frames_.swap().page_in(object, *object.find(offset));
         const Frame frame = load(object, offset);
         if (frame == 0) return {0, Outcome::no_memory};
         return {frame, object.file ? Outcome::loaded : Outcome::zeroed};
@@ -131,27 +144,31 @@ public:
     /// have unmapped those pages first.
     void truncate(Object& object) {
         object.for_each_page([&](CachedPage& page) {
-            if (page.offset >= object.pages() && page.frame != 0)
-                frames_.put(std::exchange(page.frame, 0));
+            if (page.offset >= object.pages()) drop(page);
         });
     }
 
     /// Drops the cached pages at these offsets. Every address space must have unmapped them first.
     void drop(Object& object, Pages offsets) {
         for (Page offset = offsets.begin; offset != offsets.end; ++offset) {
-            CachedPage* page = object.find(offset);
-            if (page && page->frame != 0) frames_.put(std::exchange(page->frame, 0));
+            if (CachedPage* page = object.find(offset)) drop(*page);
             preemption_point();
         }
+    }
+
+    /// Calls `visit(object, page)` for each node of each object.
+    template <class Visit>
+    void for_each_page(Visit visit) const {
+        for (const Object* object = objects_.first(); object; object = object->next)
+            object->for_each_page([&](const CachedPage& page) { visit(*object, page); });
     }
 
     /// Calls `visit(object, frame)` for each cached frame of each object.
     template <class Visit>
     void for_each_frame(Visit visit) const {
-        for (const Object* object = objects_.first(); object; object = object->next)
-            object->for_each_page([&](const CachedPage& page) {
-                if (page.frame != 0) visit(*object, page.frame);
-            });
+        for_each_page([&](const Object& object, const CachedPage& page) {
+            if (page.frame != 0) visit(object, page.frame);
+        });
     }
 
 private:
@@ -165,7 +182,14 @@ private:
         page->frame = object.file ? frames_.allocate() : frames_.allocate_copy(frames_.zero_frame);
         if (page->frame != 0 && object.file)
             object.file->read(offset, {memory_.kmap(page->frame), page_size});
+        if constexpr (Swaps<M>)
+            if (page->frame != 0) frames_.swap().add_cached(object, *page);
         return page->frame;
+    }
+
+    inline void drop(CachedPage& page) {
+        if constexpr (Swaps<M>) frames_.swap().remove_cached(page);
+        if (page.frame != 0) frames_.put(std::exchange(page.frame, 0));
     }
 
     M& memory_;

@@ -21,6 +21,18 @@ concept Machine = PhysicalMemory<M> && KernelPages<M> &&
                       machine.finish_freeing();
                   };
 
+/// With swap, a PTE may also be a swap entry, and mm.swap has a pager that knows of those.
+template <Machine M>
+struct PagerFor {
+    using Type = DemandPager<typename M::Tree, M, PageCache<M>>;
+};
+
+template <Machine M>
+    requires Swaps<M>
+struct PagerFor<M> {
+    using Type = M::Swap::Pager;
+};
+
 template <Machine M>
 class AddressSpace;
 

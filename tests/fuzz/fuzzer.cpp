@@ -11,6 +11,8 @@ import linux_abi;
 import mm.conformance;
 import mm.debug;
 import mm.linked;
+import mm.replace.linked;
+import mm.swap;
 import ramfs;
 import shell;
 import trace;
@@ -188,10 +190,22 @@ void replay_a_trace(Input input) {
     require(heap.stats().used == 0);
 }
 
-void make_memory_calls(Input input) {
-    Choices choices{input};
-    space_model::Model<mm::paging::I486, Choices> model(choices);
+template <class Policy>
+void make_memory_calls(Choices& choices) {
+    space_model::Model<mm::paging::I486, Choices, Policy> model(choices);
     while (!choices.rest.empty()) model.step();
+}
+
+void make_calls_without_swap(Input input) {
+    Choices choices{input};
+    make_memory_calls<void>(choices);
+}
+
+void make_calls_with_swap(Input input) {
+    namespace linked = mm::replace::linked;
+    Choices choices{input};
+    linked::selected = linked::names[choices.below(linked::names.size())];
+    make_memory_calls<linked::Selected>(choices);
 }
 
 std::map<std::string, Target> all_targets() {
@@ -203,7 +217,8 @@ std::map<std::string, Target> all_targets() {
         {"shell", type_into_the_shell},
         {"trace", replay_a_trace},
         {"executable", space_model::try_to_load},
-        {"memory-calls", make_memory_calls},
+        {"memory-calls", make_calls_without_swap},
+        {"swap", make_calls_with_swap},
         {"checked",
          follow_the_model<Checked<mm::tlsf::Heap<>, InHeap, NoTracer, 8192, RedZones, Poison>>},
     };

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 import linux_abi;
+import mm.swap;
 #include "space_model.h"
 
 using namespace space_model;

@@ -1,17 +1,20 @@
 // A reference model of Linux's memory system calls, to compare mm.space with. It has no VMAs, page
 // tables or demand paging: every page is an entry in a map, and fork copies them all. The host
 // tests choose its steps at random, and the fuzzer chooses them from its input.
+//
+// The model knows nothing of swap, because no program may notice it. On a machine with swap, pages
+// are evicted between the steps and inside their allocations, and the backing store may fail.
 #pragma once
 #include "space_rig.h"
 
 namespace space_model {
 
-/// `Choices` has below(limit).
-template <class Format, class Choices>
+/// `Choices` has below(limit). A policy of void means no swap.
+template <class Format, class Choices, class Policy = void>
 class Model {
 public:
     explicit Model(Choices& choices)
-        : choices_(choices), file_object_(*world_.system->page_cache.create_object(&file_)),
+        : choices_(choices), world_(make_world(choices)), file_object_(*world_.system->page_cache.create_object(&file_)),
           file_bytes_(std::make_shared<Bytes>(file_.bytes.begin(), file_.bytes.end())) {}
 
     ~Model() { world_.system->page_cache.put(file_object_); }
@@ -21,6 +24,7 @@ public:
         const Pages pages{first, first + 1 + choices_.below(6)};
         world_.machine.countdown = choices_.below(4) == 0 ? 1 + choices_.below(4) : 0;
         world_.machine.has_injected_failure = false;
+        if constexpr (swaps) evict_pages();
         switch (choices_.below(22)) {
         case 0:
         case 1: mmap(pages); break;
@@ -47,7 +51,18 @@ public:
         notice_reclaimed_pages();
     }
 
+    /// For a test to see that its steps have exercised swap.
+    const auto& slots() const { return world_.machine.swap->slots; }
+
 private:
+    static constexpr bool swaps = World<Format, Policy>::swaps;
+
+    /// Swap has room for every page of every process, or else is so small that it is often full.
+    static World<Format, Policy> make_world(Choices& choices) {
+        if (!swaps) return World<Format, Policy>();
+        return World<Format, Policy>(choices.below(2) == 0 ? 256 : 4);
+    }
+
     using Bytes = std::vector<uint8_t>;
 
     struct Entry {
@@ -87,7 +102,26 @@ private:
     Advice any_advice() {
         return std::array{Advice::remove,     Advice::dontfork,   Advice::dofork,
                           Advice::wipeonfork, Advice::keeponfork, Advice::dontneed_locked,
-                          Advice::pageout}[choices_.below(7)];
+                          Advice::pageout, Advice::cold}[choices_.below(8)];
+    }
+
+    /// Evicts by the policy, and one frame by force, since the policy spares the newest pages.
+    void evict_pages() {
+        auto& swap = *world_.machine.swap;
+        world_.disk.fails_writes = choices_.below(8) == 0;
+        world_.disk.fails_reads = false;
+        world_.machine.evictions = choices_.below(3);
+        if (choices_.below(2) == 0) swap.make_room(world_.machine.frame_count);
+        if (choices_.below(8) == 0) swap.make_room(1 + choices_.below(32));
+        if (const Frame frame = choices_.below(32); swap.victims.contains(frame))
+            swap.evict_now(frame);
+        notice_reclaimed_pages();
+    }
+
+    /// Whether the page has neither a frame nor a slot.
+    static bool is_empty(const auto& tree, Page page) {
+        const auto pte = tree.find(page);
+        return !pte || (pte->is_swap_entry() && pte->frame() == 0);
     }
 
     /// A lazily freed page may lose its frame at any time, and no other page may. If one did, a
@@ -95,7 +129,7 @@ private:
     void notice_reclaimed_pages() {
         for (size_t index = 0; index < chain_.size(); ++index)
             for (auto& [page, entry] : chain_[index])
-                if (entry.is_lazily_freed && !world_.processes[index]->tree.find(page))
+                if (entry.is_lazily_freed && is_empty(world_.processes[index]->tree, page))
                     entry.private_copy.reset();
     }
 
@@ -168,7 +202,7 @@ private:
     /// Returns the error, if the page does not accept the advice.
     Result advise_page(Entry& entry, Advice advice) {
         const bool evicts = advice == Advice::dontneed || advice == Advice::free ||
-                            advice == Advice::remove || advice == Advice::pageout;
+                            advice == Advice::remove || advice == Advice::pageout || advice == Advice::cold;
         const bool needs_anonymous = advice == Advice::free || advice == Advice::wipeonfork;
         if ((evicts && entry.lock != Lock::none) || (needs_anonymous && entry.object))
             return Error::invalid;
@@ -223,7 +257,7 @@ private:
                 entry.protection != 0 && (!entry.object || entry.index < entry.object->size());
             const auto pte = memory().tables.find(page);
             require(!is_done ||
-                    (pte && includes(pte->rights(), entry.is_data() ? user_write : user_read)));
+                    (pte && !pte->is_swap_entry() && includes(pte->rights(), entry.is_data() ? user_write : user_read)));
         }
         check_result(result, is_done ? Result{0} : Error::no_memory);
     }
@@ -301,6 +335,7 @@ private:
     }
 
     void access_page(Page page, Rights access) {
+        if (swaps) world_.disk.fails_reads = choices_.below(8) == 0;
         const Outcome outcome = memory().page_fault(page, access);
         const auto found = entries().find(page);
         const uint32_t needed = access == user_write ? prot::write : prot::read;
@@ -309,15 +344,15 @@ private:
         Entry& entry = found->second;
         if (entry.object && entry.index >= entry.object->size())
             return require(outcome == Outcome::beyond_end);
+        if (outcome == Outcome::unreadable) return require(world_.disk.fails_reads);
         // If reclaim frees a page, the fault is tried again and survives an injected failure.
         require(!has_failed(outcome) || world_.machine.has_injected_failure);
         if (has_failed(outcome)) return;
 
         const auto leaf = memory().tables.find(page);
-        require(leaf && includes(leaf->rights(), access));
-        const std::byte byte = *world_.machine.kmap(leaf->frame());
-        require(byte == std::byte(entry.private_copy.value_or(
-                            entry.object ? (*entry.object)[entry.index] : 0)));
+        require(leaf && !leaf->is_swap_entry() && includes(leaf->rights(), access));
+        require(world_.load(page) ==
+                entry.private_copy.value_or(entry.object ? (*entry.object)[entry.index] : 0));
         if (access != user_write) return;
         const uint8_t value = choices_.below(256);
         world_.store(page, value);
@@ -330,7 +365,7 @@ private:
 
     Choices& choices_;
     TextFile file_;
-    World<Format> world_;
+    World<Format, Policy> world_;
     Object& file_object_;
     std::shared_ptr<Bytes> file_bytes_;
     std::vector<Entries> chain_{1};

@@ -16,6 +16,7 @@ EXPLANATIONS = {
     "no-access": "it accessed {address}, which is mapped with PROT_NONE",
     "unmapped": "it accessed {address}, where nothing is mapped",
     "beyond-end": "it accessed {address}, which lies beyond the end of a mapped file",
+    "swap-error": "its page at {address} could not be read back from the swap disk",
     "division": "it divided by zero, or a quotient overflowed",
     "floating-point": "it raised a floating-point exception that it had unmasked",
     "instruction": "it executed an illegal instruction",

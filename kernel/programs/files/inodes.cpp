@@ -1,5 +1,6 @@
 // The life of an inode, and its pages in the page cache.
 module kernel.programs;
+import config;
 import kernel;
 import linux_abi;
 import :vfs;
@@ -31,6 +32,18 @@ std::string_view Inode::head() const {
 
 namespace {
 
+/// Finds a page that the page cache has, and brings it back from swap if need be. The frame is 0
+/// if that fails, or if the page is not cached.
+mm::space::BackingFrame find_cached(const Inode& inode, Page page, Rights access) {
+    mm::space::BackingFrame found{inode.object->frame_at(page), Outcome::shared};
+    if constexpr (config::swap) {
+        if (found.frame == 0 && inode.object->is_swapped(page))
+            found = session->system.page_cache.find_or_load(*inode.object, page);
+        if (found.frame != 0) mark_accessed(found.frame, access);
+    }
+    return found;
+}
+
 /// Reads bytes that are not in the page cache. Those that the source lacks are zeros.
 void read_uncached(const Inode& inode, uint64_t position, mm::Region into) {
     size_t size = 0;
@@ -54,7 +67,9 @@ size_t Inode::read_at(uint64_t position, mm::Region into) const {
         const size_t offset = position % page_size;
         const size_t size =
             std::min<uint64_t>(std::min(into.size() - done, page_size - offset), length - position);
-        if (const Frame frame = object->frame_at(position / page_size))
+        const auto [frame, outcome] = find_cached(*this, position / page_size, mm::space::user_read);
+        if (has_failed(outcome)) break;
+        if (frame != 0)
             __builtin_memmove(&into[done], session->machine.kmap(frame) + offset, size);
         else
             read_uncached(*this, position, into.subspan(done, size));
@@ -76,16 +91,19 @@ constexpr size_t reserved_frames = 32;
 bool has_room_to_grow(const Inode& inode) {
     const bool will_be_saved = inode.mount == Mount::root && inode.links != 0;
     const size_t needed = reserved_frames + (will_be_saved ? inode.written_pages : 0);
-    const auto has_room = [=] { return memory::count_frames().free > needed; };
+    const size_t evictable = config::swap ? evictable_frames() : 0;
+    const auto has_room = [=] { return memory::count_frames().free + evictable > needed; };
     if (has_room()) return true;
     reclaim_lazy_pages();
     return memory::with_reclaim(has_room);
 }
 
-/// Clears bytes that lie in one page.
+/// Clears bytes that lie in one page. No caller can report a failure, so that kills the process.
 void clear(Inode& inode, uint64_t position, size_t size) {
-    if (const Frame frame = inode.object->frame_at(position / page_size))
-        __builtin_memset(session->machine.kmap(frame) + position % page_size, 0, size);
+    if (size == 0) return;
+    const auto [frame, outcome] = find_cached(inode, position / page_size, mm::space::user_write);
+    if (frame != 0) __builtin_memset(session->machine.kmap(frame) + position % page_size, 0, size);
+    if (is_fatal(outcome)) session->machine.fatal_fault = {0, outcome};
 }
 
 } // namespace
@@ -119,13 +137,16 @@ Inode* make_inode(uint32_t mode, Mount mount, const InodeOperations& operations)
 void mark_modified(Inode& inode) { inode.modified = inode.changed = now(); }
 
 Frame frame_for_writing(Inode& inode, Page page) {
-    if (const Frame frame = inode.object->frame_at(page)) return frame;
+    const auto [cached, outcome] = find_cached(inode, page, mm::space::user_write);
+    if (cached != 0 || is_fatal(outcome)) return cached;
     if (!has_room_to_grow(inode)) return 0;
     // The page cache loads only pages within the file, and the caller has yet to extend it.
     const uint64_t length = std::exchange(inode.length, max_file_size);
     const Frame frame = session->system.page_cache.find_or_load(*inode.object, page).frame;
     inode.length = length;
-    if (frame != 0) ++inode.written_pages;
+    if (frame == 0) return 0;
+    ++inode.written_pages;
+    if (config::swap) mark_accessed(frame, mm::space::user_write);
     return frame;
 }
 
@@ -135,7 +156,7 @@ void clear_tail(Inode& inode) {
 
 void set_length(Inode& inode, uint64_t length) {
     const Page old_pages = inode.pages();
-    clear_tail(inode);
+    if (length >= inode.length) clear_tail(inode);
     inode.length = length;
     clear_tail(inode);
     if (inode.pages() >= old_pages || !inode.object->root) return;

@@ -30,7 +30,7 @@ Result prepend_target(const Inode& link, std::string_view& rest) {
     const size_t size = link.length;
     if (size + rest.size() > buffer.size()) return Error::name_too_long;
     char* begin = &buffer[buffer.size() - rest.size() - size];
-    link.read_at(0, bytes_at(begin, size));
+    if (link.read_at(0, bytes_at(begin, size)) != size) return Error::io;
     rest = {begin, size + rest.size()};
     return 0;
 }

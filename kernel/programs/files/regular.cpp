@@ -1,6 +1,7 @@
 // Regular files. read(), write() and every shared mapping use the same frames, so they always
 // agree.
 module kernel.programs;
+import config;
 import kernel;
 import linux_abi;
 import :vfs;
@@ -20,7 +21,7 @@ struct RegularFile final : OpenFile {
         return for_each_piece(into, mm::space::user_write, [&](mm::Region piece) {
             const size_t size = inode->read_at(at, piece.first(within_page(at, piece.size())));
             at += size;
-            return Result{size};
+            return config::swap && size == 0 ? Error::io : Result{size};
         });
     }
 

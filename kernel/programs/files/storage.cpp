@@ -5,6 +5,7 @@
 // that has been changed becomes an ordinary file. The RAM file system has no holes, links or times,
 // so a hole is saved as zeros, each hard link as a copy, and a symbolic link not at all.
 module kernel.programs;
+import config;
 import kernel;
 import linux_abi;
 import :vfs;
@@ -56,8 +57,10 @@ ramfs::Error save_contents(const Inode& inode, ramfs::Node& node) {
         node.size = 0;
     }
     if (const ramfs::Error error = files().resize(node, inode.length); !error.empty()) return error;
-    inode.read_at(0, bytes_at(node.contents, node.size));
-    return {};
+    const size_t size = inode.read_at(0, bytes_at(node.contents, node.size));
+    if (size == node.size) return {};
+    files().resize(node, size);
+    return "a part of it could not be brought back from swap";
 }
 
 void save(const Dentry& dentry) {
@@ -167,8 +170,10 @@ Result copy_up(Inode& inode, uint64_t kept_size) {
     if (!open_source(inode)) return Error::no_memory;
     const Page pages = pages_for(std::min(inode.length, kept_size));
     for (Page page = 0; page < pages; ++page) {
-        if (session->system.page_cache.find_or_load(*inode.object, page).frame == 0)
-            return Error::no_space;
+        const Frame frame = session->system.page_cache.find_or_load(*inode.object, page).frame;
+        if (frame == 0) return Error::no_space;
+        // Once the source has gone, the page cannot be dropped and read again.
+        if (config::swap) mark_accessed(frame, mm::space::user_write);
         mm::preemption_point();
     }
     // The old contents go at once, so that the file is in memory only once.
