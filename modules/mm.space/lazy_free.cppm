@@ -35,7 +35,9 @@ void for_each_lazy_page(AddressSpace<M>& space, Pages pages, auto visit) {
     }
 }
 
-constexpr bool is_dirty(auto pte) { return includes(pte.access_bits(), paging::AccessBits::dirty); }
+constexpr bool is_dirty(auto pte) {
+    return !pte.is_swap_entry() && includes(pte.access_bits(), paging::AccessBits::dirty);
+}
 
 } // namespace mm::space
 

@@ -157,7 +157,7 @@ private:
     void unmap(Frame frame, Slot slot) {
         size_t count = pages_.mapping_count(frame);
         pages_.for_each_mapping(frame, [&](auto& space, auto pte) {
-            space.tables.set_swap_entry(pte.page, slot);
+            space.tables.set_swap_entry(pte.page, slot, pte);
             --space.counters().resident;
             if (slot != 0) slots_.get(slot);
         });

@@ -261,9 +261,10 @@ TEST_CASE_FIXTURE(Swapping, "the audit finds each flaw of swap") {
     slots().get(1);
     CHECK(audit() == "wrong-count-of-slot-owners");
     slots().put(1);
-    memory().tables.set_swap_entry(first, 3);
+    auto old = *memory().tables.find(first);
+    memory().tables.set_swap_entry(first, 3, old);
     CHECK(audit() == "slot-outside-swap");
-    memory().tables.set_swap_entry(first, 1);
+    memory().tables.set_swap_entry(first, 1, old);
     read(first);
     const Frame frame = std::exchange(slots()[1].frame, 0);
     CHECK(audit() == "swap-cache-astray");
