@@ -5,7 +5,7 @@ import re
 import pexpect
 import pytest
 
-from helpers import numbers
+from helpers import numbers, symbols
 from tools.boot import qemu
 from tools.boot.qemu import PANIC
 from tools.common import presets
@@ -38,7 +38,7 @@ def two_modules(tmp_path):
 
 
 @pytest.mark.parametrize(("loader", "board", "cpu", "memory"), MATRIX)
-def test_vmalloc_boots_everywhere(boot, two_modules, loader, board, cpu, memory):
+def test_vmalloc_boots_everywhere(boot, kernel, two_modules, loader, board, cpu, memory):
     script = "mem; memmap; selftest; user hello; replay second"
     # QEMU 10 refuses more RAM than the processor can address. The kernel does not use PSE-36.
     options = ["-machine", board, "-cpu", f"{cpu},+pse36" if memory == "5G" else cpu]
@@ -49,8 +49,10 @@ def test_vmalloc_boots_everywhere(boot, two_modules, loader, board, cpu, memory)
     assert ("Multiboot 1" in result.text) == (loader == "direct" or loader.endswith("1"))
     [usable], [ignored] = numbers(result, "usable_kib"), numbers(result, "ignored_kib")
     assert numbers(result, "frames_total") == [usable // 4]
-    firmware_and_kernel = 8192 if loader.startswith("uefi") else 1280
-    assert 0 < qemu.mebibytes(memory) * 1024 - usable - ignored < firmware_and_kernel
+    names = symbols(kernel("vmalloc"))
+    image = (names["image_end"] - names["image_begin"]) // 1024
+    firmware_and_frame_map = 8192 if loader.startswith("uefi") else 768
+    assert 0 < qemu.mebibytes(memory) * 1024 - usable - ignored - image < firmware_and_frame_map
     assert ("above 4 GiB" in result.text) == (ignored > 0)
     assert ignored > 0 or memory != "5G"
 
