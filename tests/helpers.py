@@ -41,6 +41,15 @@ def output_of(*command, stderr=subprocess.PIPE, **options):
     return result.stdout
 
 
+def run_gdb(*arguments):
+    """Returns what gdb prints, and then lets the machine go on.
+
+    A machine may finish before gdb has read its answer to `detach`. gdb then reports a broken pipe,
+    and since its status is that of the last command, another one follows.
+    """
+    return output_of("gdb", "-batch", "-nx", *arguments, "-ex=detach", "-ex=echo")
+
+
 def symbols(image):
     rows = output_of(llvm_tool("llvm-nm"), "--demangle", "--defined-only", image).splitlines()
     fields = (row.split(maxsplit=2) for row in rows)

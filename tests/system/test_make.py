@@ -11,7 +11,7 @@ import termios
 import pexpect
 import pytest
 
-from helpers import copy_checkout, numbers, output_of
+from helpers import copy_checkout, numbers, output_of, run_gdb
 from tools.boot.iso import Entry, make_iso
 from tools.common import ROOT, ToolError
 from tools.setup.toolchain import llvm_tool
@@ -88,7 +88,7 @@ def test_debug_waits_for_gdb(built, user_environment):
     arguments = [f"O={built}", "debug", f"GDB_PORT={port}", "CMD=mem"]
     with pexpect.spawn("make", arguments, cwd=ROOT, env=user_environment, timeout=120) as terminal:
         terminal.expect("Booting")
-        output = output_of("gdb", "-batch", "-nx", "-x", built / "gdbinit", "-ex", "detach")
+        output = run_gdb("-x", built / "gdbinit")
         assert "kernel_main (magic=920085129" in output
         terminal.expect("heap=freelist")
 

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from helpers import output_of, symbols
+from helpers import run_gdb, symbols
 from tools.boot import qemu
 
 # EFLAGS: nested task, alignment check, I/O privilege 3, direction. CR4: PAE, PSE, PGE, TSD.
@@ -28,9 +28,7 @@ def meddle(machine, kernel, tmp_path):
                     time.sleep(0.02)
                 steps = [f"target remote {socket}", f"hbreak *{address}", "continue", "delete"]
                 steps += commands
-                said = output_of(
-                    "gdb", "-batch", "-nx", *(f"-ex={step}" for step in steps), "-ex=echo done"
-                )
+                said = run_gdb(*(f"-ex={step}" for step in steps))
                 assert "Breakpoint 1," in said
                 text = running.communicate(timeout=60)[0]
             finally:

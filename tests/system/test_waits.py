@@ -9,7 +9,7 @@ from pathlib import Path
 import pexpect
 import pytest
 
-from helpers import numbers, output_of
+from helpers import numbers, output_of, run_gdb
 from tools.boot import qemu
 from tools.common import ROOT
 from tools.setup.toolchain import llvm_tool
@@ -48,8 +48,8 @@ def meddle(kernel, machine, tmp_path):
             running = pool.submit(qemu.run_to_end, command, PATIENCE)
             while not socket.exists() and not running.done():
                 time.sleep(0.05)
-            steps = [f"target remote {socket}", *steps, "detach"]
-            output_of("gdb", "-batch", "-nx", kernel("smp"), *(f"-ex={step}" for step in steps))
+            steps = [f"target remote {socket}", *steps]
+            run_gdb(kernel("smp"), *(f"-ex={step}" for step in steps))
         assert running.result().status == status, running.result().text
         return running.result()
 
