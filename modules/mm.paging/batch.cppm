@@ -58,7 +58,7 @@ public:
             Frame table = 0;
             const Result result = root_.allocate_table(table);
             if (result != Result::ok) {
-                reserved_.return_all(root_.host());
+                return_reserved();
                 return result;
             }
             add_reserved(table);
@@ -67,6 +67,8 @@ public:
     }
 
     void add_reserved(Frame table) { reserved_.push(root_.host(), table); }
+    bool has_reserved() const { return !reserved_.empty(); }
+    void return_reserved() { reserved_.return_all(root_.host()); }
     Frame take_reserved() { return reserved_.pop(root_.host()); }
 
     /// The table must have been detached from the tree.
@@ -78,9 +80,15 @@ public:
         stale_.end = std::max(stale_.end, pages.end);
     }
 
+    /// The same, after a change to a table entry.
+    void invalidate_tables(Pages pages) {
+        invalidate(pages);
+        has_changed_tables_ = true;
+    }
+
     void flush() {
         if (stale_.end == 0) return F::complete_stores();
-        root_.flush_tlb(stale_.begin, stale_.count());
+        root_.flush_tlb(stale_.begin, stale_.count(), has_changed_tables_);
         stale_ = nothing;
     }
 
@@ -96,6 +104,7 @@ private:
     TableStack<F> reserved_;
     TableStack<F> detached_;
     Pages stale_ = nothing;
+    bool has_changed_tables_ = false;
 };
 
 } // namespace mm::paging

@@ -65,6 +65,7 @@ struct WithCurrentNames : F {
     static constexpr bool caches_not_present = F::remembers_vacancies;
     static constexpr Entry present = F::valid;
     static constexpr Entry pinned = F::kept;
+    static constexpr Entry inherited = ~entry_for<F>(frame_limit<F> - 1, pinned);
 
     static constexpr Entry table_flags(unsigned level) { return F::link(level); }
     static constexpr Entry leaf_flags(unsigned level) { return F::leaf(level); }

@@ -1,8 +1,7 @@
-// Visiting the leaf PTEs of a range, and changing them in place, as mprotect does. Holes are
-// skipped, and a large page that a change covers only in part is split first.
+// Changing leaf PTEs in place: those of a range, as mprotect does, or one, as a page fault does.
 //
 // Some changes need break-before-make (see DefaultRules). For those, the first pass stores the new
-// PTE with its present bit clear. After the TLB flush, a second pass sets that bit.
+// PTE marked as broken, and not present. After the TLB flush, a second pass makes it present.
 export module mm.paging:edit_range;
 import mm.vocabulary;
 import :walk;
@@ -10,87 +9,41 @@ import :format;
 import :table_view;
 import :live;
 import :root;
+import :slice;
 import :batch;
-import :split;
 
 namespace mm::paging {
 
-/// Calls `visitor(leaf)` in address order until it returns false. Returns false if it did.
-template <Format F, TableHost H, unsigned Level>
-bool visit_range(const Root<F, H>& root, TableView<F, Level> table, Pages<PageOf<F>> pages,
-                 auto& visitor) {
-    if constexpr (Level == 0) {
-        PageOf<F> page = pages.begin;
-        for (const auto pte : table.ptes_of(pages)) {
-            if (pte != 0 && !visitor(table.leaf_at(page, pte))) return false;
-            ++page;
-        }
-    } else {
-        while (!pages.empty()) {
-            const Pages part = table.take_part(pages);
-            const auto entry = live::load(table[part.begin]);
-            if (entry == 0) continue;
-            const bool goes_on = table.points_to_table(entry)
-                                     ? visit_range(root, root.child(table, entry), part, visitor)
-                                     : visitor(table.leaf_at(part.begin, entry));
-            if (!goes_on) return false;
-        }
-    }
-    return true;
+template <Format F>
+constexpr bool needs_break(typename F::Entry old, typename F::Entry wanted) {
+    return F::needs_break(old, wanted) && (old & wanted & F::present) != 0;
 }
 
-// The next three functions replace each leaf PTE by `editor(leaf)`. They return whether they have
-// left any PTE broken, which means that it has its new value but is not present.
-
-/// If the processor sets the accessed or dirty bit meanwhile, the editor is called again.
-template <Format F, unsigned Level>
-bool edit_pte(TableView<F, Level> table, typename F::Entry& pte, PageOf<F> page,
-              const auto& editor) {
+/// Replaces a leaf PTE by `editor(leaf)`, and returns whether it has left the PTE broken. If the
+/// processor sets the accessed or dirty bit meanwhile, the editor is called again.
+template <Format F>
+[[gnu::always_inline]] inline bool edit_pte(typename F::Entry& pte, PageOf<F> page, PageOf<F> size,
+                                            auto& editor) {
     while (true) {
         const auto old = live::load(pte);
-        if (old == 0) [[unlikely]]
+        if (!is_page<F>(old)) [[unlikely]]
             return false;
-        const typename F::Entry wanted = editor(table.leaf_at(page, old));
-        if (F::needs_break(old, wanted)) [[unlikely]] {
-            if (live::replace<F>(pte, old, wanted & ~F::present)) return true;
+        const typename F::Entry wanted = editor(Leaf<F>{page, size, old});
+        if (needs_break<F>(old, wanted)) [[unlikely]] {
+            if (live::replace<F>(pte, old, make_inaccessible<F>(wanted) | F::broken)) return true;
         } else if (live::replace<F>(pte, old, wanted)) [[likely]] {
             return false;
         }
     }
 }
 
+/// Returns whether it has left any PTE broken.
 template <Format F>
-bool edit_ptes(TableView<F, 0> table, Pages<PageOf<F>> pages, auto editor) {
+[[gnu::noinline]] bool edit_slice(const Slice<F>& slice, auto editor) {
     bool has_broken = false;
-    PageOf<F> page = pages.begin;
-    for (auto& pte : table.ptes_of(pages)) has_broken |= edit_pte(table, pte, page++, editor);
-    return has_broken;
-}
-
-template <Format F, TableHost H, unsigned Level>
-bool edit_entries(FlushBatch<F, H>& batch, TableView<F, Level> table, Pages<PageOf<F>> pages,
-                  PageOf<F> largest, const auto& editor) {
-    bool has_broken = false;
-    if constexpr (Level == 0) {
-        has_broken = edit_ptes(table, pages, editor);
-        batch.invalidate(pages);
-    } else {
-        const Root<F, H>& root = batch.root();
-        while (!pages.empty()) {
-            const Pages part = table.take_part(pages);
-            auto& entry = table[part.begin];
-            if (entry == 0) continue;
-            if (!table.points_to_table(entry) && !table.fits_one_leaf(part, largest))
-                split_large_page(batch, table, part.begin);
-            if (table.points_to_table(entry)) {
-                has_broken |= edit_entries(batch, root.child(table, entry), part, largest, editor);
-                continue;
-            }
-            has_broken |= edit_pte(table, entry, part.begin, editor);
-            root.update_sharers(Level, table.index_of(part.begin));
-            batch.invalidate(part);
-        }
-    }
+    PageOf<F> page = slice.leaf_page();
+    const PageOf<F> size = slice.leaf_size();
+    for (auto& pte : slice.entries()) has_broken |= edit_pte<F>(pte, page++, size, editor);
     return has_broken;
 }
 
@@ -98,31 +51,55 @@ bool edit_entries(FlushBatch<F, H>& batch, TableView<F, Level> table, Pages<Page
 /// rule never cache an entry that is not present.
 template <Format F, TableHost H>
 void make_present(const Root<F, H>& root, Pages<PageOf<F>> pages) {
-    FlushBatch never_flushed(root);
-    const auto editor = [](Leaf<F> leaf) { return leaf.entry | F::present; };
-    edit_entries(never_flushed, root.table(), pages, largest_leaf<F>, editor);
+    const auto mend = [](Leaf<F> leaf) -> F::Entry {
+        const bool is_broken = (leaf.entry & (F::present | F::broken)) == F::broken;
+        return is_broken ? (leaf.entry & ~(F::broken | F::inaccessible)) | F::present : leaf.entry;
+    };
+    while (!pages.empty()) {
+        const Slice slice = take_slice(root, pages);
+        edit_slice(slice, mend);
+        root.update_sharers(slice.at.level, slice.at.index);
+    }
     F::complete_stores();
 }
 
-/// The batch must hold a table for every split.
+/// Replaces each leaf PTE by `editor(leaf)`, and skips holes and swap entries. No large page may
+/// straddle an end of the range.
 template <Format F, TableHost H>
-void edit_and_flush(FlushBatch<F, H>& batch, Pages<PageOf<F>> pages, PageOf<F> largest,
-                    auto editor) {
-    [[maybe_unused]] const bool has_broken =
-        edit_entries(batch, batch.root().table(), pages, largest, editor);
-    batch.finish();
+void edit_range(const Root<F, H>& root, Pages<PageOf<F>> pages, auto editor) {
+    FlushBatch batch(root);
+    [[maybe_unused]] bool has_broken = false;
+    for (Pages rest = pages; !rest.empty();) {
+        const Slice slice = take_slice(root, rest);
+        if (slice.at.level != 0 && !slice.is_large_page()) continue;
+        has_broken |= edit_slice(slice, editor);
+        root.update_sharers(slice.at.level, slice.at.index);
+        batch.invalidate(slice.pages);
+    }
+    batch.flush();
     if constexpr (F::breaks_before_making)
-        if (has_broken) make_present(batch.root(), pages);
+        if (has_broken) make_present(root, pages);
 }
 
-/// Replaces each leaf PTE by `editor(leaf)`, after splitting any that maps more than `largest`
-/// pages. It fails, with nothing changed, only if it cannot allocate a table for a split.
-template <Format F, TableHost H>
-Result edit_range(const Root<F, H>& root, Pages<PageOf<F>> pages, PageOf<F> largest, auto editor) {
-    FlushBatch batch(root);
-    const Result result = batch.reserve_tables(count_splits(root, root.table(), pages, largest));
-    if (result == Result::ok) edit_and_flush(batch, pages, largest, editor);
-    return result;
+/// Replaces the PTE of a 4 KiB page or a swap entry, flushes the TLB, and returns the old PTE with
+/// its final accessed and dirty bits. If there is no such PTE, it changes nothing and returns 0.
+template <Format F, TableHost H, class Entry = F::Entry>
+Entry replace_pte(const Root<F, H>& root, PageOf<F> page, std::type_identity_t<Entry> wanted) {
+    const Position at = walk(root, page);
+    if (at.level != 0 || at.entry() == 0) return 0;
+    live::publish();
+    Entry old = 0;
+    do old = live::load(at.entry());
+    while (!live::replace<F>(at.entry(), old, needs_break<F>(old, wanted) ? 0 : wanted));
+    if ((old & F::present) != 0)
+        root.flush_tlb(page, 1, false);
+    else
+        root.finish_mapping(page, 1, false);
+    if (needs_break<F>(old, wanted)) {
+        live::set(at.entry(), wanted);
+        F::complete_stores();
+    }
+    return old;
 }
 
 } // namespace mm::paging

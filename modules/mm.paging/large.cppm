@@ -71,8 +71,11 @@ public:
 
     /// Splits the large page that contains `page`, if populate() has mapped one there.
     void split(Tree& tree, Tree::Page page) {
-        if (!deposited_.empty() && is_large(tree, page))
-            tree.split_into(deposited_.pop(tree.host()), page);
+        if (deposited_.empty() || !is_large(tree, page)) return;
+        tree.split_into(deposited_.pop(tree.host()), page);
+        // No processor may still have the large page in its TLB when a part of it changes.
+        M& machine = *tree.host().machine;
+        if constexpr (requires { machine.finish_shootdown(); }) machine.finish_shootdown();
     }
 
 private:

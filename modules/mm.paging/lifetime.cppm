@@ -1,4 +1,4 @@
-// How a tree begins and ends. It is either created empty or adopted from a boot loader.
+// How a tree begins and ends.
 //
 // A format with a fixed root, which is PAE, needs a table below every root entry from the start.
 // Those are the fixed tables, and they last as long as the tree.
@@ -10,25 +10,14 @@ import :table_view;
 import :live;
 import :root;
 import :batch;
+import :unmap_range;
 
 namespace mm::paging {
 
-template <Format F>
-constexpr size_t fixed_table_count =
-    F::has_fixed_root
-        ? (uint64_t{1} << (F::half_bits - 12)) / TableView<F, F::top_level>::pages_per_entry
-        : 0;
-
-/// A fixed root table has only a few entries. The rest of its frame is not part of it.
-template <Format F, unsigned Level>
-std::span<typename F::Entry> all_entries(TableView<F, Level> table) {
-    const bool is_fixed_root = F::has_fixed_root && Level == F::top_level;
-    return {table.entries, is_fixed_root ? fixed_table_count<F> : table.entry_count};
-}
-
 template <Format F, TableHost H>
 std::span<typename F::Entry> fixed_entries(const Root<F, H>& root) {
-    return {root.table().entries, fixed_table_count<F>};
+    if constexpr (!F::has_fixed_root) return {};
+    return root.all_entries(root.frame(), F::top_level);
 }
 
 template <Format F, TableHost H>
@@ -55,7 +44,7 @@ Result create_tree(Root<F, H>& root, Root<F, H>* kernel, Pages<PageOf<F>> shared
         // The address of PAE's root table must fit in the 32 bits of CR3.
         const size_t shared_tables = shared.count() / Root<F, H>::RootTable::pages_per_entry;
         result = table >= four_gib ? Result::invalid
-                                   : batch.reserve_tables(fixed_table_count<F> - shared_tables);
+                                   : batch.reserve_tables(root_entry_count<F> - shared_tables);
         if (result != Result::ok) {
             root.free_table(table);
             return result;
@@ -65,68 +54,52 @@ Result create_tree(Root<F, H>& root, Root<F, H>* kernel, Pages<PageOf<F>> shared
     root.table().zero();
     if (kernel) root.start_sharing(*kernel, shared);
     add_fixed_tables(batch);
-    batch.finish();
+    F::complete_stores();
     return Result::ok;
 }
 
-/// Brings a boot loader's table into the form that this module expects, without changing any
-/// translation. An entry that is not present becomes zero. A table entry is pinned, and passes its
-/// restrictions down to the leaf PTEs. `parent` is the entry that points to `table`, or 0.
-template <Format F, TableHost H, unsigned Level>
-void adopt_table(const Root<F, H>& root, TableView<F, Level> table, typename F::Entry parent) {
-    using Entry = F::Entry;
-    for (Entry& entry : all_entries(table)) {
-        if (entry == 0) continue;
-        if ((entry & F::present) == 0) {
-            live::clear(entry);
-            continue;
-        }
-        const bool is_table = table.points_to_table(entry);
-        if (parent != 0) {
-            Entry old = 0;
-            do old = live::load(entry);
-            while (!live::replace<F>(entry, old,
-                                     F::inherit_restrictions(parent, Level + 1, old, is_table)));
-        }
-        if constexpr (Level != 0) {
-            if (!is_table) continue;
-            const FrameOf<F> frame = frame_in<F>(entry);
-            if (frame == root.frame()) { // a recursive mapping, which must not be followed
-                live::overwrite<F>(entry, entry | F::pinned);
+/// Prepares an adopted tree for unmapping everything. It removes the recursive entries, which would
+/// make the tables look like pages, and the copies of shared tables that are empty.
+template <Format F, TableHost H>
+[[gnu::cold]] void prune(FlushBatch<F, H>& batch, FrameOf<F> table, unsigned level,
+                         Pages<PageOf<F>> pages) {
+    const Root<F, H>& root = batch.root();
+    while (level != 0 && !pages.empty()) {
+        const Pages part = take_part<F>(pages, level);
+        const Position at = position_in(root, table, level, part.begin);
+        if (!root.points_to_table(at)) continue;
+        const FrameOf<F> child = frame_in<F>(at.entry());
+        const bool is_recursive = root.is_recursive(at);
+        if (!is_recursive) {
+            prune(batch, child, level - 1, part);
+            if (root.is_pinned(at) || !root.is_table_empty({root.entries_at(child), 0, 0}))
                 continue;
-            }
-            adopt_table(root, root.child(table, entry), entry);
-            live::overwrite<F>(entry, root.make_table_entry(frame, Level) | F::pinned);
         }
+        root.clear_entry(at);
+        batch.invalidate_tables(part);
+        if (!is_recursive) batch.free_after_flush(child);
     }
 }
 
+/// Unmaps one half of the address space, which splits no large page and so cannot fail.
 template <Format F, TableHost H>
-Result adopt_tree(Root<F, H>& root, FrameOf<F> table) {
-    const typename F::Entry* entries = root.entries_at(table);
-    size_t missing = 0;
-    for (const auto entry : std::span(entries, fixed_table_count<F>))
-        missing += (entry & F::present) == 0;
-    FlushBatch batch(root);
-    const Result result = batch.reserve_tables(missing);
-    if (result != Result::ok) return result;
-    root.set_frame(table);
-    adopt_table(root, root.table(), 0);
-    add_fixed_tables(batch);
-    batch.finish();
-    return Result::ok;
+void unmap_half(const Root<F, H>& root, Pages<PageOf<F>> half, bool is_adopted) {
+    if (is_adopted) {
+        FlushBatch batch(root);
+        prune(batch, root.frame(), F::top_level, half);
+        batch.finish();
+    }
+    unmap_range(root, half, IgnoreLeaves{});
 }
 
 /// Frees what is left of a tree once all its pages are unmapped.
 template <Format F, TableHost H>
-void free_tree(Root<F, H>& root, bool owns_root_table) {
-    FlushBatch batch(root);
+void free_tree(Root<F, H>& root, bool is_adopted) {
     for (auto& entry : fixed_entries(root))
         if (entry != 0 && (entry & F::pinned) == 0)
-            batch.free_after_flush(frame_in<F>(std::exchange(entry, 0)));
-    if (owns_root_table) batch.free_after_flush(root.frame());
+            root.free_table(frame_in<F>(std::exchange(entry, 0)));
+    if (!is_adopted) root.free_table(root.frame());
     root.set_frame(0);
-    batch.finish();
 }
 
 } // namespace mm::paging

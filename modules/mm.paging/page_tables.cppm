@@ -38,7 +38,10 @@ public:
     constexpr explicit PageTables(M& machine) : tree_({&machine}) {}
 
     /// Takes over an existing root table and the tables below it, which are never freed.
-    void adopt(Physical directory) { tree_.adopt(directory.value / page_size); }
+    /// Returns false, with nothing changed, if Tree::adopt() refuses them.
+    bool adopt(Physical directory) {
+        return tree_.adopt(directory.value / page_size) == Result::ok;
+    }
 
     /// Creates a process's tables. They are empty below `boundary`, and share the kernel's above
     /// it.
@@ -66,7 +69,7 @@ public:
         if (result != Result::occupied) return result == Result::ok;
         large_.split(tree_, page_of(page));
         const auto old = tree_.find(page_of(page));
-        if (tree_.remap(page_of(page), number_of(frame), rights) != Result::ok) return false;
+        if (tree_.set(page_of(page), number_of(frame), rights) != Result::ok) return false;
         if (includes(old->rights(), Rights::owned) && old->frame() != number_of(frame))
             free_adjacent(old->frame(), 1);
         finish_shootdown();

@@ -14,15 +14,21 @@ export import :live;
 export import :root;
 
 // Ranges and large pages.
+export import :slice;
 export import :batch;
 export import :map_range;
 export import :split;
 export import :unmap_range;
 export import :edit_range;
+export import :clone;
 
 // A whole tree.
 export import :lifetime;
+export import :adopt;
+export import :restrictions;
 export import :tree;
+export import :memory_types;
+export import :encoding;
 export import :checked;
 
 // The other formats.

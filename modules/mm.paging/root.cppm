@@ -17,7 +17,8 @@ import :live;
 export namespace mm::paging {
 
 /// What a tree needs from the kernel around it. A host is a small handle, which the tree copies.
-/// Unlike the tree, it works with addresses and bytes.
+/// Unlike the tree, it works with addresses and bytes. It may also have flush_leaves(), which is
+/// then called instead of flush() when no table entry has changed.
 template <class H>
 concept TableHost = requires(const H host, uint64_t table, uint64_t address, uint64_t size) {
     { host.take_table() } -> std::same_as<uint64_t>; // allocates a frame; 0 if there is none
@@ -44,6 +45,7 @@ public:
     Root& operator=(const Root&) = delete;
 
     const H& host() const { return host_; }
+    H& host() { return host_; }
 
     /// The root table's frame, or 0 while there is no tree.
     Frame frame() const { return frame_; }
@@ -57,10 +59,8 @@ public:
 
     RootTable table() const { return {entries_at(frame_)}; }
 
-    /// Returns the table that `entry`, a table entry of `parent`, points to.
-    template <unsigned Level>
-    TableView<F, Level - 1> child(TableView<F, Level> /*parent*/, Entry entry) const {
-        return {entries_at(frame_in(entry))};
+    std::span<Entry> all_entries(Frame table, unsigned level) const {
+        return {entries_at(table), level == top_level ? root_entry_count<F> : entry_count<F>};
     }
 
     /// Returns the bits of the page number that index a table at `level`. If it can, it shifts in
@@ -82,18 +82,29 @@ public:
         return (at.entry() & F::pinned) != 0 || (F::has_fixed_root && at.level == top_level);
     }
 
+    static bool is_recursive(Position at) { return (at.entry() & F::recursive) != 0; }
+
     // Changing entries.
 
     static Entry make_table_entry(Frame table, unsigned level) {
         return entry_for<F>(table, F::table_flags(level));
     }
 
-    /// Sets an entry that is not present, on the path to `page`.
+    /// Sets an entry that is zero, on the path to `page`.
     void set_entry(Position at, Page page, Entry value) const {
+        store_entry(at, value);
+        finish_mapping(page, 1, at.level != 0);
+    }
+
+    /// The caller must call finish_mapping() afterwards.
+    void store_entry(Position at, Entry value) const {
         live::publish();
         live::set(at.entry(), value);
         update_sharers(at.level, at.index);
-        finish_mapping(page, 1);
+        // A fixed root changes only if it has outlived the kernel's tables that it shared. A flush
+        // of this size makes the host load the root register again.
+        if (F::has_fixed_root && at.level == top_level)
+            flush_tlb(at.index * RootTable::pages_per_entry, RootTable::pages_per_entry, true);
     }
 
     /// The caller must flush the TLB afterwards.
@@ -103,16 +114,20 @@ public:
     }
 
     /// Makes new mappings take effect. Most processors need no TLB flush for that.
-    void finish_mapping(Page first, Page count) const {
+    void finish_mapping(Page first, Page count, bool has_new_tables) const {
         if constexpr (F::caches_not_present)
-            flush_tlb(first, count);
+            flush_tlb(first, count, has_new_tables);
         else
             F::complete_stores();
     }
 
-    void flush_tlb(Page first, Page count) const {
+    void flush_tlb(Page first, Page count, [[maybe_unused]] bool has_changed_tables) const {
+        const uint64_t address = uint64_t{first} * page_size;
+        const uint64_t size = uint64_t{count} * page_size;
         F::complete_stores();
-        host_.flush(uint64_t{first} * page_size, uint64_t{count} * page_size);
+        if constexpr (requires { host_.flush_leaves(address, size); })
+            if (!has_changed_tables) return host_.flush_leaves(address, size);
+        host_.flush(address, size);
     }
 
     // Allocating tables.
@@ -162,8 +177,15 @@ public:
         shared_begin_ = shared_end_ = 0;
     }
 
+    /// A processor that has loaded a sharer's fixed root must load it again. For other formats, the
+    /// flush that follows when the kernel's pages are unmapped is enough.
     void detach_sharers() {
-        while (!sharers_.is_empty()) sharers_.first()->stop_sharing();
+        while (Root* sharer = sharers_.first()) {
+            const Pages shared{sharer->shared_begin_ * RootTable::pages_per_entry,
+                               sharer->shared_end_ * RootTable::pages_per_entry};
+            sharer->stop_sharing();
+            if (F::has_fixed_root) sharer->flush_tlb(shared.begin, shared.count(), true);
+        }
     }
 
     /// Whether this tree shares a range of the kernel's. Only the kernel's tree may change it.

@@ -1,4 +1,4 @@
-// A view of one table at a known level, with the arithmetic that operations on ranges need.
+// The arithmetic of tables and ranges, the kinds of entry, and a view of one table.
 //
 // Pages and frames are identified by number, not by address. The end of a range therefore always
 // fits in its type, even if it is 2^64, and most 32-bit formats need no 64-bit arithmetic.
@@ -38,7 +38,8 @@ constexpr F::Entry entry_for(FrameOf<F> frame, typename F::Entry flags) {
     return frame << F::frame_shift | flags;
 }
 
-/// A leaf PTE, and the page that it maps, which may be a large page.
+/// A leaf PTE, and the page that it maps, which may be a large page. For a swap entry, frame() is
+/// the number that it holds, and the rights and access bits mean nothing.
 template <Format F>
 struct Leaf {
     PageOf<F> page;  // the first 4 KiB page
@@ -46,6 +47,9 @@ struct Leaf {
     F::Entry entry;
 
     constexpr FrameOf<F> frame() const { return frame_in<F>(entry) & ~FrameOf<F>{count - 1}; }
+    constexpr bool is_swap_entry() const {
+        return F::inaccessible != 0 && (entry & (F::present | F::inaccessible)) == 0;
+    }
     constexpr Rights rights() const { return F::rights_of(entry); }
     constexpr AccessBits access_bits() const { return F::access_bits_of(entry); }
 };
@@ -61,13 +65,80 @@ constexpr bool is_table_entry(typename F::Entry entry, unsigned level) {
     return level != 0 && entry != 0 && (level > F::highest_leaf || F::points_to_table(entry));
 }
 
+/// Whether a leaf PTE maps a page, accessible or not, as opposed to being zero or a swap entry.
+template <Format F>
+constexpr bool is_page(typename F::Entry pte) {
+    return F::inaccessible == 0 ? pte != 0 : (pte & (F::present | F::inaccessible)) != 0;
+}
+
+template <Format F>
+constexpr F::Entry make_inaccessible(typename F::Entry pte) {
+    return (pte & ~(F::present | F::broken)) | F::inaccessible;
+}
+
+template <Format F>
+constexpr F::Entry make_swap_entry(FrameOf<F> number) {
+    constexpr typename F::Entry not_zero = 1
+                                           << 2; // neither present nor inaccessible, in any format
+    return entry_for<F>(number, not_zero);
+}
+
+template <Format F>
+constexpr size_t entry_count = page_size / sizeof(typename F::Entry);
+
+/// By level. A 64-bit shift would be a library call on some 32-bit processors.
+template <Format F>
+constexpr auto pages_per_entry = [] {
+    std::array<PageOf<F>, F::top_level + 1> counts{1};
+    for (unsigned level = 1; level <= F::top_level; ++level)
+        counts[level] = counts[level - 1] * entry_count<F>;
+    return counts;
+}();
+
+/// The size of the format's largest page, in 4 KiB pages.
+template <Format F>
+constexpr PageOf<F> largest_leaf = pages_per_entry<F>[F::highest_leaf];
+
+/// The valid pages: the lower half of the address space and, in a 64-bit format, the upper half.
+template <Format F>
+constexpr auto halves = [] {
+    using Half = Pages<PageOf<F>>;
+    constexpr uint64_t size = uint64_t{1} << (F::half_bits - 12);
+    constexpr uint64_t end = uint64_t{1} << (64 - 12);
+    if constexpr (F::half_bits == 32)
+        return std::array<Half, 1>{Half{0, size}};
+    else
+        return std::array<Half, 2>{Half{0, size}, Half{end - size, end}};
+}();
+
+/// A fixed root table has only a few entries. The rest of its frame is not part of it.
+template <Format F>
+constexpr size_t root_entry_count =
+    F::has_fixed_root ? halves<F>[0].end / pages_per_entry<F>[F::top_level] : entry_count<F>;
+
+/// Removes from the front of `rest` the pages that have the same entry at `level`, and returns
+/// them. It does the job of Linux's pmd_addr_end().
+template <Format F>
+constexpr Pages<PageOf<F>> take_part(Pages<PageOf<F>>& rest, unsigned level) {
+    const PageOf<F> size = pages_per_entry<F>[level];
+    const PageOf<F> end = std::min(rest.end, (rest.begin | (size - 1)) + 1);
+    return {std::exchange(rest.begin, end), end};
+}
+
+/// Whether one leaf PTE at `level` can map `part`, if a leaf may map up to `largest` pages.
+template <Format F>
+constexpr bool fits_one_leaf(Pages<PageOf<F>> part, unsigned level, PageOf<F> largest) {
+    return level <= F::highest_leaf && part.count() == pages_per_entry<F>[level] &&
+           part.count() <= largest;
+}
+
 template <Format F, unsigned Level>
 struct TableView {
     using Entry = F::Entry;
     using Page = PageOf<F>;
 
-    static constexpr size_t entry_count = page_size / sizeof(Entry);
-    static constexpr Page pages_per_entry = Page{1} << Level * std::countr_zero(entry_count);
+    static constexpr size_t entry_count = paging::entry_count<F>;
+    static constexpr Page pages_per_entry = paging::pages_per_entry<F>[Level];
 
     /// A loop over a whole table handles this many entries at a time, which the compiler unrolls.
     static constexpr size_t chunk = 16;
@@ -77,35 +148,17 @@ struct TableView {
     static constexpr size_t index_of(Page page) { return page / pages_per_entry % entry_count; }
     Entry& operator[](Page page) const { return entries[index_of(page)]; }
 
-    /// Returns the PTEs of `pages`, which must all be in this table. Only for level 0.
-    std::span<Entry> ptes_of(Pages<Page> pages) const {
-        return {&entries[index_of(pages.begin)], static_cast<size_t>(pages.count())};
-    }
-
     /// Returns all the pages that have the same entry as `page`.
     static constexpr Pages<Page> entry_range(Page page) {
         const Page first = page / pages_per_entry * pages_per_entry;
         return {first, first + pages_per_entry};
     }
 
-    /// Removes from the front of `rest` the pages that have the same entry, and returns them. It
-    /// does the job of Linux's pmd_addr_end().
     static constexpr Pages<Page> take_part(Pages<Page>& rest) {
-        const Page end = std::min(rest.end, entry_range(rest.begin).end);
-        return {std::exchange(rest.begin, end), end};
-    }
-
-    /// Whether one leaf PTE at this level can map `part`, if a leaf may map up to `largest` pages.
-    static constexpr bool fits_one_leaf(Pages<Page> part, Page largest) {
-        return Level <= F::highest_leaf && part.count() == pages_per_entry &&
-               pages_per_entry <= largest;
+        return paging::take_part<F>(rest, Level);
     }
 
     static constexpr bool points_to_table(Entry entry) { return is_table_entry<F>(entry, Level); }
-
-    static constexpr Leaf<F> leaf_at(Page page, Entry entry) {
-        return {entry_range(page).begin, pages_per_entry, entry};
-    }
 
     /// Only for a table that no processor can see yet. Clearing it in chunks saves 1,800
     /// instructions on i386, during which a kernel holds its lock.

@@ -10,14 +10,21 @@ import :format;
 import :table_view;
 import :live;
 import :root;
+import :slice;
 import :batch;
 import :map_range;
 import :split;
 import :unmap_range;
 import :edit_range;
+import :clone;
 import :lifetime;
+import :adopt;
+import :restrictions;
 
 export namespace mm::paging {
+
+template <Format F, TableHost H>
+class CheckedTree;
 
 template <Format F, TableHost H>
 class Tree {
@@ -42,6 +49,7 @@ public:
     /// The root table's frame, or 0 while there is no tree.
     Frame root() const { return root_.frame(); }
     const H& host() const { return root_.host(); }
+    H& host() { return root_.host(); }
 
     // ---- One 4 KiB page ----
 
@@ -49,12 +57,12 @@ public:
         return entry_for<F>(frame, F::leaf_flags(0) | permissions(rights));
     }
 
-    /// Returns the leaf PTE that maps `page`, which may be that of a large page.
+    /// Returns the leaf PTE of `page`, which may be that of a large page, or a swap entry.
     std::optional<Leaf<F>> find(Page page) const {
         const Position at = walk(root_, page);
         const Entry entry = live::load(at.entry());
         if (entry == 0) return std::nullopt;
-        const Page count = F::highest_leaf == 0 ? 1 : pages_per_entry[at.level];
+        const Page count = F::highest_leaf == 0 ? 1 : pages_per_entry<F>[at.level];
         return Leaf<F>{page & ~(count - 1), count, entry};
     }
 
@@ -66,93 +74,131 @@ public:
     }
 
     Result map_page(Page page, Frame frame, Rights rights) {
-        return paging::map_page(root_, page, make_pte(frame, rights));
+        return map_pte(page, make_pte(frame, rights));
     }
 
-    /// Moves a page to another frame. It does nothing if the page is not mapped.
+    /// Points a 4 KiB page, or a swap entry, at another frame. It needs no table.
     Result remap(Page page, Frame frame, Rights rights) {
-        const Entry pte = make_pte(frame, rights);
-        live::publish();
-        return edit_range(root_, {page, page + 1}, 1, [=](Leaf<F> /*leaf*/) { return pte; });
+        return remap_pte(page, make_pte(frame, rights));
+    }
+
+    // The same two, for a PTE that the caller has made.
+    Result map_pte(Page page, Entry pte) { return paging::map_page(root_, page, pte); }
+    Result remap_pte(Page page, Entry pte) {
+        return replace_pte(root_, page, pte) != 0 ? Result::ok : Result::unmapped;
     }
 
     /// Maps a page, and replaces any mapping that it has.
     Result set(Page page, Frame frame, Rights rights) {
-        Entry* pte = find_pte(page);
-        if (!pte || *pte == 0 || F::breaks_before_making) {
-            const Result result = map_page(page, frame, rights);
-            return result == Result::occupied ? remap_out_of_line(page, frame, rights) : result;
-        }
-        live::publish();
-        live::overwrite<F>(*pte, make_pte(frame, rights));
-        root_.flush_tlb(page, 1);
-        return Result::ok;
+        const Result result = split({page, page + 1});
+        if (result != Result::ok || remap(page, frame, rights) == Result::ok) return result;
+        return map_page(page, frame, rights);
+    }
+
+    /// Turns a 4 KiB page, a swap entry or a hole into a swap entry that holds `number`. `old` gets
+    /// the PTE from before, with its final accessed and dirty bits. Only a hole can need tables.
+    Result set_swap_entry(Page page, Frame number, Leaf<F>& old) {
+        old = {page, 1, replace_pte(root_, page, make_swap_entry<F>(number))};
+        return old.entry != 0 ? Result::ok : map_pte(page, make_swap_entry<F>(number));
     }
 
     // ---- Ranges ----
 
     /// Maps pages that are not mapped yet to the contiguous frames from `first` on.
     Result map(Pages pages, Frame first, Rights rights) {
-        const Frame offset = first - pages.begin;
-        // A large page and its frames must both be aligned to its size, so that size must divide
-        // the offset between them.
-        const Page sizes =
-            static_cast<Page>(offset) | (includes(rights, Rights::small) ? 1 : largest_);
-        const Page largest = sizes & (0 - sizes); // the lowest bit that is set
-        return map_range(root_, root_.table(), pages,
-                         Target<F, Contiguous<F>>{{offset}, permissions(rights), largest});
+        return map(pages, first, leaf_flags(rights), includes(rights, Rights::small));
+    }
+
+    Result map(Pages pages, Frame first, const LeafFlags<F>& flags, bool is_small) {
+        return map_contiguous(root_, pages, first, flags, is_small ? 1 : largest_);
     }
 
     /// Maps pages that are not mapped yet to `frame_at(0)`, `frame_at(1)` and so on. It uses no
     /// large pages.
     template <class FrameAt>
     Result map_each(Pages pages, Rights rights, FrameAt frame_at) {
-        return map_range(root_, root_.table(), pages, scattered(pages, rights, frame_at));
+        return map_range(root_, pages, scattered(pages, rights, frame_at));
     }
 
-    /// Skips holes, and calls `removed(leaf)` for each leaf PTE. That call may come before the TLB
-    /// flush, so it must not reuse the frame yet.
-    template <class Removed>
-    Result unmap(Pages pages, Removed removed) {
+    /// Skips holes, and calls `removed(leaf)` for each page and swap entry. That call may come
+    /// before the TLB flush, so it must not reuse a frame that a processor can still reach.
+    template <class Removed = IgnoreLeaves>
+    Result unmap(Pages pages, Removed removed = {}) {
         const Entry pte = pages.count() == 1 ? unmap_page(root_, pages.begin) : 0;
-        if (pte == 0) return unmap_range(root_, pages, removed);
-        removed(Leaf<F>{pages.begin, 1, pte});
-        return Result::ok;
+        if (pte != 0) {
+            removed(Leaf<F>{pages.begin, 1, pte});
+            return Result::ok;
+        }
+        const Result result = split_range(root_, pages, largest_leaf<F>);
+        if (result == Result::ok) unmap_range(root_, pages, removed);
+        return result;
     }
 
-    Result unmap(Pages pages) {
-        return unmap(pages, [](Leaf<F> /*leaf*/) {});
+    /// Like unmap(), for tables that other processors may be using. It first makes all the pages
+    /// inaccessible and flushes the TLB, so `released(leaf)` may free each frame at once.
+    template <class Released>
+    Result release(Pages pages, Released released) {
+        const Result result =
+            edit(pages, [](Leaf<F> leaf) { return make_inaccessible<F>(leaf.entry); });
+        if (result == Result::ok) unmap_range(root_, pages, released);
+        return result;
     }
 
-    /// Calls `visitor(leaf)` in address order until it returns false, and returns false if it did.
-    /// The visitor sees the whole of a large page, even if that extends beyond the range.
+    /// Calls `visitor(leaf)` for each page and swap entry, in address order, until it returns
+    /// false, and returns false if it did. It sees the whole of a large page that extends beyond
+    /// the range.
     template <class Visitor>
     bool visit(Pages pages, Visitor visitor) const {
-        return visit_range(root_, root_.table(), pages, visitor);
+        return visit_range(root_, pages, visitor);
+    }
+
+    /// Splits the large pages that overlap the range, until it has only 4 KiB pages.
+    Result split(Pages pages) { return split_range(root_, pages, 1); }
+
+    /// Replaces each page's PTE by `editor(leaf)`, which may be called more than once. It first
+    /// splits any large page that is only partly in the range.
+    template <class Editor>
+    Result edit(Pages pages, Editor editor) {
+        const Result result = split_range(root_, pages, largest_leaf<F>);
+        if (result == Result::ok) edit_range(root_, pages, editor);
+        return result;
+    }
+
+    /// Returns the editor that gives a page these permissions.
+    auto protector(Rights rights) const {
+        return [flags = permissions(rights)](Leaf<F> leaf) {
+            return F::with_permissions(leaf.entry, flags);
+        };
     }
 
     /// With Rights::small it also splits every large page in the range.
     Result protect(Pages pages, Rights rights) {
-        const Entry flags = permissions(rights);
-        return edit_range(root_, pages, includes(rights, Rights::small) ? 1 : largest_leaf<F>,
-                          [=](Leaf<F> leaf) { return F::with_permissions(leaf.entry, flags); });
+        const Result result = includes(rights, Rights::small) ? split(pages) : Result::ok;
+        return result == Result::ok ? edit(pages, protector(rights)) : result;
     }
 
-    /// Gives each leaf PTE the permissions `rights_for(leaf)`, which may be called more than once.
+    /// Gives each page the permissions `rights_for(leaf)`.
     template <class RightsFor>
     Result protect_each(Pages pages, RightsFor rights_for) {
-        return edit_range(root_, pages, largest_leaf<F>, [&](Leaf<F> leaf) {
-            return F::with_permissions(leaf.entry, permissions(rights_for(leaf)));
-        });
+        return edit(pages, [&](Leaf<F> leaf) { return protector(rights_for(leaf))(leaf); });
     }
 
-    /// Adds each leaf PTE's accessed and dirty bits to `found`, and clears those in `unwanted`. No
-    /// bit is lost if a processor sets it concurrently.
+    /// Adds each page's accessed and dirty bits to `found`, and clears those in `unwanted`. No bit
+    /// is lost if a processor sets it concurrently.
     Result collect(Pages pages, AccessBits unwanted, AccessBits& found) {
-        return edit_range(root_, pages, largest_leaf<F>, [&](Leaf<F> leaf) {
+        return edit(pages, [&](Leaf<F> leaf) {
             found = found | leaf.access_bits();
             return F::clear_access_bits(leaf.entry, unwanted);
         });
+    }
+
+    /// Gives `child` the pages and swap entries of a range, at `first` onwards, where it must have
+    /// none yet. In both trees, each page's PTE becomes `editor(leaf)`. It does all this or
+    /// nothing.
+    template <class Editor>
+    Result clone(Tree& child, Pages pages, Page first, Editor editor) {
+        return Cloner<F, H, Editor>(child.root_, first - pages.begin, child.largest_, editor)
+            .clone(root_, pages);
     }
 
     /// Splits the large page at level 1 that contains `page`. It cannot fail, because the caller
@@ -160,7 +206,7 @@ public:
     void split_into(Frame table, Page page) {
         FlushBatch batch(root_);
         batch.add_reserved(table);
-        edit_and_flush(batch, {page, page + 1}, 1, [](Leaf<F> leaf) { return leaf.entry; });
+        make_splits(batch, {page, page + 1}, 1);
     }
 
     // ---- Runs: ranges that lie within one table at level 0 ----
@@ -171,47 +217,29 @@ public:
         if (run.count() == 1) return map_page(run.begin, frame_at(0), rights);
         const Position at = walk(root_, run.begin);
         if (at.level != 0) return map_each(run, rights, frame_at);
-        return map_ptes(root_, Table<0>{at.table}, run, scattered(run, rights, frame_at));
+        if (!is_hole(Slice<F>{at, run})) return Result::occupied;
+        live::publish();
+        set_ptes(&at.entry(), run, scattered(run, rights, frame_at));
+        root_.finish_mapping(run.begin, run.count(), false);
+        return Result::ok;
     }
 
     /// The fast path of unmap(), which does for several PTEs what unmap_page() does for one.
     template <class Removed>
     [[gnu::always_inline]] Result unmap_run(Pages run, Removed removed) {
-        const Position last = walk(root_, run.end - 1);
-        if (run.count() == 1 || last.level != 0) return unmap(run, removed);
-        clear_ptes(Table<0>{last.table}, run, removed);
+        const Position first = walk(root_, run.begin);
+        if (run.count() == 1 || first.level != 0) return unmap(run, removed);
+        clear_entries(Slice<F>{first, run}, removed);
+        const Position last{first.table, first.index + static_cast<size_t>(run.count()) - 1, 0U};
         flush_and_free_tables(root_, last, run.begin, run.count());
         return Result::ok;
-    }
-
-    /// A run of mapped pages with no hole. It refers to their PTEs, and holds no copy.
-    struct Run {
-        Pages pages;
-        const Entry* ptes;
-
-        Frame frame_at(size_t index) const { return frame_in<F>(ptes[index]); }
-    };
-
-    /// Returns the first such run in `pages`, or an empty one if no page is mapped. The range must
-    /// have no large pages.
-    Run first_run(Pages pages) const {
-        const auto skip_to = [&](Leaf<F> leaf) {
-            pages.begin = leaf.page;
-            return false;
-        };
-        if (visit(pages, skip_to)) return {};
-        const Pages part = Table<1>::take_part(pages);
-        const Entry* first = find_pte(part.begin);
-        const Entry* end =
-            std::find_if(first, first + part.count(), [](Entry pte) { return pte == 0; });
-        return {{part.begin, part.begin + static_cast<Page>(end - first)}, first};
     }
 
     // ---- The whole tree ----
 
     /// Creates a tree that maps nothing.
     Result create() {
-        owns_root_table_ = true;
+        is_adopted_ = false;
         return create_tree<F, H>(root_, nullptr, {});
     }
 
@@ -222,17 +250,19 @@ public:
         const bool is_whole =
             (shared.begin | shared.end) % RootTable::pages_per_entry == 0 && !shared.empty();
         if (!is_whole || kernel.root_.is_sharer() || kernel.root() == 0) return Result::invalid;
-        owns_root_table_ = true;
+        is_adopted_ = false;
         const Result result = create_tree(root_, &kernel.root_, shared);
         if (result == Result::ok) limit(kernel.largest_, kernel.always_);
         return result;
     }
 
-    /// Takes over existing tables, such as a boot loader's, and pins them so that they are never
-    /// freed. No translation changes, but entries do, so reload the root register afterwards.
+    /// Takes over existing tables, such as a boot loader's, as adopt.cppm describes, and lifts
+    /// their restrictions. Entries change, so reload the root register afterwards.
     Result adopt(Frame root) {
-        owns_root_table_ = false;
-        return adopt_tree(root_, root);
+        is_adopted_ = true;
+        const Result result = Adoption(root_, root, [](Leaf<F> /*leaf*/) { return true; }).run();
+        if (result == Result::ok) lift_all_restrictions(root_);
+        return result;
     }
 
     /// Adapts the tree to a processor that lacks a feature. From now on no leaf PTE maps more than
@@ -247,8 +277,7 @@ public:
         if (root() == 0) return;
         root_.stop_sharing();
         root_.detach_sharers();
-        unmap(lower_half); // This splits no large page, so it cannot fail.
-        if (has_upper_half) unmap(upper_half);
+        for (const Pages pages : halves<F>) unmap_half(root_, pages, is_adopted_);
         destroy_empty();
     }
 
@@ -256,57 +285,53 @@ public:
     void destroy_empty() {
         if (root() == 0) return;
         root_.stop_sharing();
-        free_tree(root_, owns_root_table_);
+        free_tree(root_, is_adopted_);
     }
 
     /// Whether any of the pages is in the range that this tree shares with the kernel's.
     bool is_any_shared(Pages pages) const { return root_.is_any_shared(pages); }
 
     /// Counts the tables below the root table, except those that are shared with the kernel's tree.
-    size_t table_count() const { return count_below(root_.table()); }
+    size_t table_count() const { return count_below(root(), F::top_level); }
 
     /// The name that earlier releases gave to destroy_empty().
     void destroy_vacant() { destroy_empty(); }
 
 private:
-    /// By level. A 64-bit shift would be a library call on some 32-bit processors.
-    static constexpr auto pages_per_entry = [] {
-        std::array<Page, F::top_level + 1> counts{};
-        for (unsigned level = 0; level <= F::top_level; ++level)
-            counts[level] = Page{1} << level * Root<F, H>::index_bits;
-        return counts;
-    }();
+    template <Format, TableHost>
+    friend class CheckedTree;
 
     Entry permissions(Rights rights) const { return F::permission_flags(rights | always_); }
 
+    LeafFlags<F> leaf_flags(Rights rights) const {
+        LeafFlags<F> flags{};
+        for (unsigned level = 0; level <= F::highest_leaf; ++level)
+            flags[level] = F::leaf_flags(level) | permissions(rights);
+        return flags;
+    }
+
     auto scattered(Pages pages, Rights rights, auto frame_at) const {
         const auto frame_of = [=](Page page) { return frame_at(page - pages.begin); };
-        return Target<F, decltype(frame_of)>{frame_of, permissions(rights), 1};
+        return Target<F, decltype(frame_of)>{frame_of, leaf_flags(rights), 1};
     }
 
-    /// Keeps the code for ranges out of set(), which is on the path of every page fault.
-    [[gnu::noinline]] Result remap_out_of_line(Page page, Frame frame, Rights rights) {
-        return remap(page, frame, rights);
-    }
-
-    template <unsigned Level>
-    size_t count_below([[maybe_unused]] Table<Level> table) const {
+    size_t count_below(Frame table, unsigned level) const {
         size_t count = 0;
-        if constexpr (Level != 0) {
-            for (const Entry& entry : all_entries(table)) {
-                const bool is_shared =
-                    Level == F::top_level && root_.is_shared(&entry - table.entries);
-                if (table.points_to_table(entry) && !is_shared)
-                    count += 1 + count_below(root_.child(table, entry));
-            }
+        const std::span entries = root_.all_entries(table, level);
+        for (size_t index = 0; level != 0 && index < entries.size(); ++index) {
+            const Position at{entries.data(), index, level};
+            const bool is_shared = level == F::top_level && root_.is_shared(index);
+            if (root_.points_to_table(at) && !root_.is_recursive(at) && !is_shared)
+                count += 1 + count_below(frame_in<F>(at.entry()), level - 1);
         }
         return count;
     }
 
-    Root<F, H> root_;
-    Page largest_ = largest_leaf<F>;
+    // A `struct kpt` has no room for padding.
+    [[no_unique_address]] Root<F, H> root_;
+    uint32_t largest_ = largest_leaf<F>;
     Rights always_ = Rights::read;
-    bool owns_root_table_ = false;
+    bool is_adopted_ = false;
 };
 
 } // namespace mm::paging

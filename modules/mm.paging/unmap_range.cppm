@@ -1,12 +1,12 @@
-// Unmapping a range of pages. Holes are skipped, a large page that is only partly in the range is
-// split first, and a table that becomes empty is freed. Continuing the example of map_range.cppm,
-// unmapping the range from 0 to 3 MiB gives:
+// Unmapping a range of pages. Holes are skipped, and a table that becomes empty is freed.
+// Continuing the example of map_range.cppm, splitting at 3 MiB and unmapping everything below
+// gives:
 //
 //     level 1   |  not present  |  table entry  |  2 MiB page  |  not present  |
 //     level 0    (table freed)  |       . . 4K..|
 //
-// These functions call `removed(leaf)` for each leaf PTE that they clear. That happens before the
-// TLB flush, so the callback must not reuse the frame yet.
+// These functions call `removed(leaf)` for each page and swap entry that they clear. That happens
+// before the TLB flush, so the callback must not reuse a frame that was present.
 export module mm.paging:unmap_range;
 import mm.vocabulary;
 import :walk;
@@ -14,72 +14,62 @@ import :format;
 import :table_view;
 import :live;
 import :root;
+import :slice;
 import :batch;
-import :split;
 
 namespace mm::paging {
 
-/// Returns whether any of the pages was mapped. The caller flushes the TLB.
+/// Returns the old entries, ORed together. The caller flushes the TLB.
 template <Format F>
-bool clear_ptes(TableView<F, 0> table, Pages<PageOf<F>> pages, auto& removed) {
+[[gnu::always_inline]] inline F::Entry clear_entries(const Slice<F>& slice, auto& removed) {
     typename F::Entry any = 0;
-    PageOf<F> page = pages.begin;
-    for (auto& pte : table.ptes_of(pages)) {
-        const auto old = pte;
-        live::clear(pte);
-        if (old != 0) removed(table.leaf_at(page, old));
+    PageOf<F> page = slice.leaf_page();
+    const PageOf<F> size = slice.leaf_size();
+    for (auto& entry : slice.entries()) {
+        const auto old = entry;
+        live::clear(entry);
+        if (old != 0) removed(Leaf<F>{page, size, old});
         any |= old;
         ++page;
     }
-    return any != 0;
+    return any;
 }
 
-/// Returns whether it has cleared any entry of `table` itself, which may then be empty.
-template <Format F, TableHost H, unsigned Level>
-bool clear_entries(FlushBatch<F, H>& batch, TableView<F, Level> table, Pages<PageOf<F>> pages,
-                   auto& removed) {
-    bool has_cleared = false;
-    if constexpr (Level == 0) {
-        has_cleared = clear_ptes(table, pages, removed);
-        if (has_cleared) batch.invalidate(pages);
-    } else {
-        const Root<F, H>& root = batch.root();
-        while (!pages.empty()) {
-            const Pages part = table.take_part(pages);
-            const Position<typename F::Entry> at{table.entries, table.index_of(part.begin), Level};
-            if (at.entry() == 0) continue;
-            if (!root.points_to_table(at) && !table.fits_one_leaf(part, largest_leaf<F>))
-                split_large_page(batch, table, part.begin);
-
-            const auto old = at.entry();
-            if (table.points_to_table(old)) {
-                const TableView child = root.child(table, old);
-                if (!clear_entries(batch, child, part, removed) || root.is_pinned(at)) continue;
-                const bool is_whole = part.count() == table.pages_per_entry;
-                if (!is_whole && !child.is_empty(child.index_of(part.end - 1))) continue;
-                root.clear_entry(at);
-                batch.free_after_flush(frame_in<F>(old));
-            } else {
-                root.clear_entry(at);
-                removed(table.leaf_at(part.begin, old));
-            }
-            batch.invalidate(part);
-            has_cleared = true;
-        }
-    }
-    return has_cleared;
-}
-
-/// It fails, with nothing changed, only if it cannot allocate a table for a split.
+/// Detaches the table of a slice that has been cleared, if it is now empty, then its parent if that
+/// is now empty, and so on.
 template <Format F, TableHost H>
-Result unmap_range(const Root<F, H>& root, Pages<PageOf<F>> pages, auto removed) {
-    FlushBatch batch(root);
-    const Result result =
-        batch.reserve_tables(count_splits(root, root.table(), pages, largest_leaf<F>));
-    if (result != Result::ok) return result;
-    clear_entries(batch, root.table(), pages, removed);
-    batch.finish();
-    return Result::ok;
+void detach_empty_tables(FlushBatch<F, H>& batch, const Slice<F>& slice) {
+    const Root<F, H>& root = batch.root();
+    for (Position at = slice.at; at.level != F::top_level;) {
+        const Position parent = walk(root, slice.pages.begin, at.level + 1);
+        const bool is_whole_table = slice.pages.count() == pages_per_entry<F>[parent.level];
+        if (root.is_pinned(parent) || !(is_whole_table || root.is_table_empty(at))) return;
+        const FrameOf<F> table = frame_in<F>(parent.entry());
+        root.clear_entry(parent);
+        batch.invalidate_tables(slice.pages);
+        batch.free_after_flush(table);
+        at = parent;
+    }
 }
+
+/// No large page may straddle an end of the range.
+template <Format F, TableHost H>
+void unmap_range(const Root<F, H>& root, Pages<PageOf<F>> pages, auto removed) {
+    FlushBatch batch(root);
+    while (!pages.empty()) {
+        const Slice slice = take_slice(root, pages);
+        const auto cleared = clear_entries(slice, removed);
+        if (cleared == 0) continue;
+        root.update_sharers(slice.at.level, slice.at.index);
+        if ((cleared & F::present) != 0) batch.invalidate(slice.pages);
+        detach_empty_tables(batch, slice);
+    }
+    batch.finish();
+}
+
+/// The callback for an unmap that needs none.
+struct IgnoreLeaves {
+    void operator()(const auto& /*leaf*/) const {}
+};
 
 } // namespace mm::paging

@@ -108,7 +108,7 @@ void flush_and_free_tables(Root& root, Position<Entry> at, typename Root::Page p
         root.clear_entry(parent);
         at = parent;
     }
-    root.flush_tlb(page, count);
+    root.flush_tlb(page, count, /*has_changed_tables=*/at.level != 0);
     for (unsigned level = 0; level < at.level; ++level) root.free_table(detached[level]);
 }
 

@@ -74,7 +74,7 @@ public:
             // A shared VMA needs no PTEs yet: the child's faults will find its pages in the cache.
             if (!vma->may_have_ptes || flags.is_shared || flags.wipe_on_fork) continue;
             keep_written_pages(parent, vma->pages);
-            if (!pager_.fork_ptes(parent.pager_, *copy)) return false;
+            if (!pager_.copy_ptes(parent.pager_, vma->pages, *copy)) return false;
         }
         // VMAs that differed only in being locked are now alike.
         if (had_locks)
@@ -143,6 +143,7 @@ public:
         if (!source) return false;
         Vma* target = copy_vma(*source, to);
         if (!target) {
+            pager_.apply_rights(*source); // Some of its PTEs may have been made read-only.
             coalesce_with_neighbours(*source);
             return false;
         }

@@ -71,7 +71,7 @@ struct Counters {
 };
 
 /// Keeps the PTEs of one address space in step with its VMAs. `Tree` is a paging::Tree, whose
-/// find() walks the page tables to a page's PTE, and whose map_page() and set() write that PTE.
+/// find() walks the page tables to a page's PTE, and whose map_page() and remap() write that PTE.
 template <class Tree, PhysicalMemory M, PageLookup Cache>
 class DemandPager {
 public:
@@ -115,16 +115,16 @@ private:
     }
 
     /// Handles a write to a private page whose PTE maps `frame` read-only. Replacing a present PTE
-    /// needs no new page table, so it cannot fail, and set() flushes the old one from the TLB.
+    /// needs no new page table, so it cannot fail, and remap() flushes the old one.
     Outcome copy_on_write(const Vma& vma, Page page, Frame frame) {
         frames_.mark_needed(frame);
         if (frames_.is_exclusive(frame)) {
-            tables_.set(page, frame, vma.flags.rights);
+            tables_.remap(page, frame, vma.flags.rights);
             return Outcome::reused;
         }
         const Frame copy = frames_.allocate_copy(frame);
         if (copy == 0) return Outcome::no_memory;
-        tables_.set(page, copy, vma.flags.rights);
+        tables_.remap(page, copy, vma.flags.rights);
         frames_.put(frame);
         if (frame == frames_.zero_frame) add_resident_page();
         return outcome_of_copying(frame);
@@ -150,27 +150,27 @@ private:
     }
 
 public:
-    /// Sets up copy on write for one private VMA in a fork. `vma` is the child's copy of the VMA.
-    /// Returns false if memory runs out, and the child then has only some of the PTEs.
-    bool fork_ptes(DemandPager& parent, Vma& vma) {
-        if (includes(vma.flags.rights, user_write))
-            parent.protect(vma.pages, vma.flags.read_only_rights());
-        return copy_ptes(parent, vma.pages, vma);
-    }
-
-    /// Maps the frames that `source` has for `pages` into the start of `target`, read-only, and
-    /// takes a reference to each. Returns false if memory runs out, with some of them mapped.
-    bool copy_ptes(const DemandPager& source, Pages pages, Vma& target) {
+    /// Sets up copy on write, for a fork or an mremap. It maps the frames that `source` has for
+    /// `pages` into the start of `target`, makes both PTEs read-only, and takes a reference to each
+    /// frame. Returns false if memory runs out, with some of them mapped.
+    bool copy_ptes(DemandPager& source, Pages pages, Vma& target) {
         target.may_have_ptes = true;
-        const Page distance = target.pages.begin - pages.begin;
-        while (true) {
-            const auto run = source.tables_.first_run(for_tables<Tree>(pages));
-            if (run.pages.empty()) return true;
-            const Pages to{run.pages.begin + distance, run.pages.end + distance};
-            if (!copy_run(run, to, target.flags.read_only_rights())) return false;
-            pages.begin = run.pages.end;
-            preemption_point();
-        }
+        const auto write_protect = tables_.protector(target.flags.read_only_rights());
+        const auto get = [&frames = frames_, &resident = counters.resident](auto pte) {
+            if (pte.frame() == frames.zero_frame) [[unlikely]]
+                return true;
+            frames.get(pte.frame());
+            ++resident;
+            return true;
+        };
+        bool is_ok = true;
+        for_each_table(pages, [&](Tree::Pages part) {
+            const Page first = target.pages.begin + (part.begin - pages.begin);
+            is_ok = is_ok &&
+                    source.tables_.clone(tables_, part, first, write_protect) == paging::Result::ok;
+            if (is_ok) source.tables_.visit(part, get);
+        });
+        return is_ok;
     }
 
     /// Clears the PTEs of `pages`, and drops their references.
@@ -201,15 +201,6 @@ public:
 private:
     void protect(Pages pages, Rights rights) {
         for_each_table(pages, [&](Tree::Pages part) { tables_.protect(part, rights); });
-    }
-
-    /// Copies a run of consecutive present PTEs: either all of them or, on failure, none.
-    bool copy_run(Tree::Run run, Pages to, Rights rights) {
-        const auto frame_at = [=](size_t index) { return run.frame_at(index); };
-        if (tables_.map_each(for_tables<Tree>(to), rights, frame_at) != paging::Result::ok)
-            return false;
-        counters.resident += frames_.get_each(to.count(), frame_at);
-        return true;
     }
 
     /// Calls `work(part)` on as many pages at a time as one i386 page table maps, with a preemption

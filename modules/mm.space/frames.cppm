@@ -80,22 +80,6 @@ public:
         if (frame != zero_frame) states_[frame].add_reference();
     }
 
-    /// Adds a reference to `frame_at(0)`, `frame_at(1)` and so on. Returns how many of them are not
-    /// the zero frame.
-    size_t get_each(size_t count, auto frame_at) {
-        const Frame zeros = zero_frame;
-        FrameState* const states = states_;
-        size_t counted = count;
-        for (size_t index = 0; index < count; ++index) {
-            const Frame frame = frame_at(index);
-            if (frame == zeros) [[unlikely]]
-                --counted;
-            else
-                states[frame].add_reference();
-        }
-        return counted;
-    }
-
     /// Drops a reference, and frees the frame if that was the last.
     [[gnu::always_inline]] void put(Frame frame) {
         if (frame == zero_frame) return;

@@ -10,8 +10,7 @@
 //
 // Each half of the address space has a register for its root table, TTBR0 or TTBR1. A tree does not
 // know which register it will be in, so it accepts addresses of both halves and uses only their low
-// 48 bits. `type` is the memory type: an index into MAIR_EL1, which must have normal memory at 0
-// and device memory at 1.
+// 48 bits. `type` is the memory type: an index into MAIR_EL1.
 //
 // AF is the accessed bit. If it is clear, an access faults unless TCR.HA is on, so we set it along
 // with the permissions. There is no dirty bit. Instead, a clean page is read-only with DBM set, and
@@ -41,11 +40,16 @@ struct AArch64 : DefaultRules {
     static constexpr Entry accessed = 1 << 10;
     static constexpr Entry not_global = 1 << 11;
     static constexpr Entry may_dirty = Entry{1} << 51; // DBM
+    static constexpr Entry contiguous = Entry{1} << 52;
     static constexpr Entry kernel_no_execute = Entry{1} << 53;
     static constexpr Entry user_no_execute = Entry{1} << 54;
     static constexpr Entry owned = Entry{1} << 55;
-    static constexpr Entry pinned = Entry{1} << 55;
     static constexpr Entry was_dirty = Entry{1} << 56; // software: dirty, though now read-only
+    static constexpr Entry broken = Entry{1} << 57;
+    static constexpr Entry inaccessible = Entry{1} << 58;
+    static constexpr Entry pinned = Entry{1} << 57;
+    static constexpr Entry recursive = Entry{1} << 58;
+    static constexpr Entry inherited = Entry{15} << 59;
 
     static constexpr Entry table_flags(unsigned /*level*/) { return present | table_or_page; }
     static constexpr bool points_to_table(Entry entry) { return (entry & table_or_page) != 0; }
@@ -58,10 +62,12 @@ struct AArch64 : DefaultRules {
         return entry | when(level == 1, table_or_page);
     }
 
-    /// The kernel never executes a user's page, nor a user the kernel's.
+    /// The kernel never executes a user's page, nor a user the kernel's. Nobody executes device
+    /// memory, because even a speculative instruction fetch from it may have side effects.
     static constexpr Entry permission_flags(Rights rights) {
         const bool is_user_page = includes(rights, Rights::user);
-        const bool executes = includes(rights, Rights::execute);
+        const bool executes =
+            includes(rights, Rights::execute) && !includes(rights, Rights::uncached);
         return accessed | when(is_user_page, for_user) |
                when(!includes(rights, Rights::write), read_only) |
                when(!executes || is_user_page, kernel_no_execute) |
@@ -89,7 +95,7 @@ struct AArch64 : DefaultRules {
     /// permission independently of the others, as in QEMU's get_phys_addr_lpae().
     static constexpr Entry inherit_restrictions(Entry parent, unsigned /*level*/, Entry entry,
                                                 bool is_table_entry) {
-        if (is_table_entry) return entry | (parent & Entry{15} << 59);
+        if (is_table_entry) return entry | (parent & inherited);
         if (parent >> 62 & 1) entry = (entry | read_only) & ~may_dirty;
         if (parent >> 61 & 1) entry &= ~for_user;
         return entry | when(parent >> 60 & 1, user_no_execute) |
@@ -124,6 +130,35 @@ struct AArch64 : DefaultRules {
     }
 
     static inline void complete_stores() { aarch64_store_barrier(); }
+
+    /// At level 0, an entry that looks like a block is reserved.
+    static constexpr bool is_supported(Entry entry, unsigned level) {
+        return level != 0 || (entry & table_or_page) != 0;
+    }
+
+    static constexpr bool is_grouped(Entry leaf) { return (leaf & contiguous) != 0; }
+    static constexpr unsigned group_size = 16;
+
+    // Memory types.
+
+    static constexpr std::array<MemoryAttribute, 6> attributes{{
+        {0xFF, Rights::read},          // Normal, write-back
+        {0x04, Rights::uncached},      // Device-nGnRE
+        {0x00, Rights::uncached},      // Device-nGnRnE
+        {0x08, Rights::uncached},      // Device-nGRE
+        {0x0C, Rights::uncached},      // Device-GRE
+        {0x44, Rights::write_combine}, // Normal, non-cacheable
+    }};
+    static constexpr uint64_t usual_attributes = 0x44'04'FF;
+    static constexpr unsigned usual_attribute_count = 3;
+
+    static constexpr unsigned type_index_of(Entry entry, bool /*is_large*/) {
+        return (entry & memory_type) >> 2;
+    }
+
+    static constexpr Entry with_type_index(Entry entry, bool /*is_large*/, unsigned index) {
+        return (entry & ~memory_type) | index << 2;
+    }
 };
 
 static_assert(Format<AArch64>);

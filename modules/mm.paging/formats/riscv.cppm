@@ -10,7 +10,8 @@
 //
 // A processor may fault instead of setting A or D, so we set them along with the permissions. Its
 // TLB may also cache an entry that is not present. Whether memory is cached depends on its physical
-// address, and not on the PTE.
+// address, and not on the PTE. The exception is a boot loader's page that has a type from the
+// Svpbmt extension, in bits 62 and 61. We report that type, and never change it.
 export module mm.paging:riscv;
 import mm.vocabulary;
 import :format;
@@ -34,6 +35,14 @@ struct RiscV : DefaultRules {
     static constexpr Entry owned = 1 << 8;
     static constexpr Entry pinned = 1 << 8;
     static constexpr Entry device = 1 << 9; // a software bit, which only rights_of() reads
+    static constexpr Entry inherited = global;
+
+    /// Every page has R, so it needs no bit of its own to tell it from a swap entry.
+    static constexpr Entry inaccessible = readable;
+
+    // Svpbmt's two types, NC and IO, which Sv32 lacks.
+    static constexpr Entry non_cacheable = sizeof(Entry) == 8 ? uint64_t{1} << 61 : 0;
+    static constexpr Entry io = non_cacheable << 1;
 
     static constexpr Entry table_flags(unsigned /*level*/) { return present; }
     static constexpr Entry leaf_flags(unsigned /*level*/) { return present; }
@@ -54,8 +63,25 @@ struct RiscV : DefaultRules {
 
     static constexpr Rights rights_of(Entry entry) {
         return when(entry & writable, Rights::write) | when(entry & executable, Rights::execute) |
-               when(entry & for_user, Rights::user) | when(entry & device, Rights::uncached) |
-               when(entry & global, Rights::global) | when(entry & owned, Rights::owned);
+               when(entry & for_user, Rights::user) | when(entry & global, Rights::global) |
+               when(entry & owned, Rights::owned) |
+               (entry & non_cacheable ? Rights::write_combine
+                                      : when(entry & (device | io), Rights::uncached));
+    }
+
+    /// Refuses a page that cannot be read, a table entry at level 0, and any other use of the top
+    /// ten bits, such as Svnapot's 64 KiB pages.
+    static constexpr bool is_supported(uint64_t entry, unsigned level) {
+        const uint64_t top_bits = entry >> 54 << 54;
+        if (points_to_table(entry)) return level != 0 && top_bits == 0;
+        return (entry & readable) != 0 &&
+               (top_bits == 0 || top_bits == non_cacheable || top_bits == io);
+    }
+
+    /// G in a table entry makes every page below it global.
+    static constexpr Entry inherit_restrictions(Entry parent, unsigned /*level*/, Entry entry,
+                                                bool /*is_table_entry*/) {
+        return entry | (parent & global);
     }
 
     static constexpr Entry with_permissions(Entry entry, Entry permissions) {

@@ -9,9 +9,8 @@
 // A page has a permission only if every entry on the path to it grants that permission. Our table
 // entries therefore grant everything, and the leaf PTE decides.
 //
-// A large page may be split while it is in use. Until the TLB flush, a processor may then use the
-// translation of either size (SDM, "Recommended Invalidation"), just as it may use the old value of
-// any other entry.
+// PWT, PCD and a third bit, named PAT, are an index into the PAT register, which gives the page's
+// memory type. That bit is bit 12 in a large page, and takes the place of PS in a 4 KiB page.
 export module mm.paging:x86;
 import mm.vocabulary;
 import :format;
@@ -34,8 +33,11 @@ struct X86 : DefaultRules {
     static constexpr Entry large = 1 << 7; // above level 0: this is a leaf PTE
     static constexpr Entry global = 1 << 8;
     static constexpr Entry owned = 1 << 9;
-    static constexpr Entry pinned = 1 << 9;
+    static constexpr Entry inaccessible = 1 << 10;
+    static constexpr Entry recursive = 1 << 10;
+    static constexpr Entry pinned = 1 << 11;
     static constexpr Entry no_execute = sizeof(Entry) == 8 ? uint64_t{1} << 63 : 0;
+    static constexpr Entry inherited = no_execute;
 
     static constexpr Entry table_flags(unsigned /*level*/) { return present | writable | for_user; }
     static constexpr Entry leaf_flags(unsigned level) { return present | when(level != 0, large); }
@@ -77,13 +79,32 @@ struct X86 : DefaultRules {
                ~when(includes(bits, AccessBits::dirty), dirty);
     }
 
-    /// A boot loader may have set the PAT bit, which selects a memory type. In a 4 KiB page's PTE
-    /// that bit is where a large page has PS.
     static constexpr Entry first_subpage(Entry entry, unsigned level) {
-        constexpr Entry large_pat = 1 << 12;
-        constexpr Entry small_pat = 1 << 7;
         if (level > 1) return entry;
-        return (entry & ~(large | large_pat)) | when(entry & large_pat, small_pat);
+        return with_type_index(entry & ~(large | pat_bit(true)), false, type_index_of(entry, true));
+    }
+
+    // Memory types. The usual PAT is the one that Limine sets. It differs from the value after
+    // reset only in indexes 4 and 5.
+
+    static constexpr std::array<MemoryAttribute, 4> attributes{{
+        {6, Rights::read},          // WB
+        {0, Rights::uncached},      // UC
+        {7, Rights::uncached},      // UC-
+        {1, Rights::write_combine}, // WC
+    }};
+    static constexpr uint64_t usual_attributes = 0x00'07'01'05'00'07'04'06;
+    static constexpr unsigned usual_attribute_count = 8;
+
+    static constexpr Entry pat_bit(bool is_large) { return is_large ? 1 << 12 : 1 << 7; }
+
+    static constexpr unsigned type_index_of(Entry entry, bool is_large) {
+        return (entry & uncached) / write_through | when(entry & pat_bit(is_large), 4U);
+    }
+
+    static constexpr Entry with_type_index(Entry entry, bool is_large, unsigned index) {
+        return (entry & ~(uncached | pat_bit(is_large))) | index % 4 * write_through |
+               when(index >= 4, pat_bit(is_large));
     }
 };
 
