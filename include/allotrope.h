@@ -117,14 +117,18 @@ void kpage_stats(struct kmalloc_stats* into);
  * those names itself. */
 typedef __UINT64_TYPE__ kpt_uint64;
 
-/* Permissions, for the `rights` arguments. A mapped page is always readable. */
+/* Flags for the `rights` arguments. A page is readable unless it has KPT_NO_ACCESS. */
 enum {
     KPT_WRITE = 1,
     KPT_EXECUTE = 2,
     KPT_USER = 4,
-    KPT_DEVICE = 8,  /* not cached */
-    KPT_GLOBAL = 16, /* the same in every address space */
-    KPT_SMALL = 32   /* use no large page */
+    KPT_DEVICE = 8,          /* a memory type: not cached */
+    KPT_GLOBAL = 16,         /* the same in every address space */
+    KPT_SMALL = 32,          /* only in a request: use no large page */
+    KPT_WRITE_COMBINE = 256, /* the other memory type, for a framebuffer */
+    KPT_COW = 512,           /* a software bit, which the MMU ignores */
+    KPT_NO_ACCESS = 1024,    /* every access faults, but the page keeps its frame and its rights */
+    KPT_SWAP_ENTRY = 2048    /* only for a visitor: no page, and `physical` is the entry's number */
 };
 
 /* The accessed and dirty bits. */
@@ -134,8 +138,12 @@ enum { KPT_ACCESSED = 64, KPT_DIRTY = 128 };
  * set up, or a range that is empty, is not whole pages, or lies outside the format's addresses. */
 enum { KPT_INVALID = -1, KPT_NO_MEMORY = -2, KPT_OCCUPIED = -3, KPT_UNMAPPED = -4 };
 
-/* The value for MAIR_EL1: attribute 0 is normal write-back memory, and 1 is Device-nGnRE. */
-enum { KPT_AARCH64_MAIR = 0x04FF };
+/* The value for MAIR_EL1: attribute 0 is normal write-back memory, 1 is Device-nGnRE, and 2 is
+ * normal memory that is not cached. */
+enum { KPT_AARCH64_MAIR = 0x4404FF };
+
+/* The value for x86's IA32_PAT, which only KPT_WRITE_COMBINE needs. Limine sets the same. */
+#define KPT_X86_PAT 0x0007010500070406ULL
 
 /* The callbacks that your kernel supplies. A table is identified by its physical address. No
  * callback may call kpt_* on the same tables. */
@@ -146,7 +154,7 @@ struct kpt_host {
     /* Returns a pointer to the table, which must stay valid until the kpt_* call returns. */
     void* (*reach)(void* context, kpt_uint64 table);
     /* Flushes the TLB. On return, no processor may have cached a translation in the range, or any
-     * table entry on the path to it. */
+     * table entry on the path to it. With PAE, a flush of 1 GiB or more must reload CR3. */
     void (*flush)(void* context, kpt_uint64 address, kpt_uint64 size);
     void* context;
 };
@@ -179,14 +187,29 @@ int kpt_create(struct kpt* tables, const struct kpt_format* format, const struct
 
 /* Like kpt_create, but for a process's tables, which share a range with the kernel's. The range
  * shows whatever `kernel` maps there, now or later, and only `kernel` can change it. It must cover
- * whole entries of the root table. The new tables have the format and the limits of `kernel`. */
+ * whole entries of the root table. The new tables get the format, limits and memory types of
+ * `kernel`. */
 int kpt_create_following(struct kpt* tables, struct kpt* kernel, const struct kpt_host* host,
                          kpt_uint64 address, kpt_uint64 size);
 
-/* Takes over existing tables, such as a boot loader's. Those tables are never passed to
- * return_table. If they are in use, reload the root register afterwards. */
+/* Takes over existing tables, such as a boot loader's, and changes the permissions of no address.
+ * Those tables are never passed to return_table. If they are in use, reload the root register
+ * afterwards. Returns KPT_INVALID, with nothing changed, if an entry uses a feature that the
+ * library would misread. */
 int kpt_adopt(struct kpt* tables, const struct kpt_format* format, const struct kpt_host* host,
               kpt_uint64 root);
+
+/* Tables assume that PAT holds KPT_X86_PAT, or MAIR_EL1 KPT_AARCH64_MAIR. If the register holds
+ * something else, as MAIR_EL1 does under UEFI, pass its value as `types`: to the first function
+ * instead of calling kpt_adopt, or to the second right after kpt_create. */
+int kpt_adopt_with_types(struct kpt* tables, const struct kpt_format* format,
+                         const struct kpt_host* host, kpt_uint64 root, kpt_uint64 types);
+int kpt_set_memory_types(struct kpt* tables, kpt_uint64 types);
+
+/* From now on, these tables call `flush` instead of the host's when only leaf PTEs have changed. It
+ * need not invalidate cached table entries, so on RISC-V it can flush single pages. */
+int kpt_set_leaf_flush(struct kpt* tables,
+                       void (*flush)(void* context, kpt_uint64 address, kpt_uint64 size));
 
 /* Adapts the tables to a processor that lacks a feature. From now on no page is mapped larger than
  * `largest_page`, a power of two, and every page gets the permissions in `always`. For example,
@@ -200,17 +223,45 @@ kpt_uint64 kpt_root(const struct kpt* tables);
 int kpt_map(struct kpt* tables, kpt_uint64 address, kpt_uint64 physical, kpt_uint64 size,
             unsigned rights);
 
-/* These two skip unmapped pages. They split a large page if they change only part of it, so they
- * may need to allocate tables. */
+/* These three skip unmapped pages. They split a large page if they change only part of it, so they
+ * may need to allocate tables. kpt_protect replaces all the rights, except that a page keeps
+ * KPT_WRITE_COMBINE unless `rights` has KPT_DEVICE. kpt_change_rights adds those in `set`, takes
+ * away those in `clear`, and leaves the others. */
 int kpt_unmap(struct kpt* tables, kpt_uint64 address, kpt_uint64 size);
 int kpt_protect(struct kpt* tables, kpt_uint64 address, kpt_uint64 size, unsigned rights);
+int kpt_change_rights(struct kpt* tables, kpt_uint64 address, kpt_uint64 size, unsigned set,
+                      unsigned clear);
+
+/* Fork. `child`, in which the range must be vacant, gets the pages and swap entries of `parent`. In
+ * both, a writable page loses KPT_WRITE and gains KPT_COW. It does all of that or nothing. If it
+ * succeeds, it then calls `shared`, which may be null, for each page and swap entry of the child.
+ */
+int kpt_clone(struct kpt* child, struct kpt* parent, kpt_uint64 address, kpt_uint64 size,
+              kpt_visitor* shared, void* context);
+
+/* The page fault. Points one 4 KiB page, or a swap entry, at a frame with these rights. It takes no
+ * table. Returns KPT_UNMAPPED if the address is not mapped, or is part of a large page. */
+int kpt_remap(struct kpt* tables, kpt_uint64 address, kpt_uint64 physical, unsigned rights);
+
+/* Exit. Like kpt_unmap, but it calls `unmapped`, which may be null, for each page and swap entry.
+ * By then the page has been flushed from the TLB, so its frame may be freed. */
+int kpt_release(struct kpt* tables, kpt_uint64 address, kpt_uint64 size, kpt_visitor* unmapped,
+                void* context);
+
+/* Replaces a 4 KiB page, a swap entry or a hole by a swap entry: a PTE that is not present, and
+ * holds a number. Any number that could be a frame's will fit. Returns the final accessed and dirty
+ * bits of the page that was there, or an error code, which is KPT_OCCUPIED for a large page. */
+int kpt_set_swap_entry(struct kpt* tables, kpt_uint64 address, kpt_uint64 number);
+
+/* Reads that number. Returns KPT_UNMAPPED if the page has no swap entry. */
+int kpt_get_swap_entry(const struct kpt* tables, kpt_uint64 address, kpt_uint64* number);
 
 /* Finds the physical address of any byte, aligned or not. Returns KPT_UNMAPPED if it has none. */
 int kpt_translate(const struct kpt* tables, kpt_uint64 address, struct kpt_mapping* into);
 
-/* Calls `visit` with the start of each mapped page in the range, small or large, in order. The
- * visitor must not change the tables. If it returns a value other than 0, the walk ends and returns
- * that value. */
+/* Calls `visit` with the start of each mapped page in the range, small or large, and with each swap
+ * entry, in order. The visitor must not change the tables. If it returns a value other than 0, the
+ * walk ends and returns that value. */
 int kpt_visit(const struct kpt* tables, kpt_uint64 address, kpt_uint64 size, kpt_visitor* visit,
               void* context);
 
