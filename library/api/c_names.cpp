@@ -38,14 +38,14 @@ struct Usage {
 /// Code that is written for malloc takes null to mean failure, so a size of 0 gets a block too.
 INLINE_IF_CHECKED void* allocate(size_t size) {
     size = std::max<size_t>(size, 1);
-    return call_heap([=](auto& heap) { return heap.allocate(size, c_alignment); });
+    return call_heap([=](auto& top) { return top.allocate(size, c_alignment); });
 }
 
 INLINE_IF_CHECKED void* allocate(size_t size, size_t align) {
     if (!support::is_power_of_two(align)) return nullptr;
     size = std::max<size_t>(size, 1);
     align = std::max(align, c_alignment);
-    return call_heap([=](auto& heap) { return heap.allocate(size, align); });
+    return call_heap([=](auto& top) { return top.allocate(size, align); });
 }
 
 INLINE_IF_CHECKED void* allocate_zeroed(size_t count, size_t size) {
@@ -59,7 +59,7 @@ INLINE_IF_CHECKED void* allocate_pages(size_t size) {
 }
 
 INLINE_IF_CHECKED void release(void* block) {
-    call_heap([=](auto& heap) { heap.deallocate(block); });
+    call_heap([=](auto& top) { top.deallocate(block); });
 }
 
 INLINE_IF_CHECKED void* reallocate(void* block, size_t size) {

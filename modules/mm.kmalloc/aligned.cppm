@@ -21,23 +21,23 @@ bool resize_in_place(void* block, size_t size) {
 /// the program's call.
 [[gnu::always_inline]] inline void* reallocate_aligned(void* block, size_t size, size_t align) {
     if (align <= Stack::alignment || size == 0)
-        return call_heap([=](auto& heap) { return mm::reallocate(heap, block, size); });
+        return call_heap([=](auto& top) { return mm::reallocate(top, block, size); });
 
     size_t old_size = size;
     if constexpr (Sized<Stack>) {
-        old_size = call_heap([=](auto& heap) { return mm::size_of(heap, block); });
+        old_size = call_heap([=](auto& top) { return mm::size_of(top, block); });
         if (old_size == 0) return nullptr; // size_of() has reported the misuse
         const bool may_stay = align_down(address_of(block), align) == address_of(block);
         if (may_stay && resize_in_place(block, size)) return block;
     }
-    void* moved = call_heap([=](auto& heap) { return heap.allocate(size, align); });
+    void* moved = call_heap([=](auto& top) { return top.allocate(size, align); });
     if (!moved) return nullptr;
     if constexpr (!Sized<Stack>) {
         // Only the heap knows how much may be read, so it first makes a block of the new size.
-        block = call_heap([=](auto& heap) { return mm::reallocate(heap, block, size); });
+        block = call_heap([=](auto& top) { return mm::reallocate(top, block, size); });
     }
     if (block) __builtin_memcpy(moved, block, std::min(old_size, size));
-    call_heap([=](auto& heap) { heap.deallocate(block ? block : moved); });
+    call_heap([=](auto& top) { top.deallocate(block ? block : moved); });
     return block ? moved : nullptr;
 }
 

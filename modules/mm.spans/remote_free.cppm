@@ -98,7 +98,7 @@ public:
     /// Frees the blocks that were sent to the CPU. If a block's span has changed owner since, the
     /// block is forwarded to the new owner.
     void drain_queue(Heap& heap, Cpu& cpu) {
-        for (FreeList blocks : {std::exchange(cpu.dequeued, {}), take_queue(cpu)})
+        for (FreeList blocks : std::array{std::exchange(cpu.dequeued, {}), take_queue(cpu)})
             while (!blocks.is_empty()) free_or_enqueue(heap, &cpu, blocks.pop());
     }
 

@@ -29,7 +29,7 @@ std::string_view to_text(const Argument& argument, Digits& digits) {
 
 } // namespace
 
-void print_list(Writer out, std::string_view format, std::initializer_list<Argument> arguments) {
+void print_span(Writer out, std::string_view format, std::span<const Argument> arguments) {
     for (const Argument& argument : arguments) {
         out(take_until(format, '{'));
         bool left = false;

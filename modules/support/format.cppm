@@ -69,11 +69,15 @@ struct Format {
     std::string_view text;
 };
 
-void print_list(Writer out, std::string_view format, std::initializer_list<Argument> arguments);
+void print_span(Writer out, std::string_view format, std::span<const Argument> arguments);
+
+inline void print_list(Writer out, std::string_view format, std::initializer_list<Argument> list) {
+    print_span(out, format, {list.begin(), list.size()});
+}
 
 template <class... Values>
 void print(Writer out, Format<sizeof...(Values)> format, const Values&... values) {
-    print_list(out, format.text, {Argument(values)...});
+    print_span(out, format.text, std::array<Argument, sizeof...(Values)>{Argument(values)...});
 }
 
 /// Collects text, drops what does not fit, and keeps it null-terminated.

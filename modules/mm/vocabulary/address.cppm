@@ -19,8 +19,19 @@ struct AddressIn {
     constexpr AddressIn operator+(size_t bytes) const { return {value + bytes}; }
     constexpr AddressIn operator-(size_t bytes) const { return {value - bytes}; }
     constexpr size_t operator-(AddressIn other) const { return value - other.value; }
-    constexpr auto operator<=>(const AddressIn&) const = default;
+
+    // These do not rest on `<=>`, which needs <compare>. The generated source has no C++ header.
+    constexpr bool operator==(const AddressIn&) const = default;
+    constexpr bool operator<(AddressIn other) const { return value < other.value; }
+    constexpr bool operator>(AddressIn other) const { return value > other.value; }
+    constexpr bool operator<=(AddressIn other) const { return value <= other.value; }
+    constexpr bool operator>=(AddressIn other) const { return value >= other.value; }
 };
+
+template <class Space>
+constexpr auto operator<=>(AddressIn<Space> left, AddressIn<Space> right) {
+    return left.value <=> right.value;
+}
 
 using Physical = AddressIn<struct PhysicalSpace>;
 using Virtual = AddressIn<struct VirtualSpace>;
