@@ -21,6 +21,7 @@ from tools.configure.linked import comments_for, forget_implied
 ASSIGNMENT = re.compile(r"CONFIG_(\w+)\s*=\s*(.*?)(\s+#.*)?")
 UNSET = re.compile(r"#\s*CONFIG_(\w+)\s+is\s+not\s+set")
 PREFIX = re.compile(r'"([A-Za-z_][A-Za-z0-9_]*)?"')
+FORMATS = ("i386", "pae", "x86_64", "sv32", "sv39", "sv48", "aarch64")
 DECIMAL = re.compile(r"0|-?[1-9][0-9]*")
 
 
@@ -71,6 +72,8 @@ def spelling_fault(menu: Kconfig, request: Request) -> str | None:
         return None if request.value in ("y", "n") else f"'{request.value}' is neither y nor n"
     if request.name == "LIBRARY_PREFIX" and not PREFIX.fullmatch(request.value):
         return f'{request.value} is not the start of a C name in double quotes, such as "my_"'
+    if request.name == "LIBRARY_FORMAT" and request.value.strip('"') not in ("", *FORMATS):
+        return f"there is no format {request.value}; the formats are {', '.join(FORMATS)}"
     if symbol.orig_type == kconfiglib.STRING:
         return (
             None if re.fullmatch(r'"[^"]*"', request.value) else "the text must be in double quotes"
