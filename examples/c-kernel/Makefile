@@ -4,15 +4,15 @@ ALLOTROPE ?= ../../build
 LIBRARY ?= $(if $(findstring make source,$(file <$(ALLOTROPE)/allotrope.h)),allotrope.o,$(ALLOTROPE)/liballotrope.a)
 
 CFLAGS = -m32 -march=i486 -ffreestanding -fno-pic -fno-stack-protector \
+         -nostdinc -isystem $(shell gcc -print-file-name=include) \
          -fno-tree-loop-distribute-patterns -O2 -Wall -Wextra -Werror
 
 kernel.elf: start.S kernel.c link.ld $(LIBRARY) $(ALLOTROPE)/allotrope.h
 	gcc $(CFLAGS) -I$(ALLOTROPE) -nostdlib -static -Wl,--build-id=none -T link.ld \
 	    start.S kernel.c $(LIBRARY) -o $@
 
-# Without the package gcc-multilib, -m32 does not find Debian's <asm/errno.h>.
 allotrope.o: $(ALLOTROPE)/allotrope.cpp
-	g++ $(CFLAGS) -std=c++20 -fno-exceptions -fno-rtti -idirafter /usr/include/x86_64-linux-gnu -c $< -o $@
+	g++ $(CFLAGS) -std=c++20 -fno-exceptions -fno-rtti -c $< -o $@
 
 .PHONY: run
 run: kernel.elf

@@ -8,8 +8,10 @@ MAIN ?= $(if $(wildcard mmu.c),mmu.c ../common/memory.c ../common/paging.c,../co
 IMAGE ?= kernel.elf
 SUCCESS ?= 0
 
+# No header is found but the compiler's own, such as <stddef.h> and <stdint.h>.
+NO_HEADERS = -nostdinc -isystem $(shell $(CC) -print-file-name=include)
 CFLAGS = $(MACHINE) -O2 -g -ffreestanding -fno-pic -fno-stack-protector -fno-asynchronous-unwind-tables \
-         -Wall -Wextra -Werror -I../common -I$(ALLOTROPE) $(addprefix -DFORMAT_,$(FORMAT))
+         $(NO_HEADERS) -Wall -Wextra -Werror -I../common -I$(ALLOTROPE) $(addprefix -DFORMAT_,$(FORMAT))
 LDFLAGS = -nostdlib -static -L../common -T link.ld -Wl,--gc-sections,--build-id=none,--fatal-warnings
 
 kernel.elf: $(BOARD) $(MAIN) ../common/host.c link.ld $(LIBRARY) $(ALLOTROPE)/allotrope.h
@@ -17,7 +19,7 @@ kernel.elf: $(BOARD) $(MAIN) ../common/host.c link.ld $(LIBRARY) $(ALLOTROPE)/al
 
 allotrope.o: $(ALLOTROPE)/allotrope.cpp
 	$(CC) $(CFLAGS) -std=c++20 -fno-exceptions -fno-rtti -ffunction-sections -fdata-sections \
-	    $(CXXFLAGS) -c $< -o $@
+	    -Wshadow -Wmissing-declarations $(CXXFLAGS) -c $< -o $@
 
 .PHONY: run
 run: $(IMAGE)

@@ -1,8 +1,6 @@
 # make -B FORMAT=pae picks the other format of page table.
 CC = gcc
 MACHINE = -m32 -march=i486
-# Without the package gcc-multilib, -m32 does not find Debian's <asm/errno.h>.
-CXXFLAGS += -idirafter /usr/include/x86_64-linux-gnu
 BOARD = start.S ../common/pc.c
 QEMU = qemu-system-i386 -serial stdio -device isa-debug-exit,iobase=0xf4,iosize=4
 SUCCESS = 33

@@ -2,9 +2,6 @@
 ARCH = riscv64
 CC = riscv64-unknown-elf-gcc
 MACHINE = -mcmodel=medany $(if $(filter riscv32,$(ARCH)),-march=rv32imac -mabi=ilp32,-march=rv64gc -mabi=lp64d)
-# Debian's GCC for bare RISC-V has no C++ headers. Those for bare ARM do as well.
-HEADERS = $(firstword $(wildcard /usr/include/newlib/c++/*))
-CXXFLAGS += $(if $(HEADERS),-idirafter $(HEADERS) -idirafter $(HEADERS)/arm-none-eabi -idirafter /usr/include/newlib)
 BOARD = start.S board.c
 QEMU = qemu-system-$(ARCH) -machine virt -bios none -serial stdio
 include ../common/rules.mk

@@ -7,17 +7,18 @@ from kconfiglib import Kconfig
 
 from tools.common import ROOT
 from tools.configure.targets import minimal_config
+from tools.source.declarations import sub_in_code
 
 HEADER = ROOT / "include/allotrope.h"
 
 
 def header_with(prefix: str) -> str:
-    """Renames the functions and formats, also in comments. Types and hooks keep their names."""
+    """Renames the functions and formats. Types, hooks and comments stay as they are."""
     header = HEADER.read_text()
     functions = re.findall(r"^(?!typedef)\w[\w *]* (k\w+)\(", header, re.MULTILINE)
     [formats] = re.findall(r"^extern const struct kpt_format ([^;]*);", header, re.MULTILINE)
     names = "|".join(functions + re.findall(r"\w+", formats))
-    text = re.sub(rf"(?<!struct )\b({names})\b", lambda found: prefix + found[1], header)
+    text = sub_in_code(rf"(?<!struct )\b({names})\b", rf"{prefix}\g<0>", header)
     return re.sub(r"\bALLOTROPE_H\b", f"{prefix}ALLOTROPE_H", text)
 
 

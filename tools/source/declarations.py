@@ -44,6 +44,12 @@ def code_of(text: str) -> str:
     return NOT_CODE.sub("", text).strip()
 
 
+def sub_in_code(pattern: str, replacement: str, text: str) -> str:
+    """Like re.sub, but it leaves comments and literals alone."""
+    either = re.compile(f"(?P<code>{pattern})|{NOT_CODE.pattern}")
+    return either.sub(lambda found: found.expand(replacement) if found["code"] else found[0], text)
+
+
 def outline(code: str) -> str:
     """With each outermost pair of parentheses as `@`, and of braces as `$`."""
     while (shorter := INNERMOST.sub(lambda pair: "@" if pair[0][0] == "(" else "$", code)) != code:

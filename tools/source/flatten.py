@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from tools.common import ROOT
 from tools.source.declarations import Block, Declaration, Member, declarations_in
 from tools.source.pruning import is_export, needed
+from tools.source.standard import with_standard_library
 from tools.source.units import Unit
 
 FRAME = ROOT / "tools/source/frame.cpp.in"
@@ -59,7 +60,6 @@ def flatten(units: Sequence[Unit], header: str) -> tuple[str, list[Declaration]]
     """Returns the text, and the definitions that it exports."""
     kept = needed(units)
     modules = {unit.module for unit in units if has_substance(unit.body, kept)}
-    includes = sorted({name for unit in units for name in unit.includes} - {"allotrope.h"})
     first_with_header = next((unit for unit in units if "allotrope.h" in unit.includes), None)
     lines = []
     for unit in units:
@@ -75,6 +75,6 @@ def flatten(units: Sequence[Unit], header: str) -> tuple[str, list[Declaration]]
     text = re.sub(
         r"^#if.*\n(\s*#else\n)?\s*#endif\n", "", "\n".join([*lines, ""]), flags=re.MULTILINE
     )
-    frame = FRAME.read_text().replace("@INCLUDES@", "\n".join(f"#include <{x}>" for x in includes))
-    text = re.sub(r"\n{3,}", "\n\n", frame.replace("@UNITS@", text))
+    text = FRAME.read_text().replace("@UNITS@", with_standard_library(text, units))
+    text = re.sub(r"\n{3,}", "\n\n", text)
     return text, [each for each in kept if is_export(each)]

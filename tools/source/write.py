@@ -8,7 +8,7 @@ from tools.build.folders import build_inner, configure_variant
 from tools.build.header import header_with, origin
 from tools.common import ROOT, note, run_main, write_if_changed
 from tools.configure.strict import load_strictly
-from tools.source.declarations import Declaration, names_declared
+from tools.source.declarations import Declaration, names_declared, sub_in_code
 from tools.source.flatten import flatten
 from tools.source.units import Unit, in_order, read_unit
 
@@ -31,10 +31,8 @@ def with_prefix(text: str, exports: list[Declaration], prefix: str) -> str:
             own_names.append(name)
         else:
             before = "\n".join(definition.lines)
-            text = text.replace(before, re.sub(rf"\b{name}(?=\()", prefix + name, before))
-    return re.sub(
-        r"\bk\w+", lambda word: prefix + word[0] if word[0] in own_names else word[0], text
-    )
+            text = text.replace(before, sub_in_code(rf"\b{name}(?=\()", prefix + name, before))
+    return sub_in_code(rf"\b({'|'.join(own_names)})\b", rf"{prefix}\g<0>", text)
 
 
 def write_source(folder: Path) -> None:
