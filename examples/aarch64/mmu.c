@@ -9,7 +9,8 @@ const uintptr_t kernel_offset = 0, direct_map = 0xFFFF800000000000;
 #define TCR_UPPER_4K (2UL << 30)
 #define TCR_SETS_ACCESSED (1UL << 39)
 #define TCR_SETS_DIRTY (1UL << 40)
-#define SCTLR_MMU_AND_CACHES (1UL | 1UL << 2 | 1UL << 12)
+#define SCTLR_MMU 1UL
+#define SCTLR_CACHES (1UL << 2 | 1UL << 12)
 
 int mmu_create(struct kpt* tables, const struct kpt_host* host) {
     return kpt_create(tables, &kpt_aarch64, host);
@@ -24,13 +25,28 @@ static uint64_t translation_control(void) {
            (marks % 16 >= 1 ? TCR_SETS_ACCESSED : 0) | (marks % 16 >= 2 ? TCR_SETS_DIRTY : 0);
 }
 
+/* While the MMU is off, stores go past the caches, which may still hold older lines for the same
+ * addresses. Once it is on, the table walker and the kernel would read those lines. All that has
+ * been written so far is in the image: the first tables, the variables and the stack. */
+static void invalidate_caches(void) {
+    uint64_t cache_type = 0;
+    __asm__ volatile("dsb sy; mrs %0, ctr_el0" : "=r"(cache_type) : : "memory");
+    const size_t line_size = 4UL << (cache_type >> 16 & 15); /* DminLine */
+    for (uintptr_t line = (uintptr_t)image_data; line < (uintptr_t)image_end; line += line_size)
+        __asm__ volatile("dc ivac, %0" : : "r"(line) : "memory");
+    __asm__ volatile("ic iallu; dsb sy; isb" : : : "memory");
+}
+
 void mmu_load(const struct kpt* tables) {
     uint64_t control = 0;
+    __asm__ volatile("mrs %0, sctlr_el1" : "=r"(control));
+    if (!(control & SCTLR_MMU)) invalidate_caches();
+    control |= SCTLR_MMU | SCTLR_CACHES;
     __asm__ volatile("msr mair_el1, %0" : : "r"((uint64_t)KPT_AARCH64_MAIR));
     __asm__ volatile("msr tcr_el1, %0" : : "r"(translation_control()));
     __asm__ volatile("msr ttbr0_el1, %0; msr ttbr1_el1, %0" : : "r"(kpt_root(tables)) : "memory");
-    __asm__ volatile("isb; tlbi vmalle1; dsb nsh; mrs %0, sctlr_el1" : "=r"(control));
-    __asm__ volatile("msr sctlr_el1, %0; isb" : : "r"(control | SCTLR_MMU_AND_CACHES) : "memory");
+    __asm__ volatile("isb; tlbi vmalle1; dsb nsh; isb" : : : "memory");
+    __asm__ volatile("msr sctlr_el1, %0; isb" : : "r"(control) : "memory");
 }
 
 /* These reach every CPU. Unlike vaale1is, vaae1is also invalidates cached table entries. */

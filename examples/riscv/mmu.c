@@ -30,9 +30,10 @@ int mmu_create(struct kpt* tables, const struct kpt_host* host) {
 /* Machine mode has no paging. Under firmware such as OpenSBI a kernel starts below it already. */
 static void leave_machine_mode(void) {
     __asm__ volatile("csrw pmpaddr0, %0; csrw pmpcfg0, %1" : : "r"(-1L), "r"(0x1FL)); /* all RAM */
+    __asm__ volatile("sfence.vma"); /* the TLB may hold the old PMP settings */
     __asm__ volatile("csrs mstatus, %0; la t0, 1f; csrw mepc, t0; mret; 1:"
                      :
-                     : "r"(1L << 11) /* MPP: on to supervisor mode */
+                     : "r"(1L << 11) /* MPP, which start.S has cleared: supervisor mode */
                      : "t0");
 }
 
