@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import pytest
 
-from tools.boot.boards import FORMATS, board_of, run_on_board
+from tools.boot import bochs
+from tools.boot.boards import FORMATS, board_of, run_in_bochs, run_on_board
 from tools.common import ROOT
 
 GUESTS = ROOT / "tests/guests"
@@ -41,6 +42,7 @@ class Machine:
     has_no_execute: bool = True
     has_high_frames: bool = True
     access_bits: tuple = ("set",)
+    is_bochs: bool = False
 
 
 EITHER = ("set", "fault")  # it depends on the release of QEMU
@@ -57,6 +59,9 @@ MACHINES = [
     Machine("sv48", access_bits=EITHER),
     Machine("aarch64", "cortex-a53", access_bits=("fault",)),
     Machine("aarch64", "max"),
+    Machine("i386", "p3_katmai", has_no_execute=False, has_high_frames=False, is_bochs=True),
+    Machine("pae", "corei7_haswell_4770", is_bochs=True),
+    Machine("x86_64", "corei7_haswell_4770", is_bochs=True),
 ]
 
 
@@ -77,25 +82,32 @@ def run_mmu_test(library, machine):
         "ENFORCES_NX": int(machine.has_no_execute),
     }
     options = [memory, f"-cpu {machine.cpu}" if machine.cpu else ""]
-    options += [
-        f"-device loader,addr={each + 64},data={each // PAGE},data-len=4"
-        for frame in frames
-        for each in (frame - PAGE, frame, frame + PAGE)
-    ]
+    words = {x + 64: x // PAGE for frame in frames for x in (frame - PAGE, frame, frame + PAGE)}
+    options += [f"-device loader,addr={at},data={word},data-len=4" for at, word in words.items()]
     files = [GUESTS / "mmu" / name for name in ("mmu_test.c", "access.h", "probe.h", probes)]
     files += [GUESTS / "guest.h", COMMON / "memory.c", COMMON.parent / board_of(arch) / "mmu.c"]
     flags = " ".join(f"-D{name}={value}" for name, value in facts.items())
     folder = library("fast", arch=arch).parent
+    if machine.is_bochs:
+        pc = bochs.Machine(machine.cpu, mebibytes=frames[-1] // MIB + 64, words=words)
+        return run_in_bochs(arch, folder, files, pc, flags=flags)
     return run_on_board(arch, folder, files, flags=flags, qemu_options=" ".join(options))
 
 
-def on_its_board(format_name):
-    return pytest.mark.needs(board_of(FORMATS[format_name]))
+def on_its_board(format_name, *, is_bochs=False):
+    return pytest.mark.needs(board_of(FORMATS[format_name]), *(["bochs"] if is_bochs else []))
 
 
 @pytest.mark.parametrize(
     "board",
-    [pytest.param(x, id=f"{x.format}-{x.cpu}", marks=on_its_board(x.format)) for x in MACHINES],
+    [
+        pytest.param(
+            x,
+            id=f"{x.format}-{'bochs' if x.is_bochs else x.cpu}",
+            marks=on_its_board(x.format, is_bochs=x.is_bochs),
+        )
+        for x in MACHINES
+    ],
 )
 def test_the_processor_enforces_each_permission(library, board):
     result = run_mmu_test(library, board)
@@ -114,4 +126,13 @@ def test_the_manuals_listing_turns_paging_on(library, tmp_path, name):
     arch = FORMATS[name]
     files = [tmp_path / "listing.c", COMMON / "paging.c", COMMON.parent / board_of(arch) / "mmu.c"]
     result = run_on_board(arch, library("fast", arch=arch).parent, files, flags=f"-DFORMAT_{name}")
+    assert (result.status, result.text) == (0, "hello from the heap\nhello from a mapped page\n")
+
+
+@pytest.mark.parametrize("arch", ["riscv32", "riscv64", "aarch64"])
+def test_an_example_does_not_rely_on_what_a_reset_leaves_in_registers(library, arch):
+    files = [COMMON / "memory.c", COMMON / "paging.c", COMMON.parent / board_of(arch) / "mmu.c"]
+    flags = f"{GUESTS / 'unclean_reset.S'} -Wl,--entry=unclean_reset"
+    folder = library("fast", arch=arch).parent
+    result = run_on_board(arch, folder, files, flags=flags, qemu_options="-smp 2")
     assert (result.status, result.text) == (0, "hello from the heap\nhello from a mapped page\n")

@@ -4,10 +4,12 @@ import os
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
-from tools.boot import qemu
+from tools.boot import bochs, qemu
+from tools.boot.iso import Entry
 from tools.common import ROOT, ToolError
 from tools.setup.toolchain import llvm_tool
 
@@ -39,7 +41,7 @@ def make_command(examples: Path, arch: str, library: Path) -> list[str]:
 
 
 def copy_examples(folder: Path) -> Path:
-    products = shutil.ignore_patterns("kernel.elf", "kernel.bin", "allotrope.o")
+    products = shutil.ignore_patterns("kernel.elf", "*.bin", "allotrope.o")
     return shutil.copytree(ROOT / "examples", folder / "examples", ignore=products)
 
 
@@ -63,6 +65,24 @@ def compile_for_board(arch: str, source: Path, folder: Path, flags: str = "") ->
     return archive
 
 
+@contextmanager
+def built_for_board(
+    arch: str, library: Path, main: Sequence[Path], variables: Sequence[str]
+) -> Iterator[list[str]]:
+    """Builds a kernel in a scratch folder. Yields make's command, whose fourth word is that."""
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [*make_command(copy_examples(Path(scratch)), arch, library), *variables]
+        command += [
+            f"MAIN={' '.join(shutil.copy(file, scratch) for file in main if file.suffix != '.h')}"
+        ]
+        for header in (file for file in main if file.suffix == ".h"):
+            shutil.copy(header, scratch)
+        built = subprocess.run(command, capture_output=True, text=True, check=False)
+        if built.returncode != 0:
+            raise ToolError(f"the {arch} kernel does not build:\n{built.stderr}")
+        yield command
+
+
 def run_on_board(
     arch: str,
     library: Path,
@@ -73,20 +93,25 @@ def run_on_board(
     keep: Path | None = None,
 ) -> qemu.Transcript:
     """The status is 0 if the kernel stopped with success. `keep` gets a copy of its ELF file."""
-    with tempfile.TemporaryDirectory() as scratch:
-        command = make_command(copy_examples(Path(scratch)), arch, library)
-        command += [
-            f"MAIN={' '.join(shutil.copy(file, scratch) for file in main if file.suffix != '.h')}"
-        ]
-        for header in (file for file in main if file.suffix == ".h"):
-            shutil.copy(header, scratch)
-        if arch == "cortex-m":
-            command += LARGE_MICROBIT
-            qemu_options += f" {LARGE_FLASH}"
-        command += [f"EXTRA={flags}", f"QEMU_EXTRA={qemu_options}"]
-        built = subprocess.run(command, capture_output=True, text=True, check=False)
-        if built.returncode != 0:
-            raise ToolError(f"the {arch} kernel does not build:\n{built.stderr}")
+    variables = [f"EXTRA={flags}"]
+    if arch == "cortex-m":
+        variables += LARGE_MICROBIT
+        qemu_options += f" {LARGE_FLASH}"
+    with built_for_board(arch, library, main, variables) as command:
         if keep:
             shutil.copy(Path(command[3], "kernel.elf"), keep)
-        return qemu.run_to_end([*command, "run"], 150)
+        return qemu.run_to_end([*command, f"QEMU_EXTRA={qemu_options}", "run"], 150)
+
+
+def run_in_bochs(
+    arch: str, library: Path, main: Sequence[Path], machine: bochs.Machine, *, flags: str = ""
+) -> qemu.Transcript:
+    """Like run_on_board, for the two boards that are PCs."""
+    with built_for_board(arch, library, main, [f"EXTRA={flags}"]) as command:
+        image = Path(command[3], "kernel.bin")
+        if arch == "x86_64":
+            subprocess.run([*command, image.name], check=True)
+        else:
+            image = image.with_suffix(".elf")
+        result = bochs.boot(Entry(arch, image, multiboot=1), machine)
+    return qemu.Transcript(0 if result.status == qemu.SUCCESS else 1, result.text)

@@ -51,6 +51,11 @@ def uefi_firmware() -> str | None:
     return next(filter(os.path.exists, places), None)
 
 
+def bochs_display() -> Path | None:
+    """The last of Bochs's packages that a user is likely to have."""
+    return next(Path("/usr/lib").glob("*/bochs/plugins/libbx_term_gui.so"), None)
+
+
 def busybox() -> Path | None:
     """Debian 13 has moved it to /usr."""
     return next((cache_folder() / "busybox-i386").glob("**/bin/busybox"), None)
@@ -169,6 +174,10 @@ NEEDS = {
         *ISO,
         Need("ovmf", "UEFI firmware for QEMU", finds(uefi_firmware), pacman="edk2-ovmf"),
     ],
+    "bochs": [
+        *ISO,
+        Need("bochs bochs-term bochsbios vgabios", "a second virtual PC", finds(bochs_display)),
+    ],
     "debug": [Need("gdb", "the debugger", runs("gdb", "--version"), "gdb", "gdb", "gdb")],
     "programs": [
         Need(
@@ -237,14 +246,6 @@ NEEDS = {
         ),
         QEMU_ARM,
     ],
-    "bare-c++": [
-        GCC_FOR_CORTEX_M,
-        Need(
-            "libstdc++-arm-none-eabi-dev",
-            "GCC's C++ headers, for Cortex-M and RISC-V",
-            compiles("arm-none-eabi-gcc -E -xc++", "span"),
-        ),
-    ],
     "c-libraries": [
         GCC_FOR_CORTEX_M,
         Need(
@@ -311,9 +312,7 @@ NEEDS = {
 }
 NEEDS["bench"] += NEEDS["jemalloc"]
 NEEDS["boards"] = [
-    need
-    for job in ("i386", "g++-32", "riscv", "cortex-m", "aarch64", "bare-c++")
-    for need in NEEDS[job]
+    need for job in ("i386", "g++", "riscv", "cortex-m", "aarch64") for need in NEEDS[job]
 ]
 
 
