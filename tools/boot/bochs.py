@@ -17,7 +17,8 @@ from tools.boot.qemu import Transcript
 from tools.setup.install import require
 
 # Debian's Bochs has no display "nogui". Its "term" needs neither a window nor a socket. There is
-# no network card unless one is named. The clock counts instructions, so a busy host changes nothing.
+# no network card unless one is named. The clock and the screen's updates go by the count of
+# instructions, so a busy host changes nothing.
 CONFIGURATION = """\
 display_library: term
 romimage: file=/usr/share/bochs/BIOS-bochs-latest, options=fastboot
@@ -25,6 +26,7 @@ vgaromimage: file=/usr/share/vgabios/vgabios.bin
 cpu: model={cpu}, count={processors}, ips=50000000, reset_on_triple_fault=0
 memory: guest={mebibytes}, host=256
 clock: sync=none
+vga: update_freq=1, realtime=0
 ata0-master: type=cdrom, path=boot.iso, status=inserted
 boot: cdrom
 com1: enabled=1, mode=file, dev=serial.txt

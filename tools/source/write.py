@@ -1,7 +1,6 @@
 """`make source`: writes allotrope.cpp and allotrope.h for the present configuration."""
 
 import argparse
-import re
 from pathlib import Path
 
 from tools.build.folders import build_inner, configure_variant
