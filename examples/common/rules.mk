@@ -15,7 +15,7 @@ CFLAGS = $(MACHINE) -O2 -g -ffreestanding -fno-pic -fno-stack-protector -fno-asy
 LDFLAGS = -nostdlib -static -L../common -T link.ld -Wl,--gc-sections,--build-id=none,--fatal-warnings
 
 kernel.elf: $(BOARD) $(MAIN) ../common/host.c link.ld $(LIBRARY) $(ALLOTROPE)/allotrope.h
-	$(CC) $(CFLAGS) $(LDFLAGS) $(EXTRA) $(filter-out %.ld %/allotrope.h,$^) -o $@
+	$(CC) $(CFLAGS) $(LDFLAGS) $(EXTRA) $(filter-out %.ld %.bin %/allotrope.h,$^) -o $@
 
 allotrope.o: $(ALLOTROPE)/allotrope.cpp
 	$(CC) $(CFLAGS) -std=c++20 -fno-exceptions -fno-rtti -ffunction-sections -fdata-sections \

@@ -9,7 +9,7 @@ import pytest
 
 from conftest import variant
 from helpers import copy_checkout, link_programs, output_of
-from tools.boot.boards import board_of, compile_for_board, copy_examples, run_on_board
+from tools.boot.boards import FORMATS, board_of, compile_for_board, copy_examples, run_on_board
 from tools.build.library import build_library
 from tools.build.processors import PROCESSORS
 from tools.common import ROOT
@@ -20,15 +20,20 @@ from tools.source.write import source_variant
 HOST_FUNCTIONS = {"memcpy", "memmove", "memset", "memcmp", "allotrope_panic"}
 GUESTS = ROOT / "tests/guests"
 FLAGS = ["-std=c++20", "-ffreestanding", "-fno-exceptions", "-fno-rtti"]
-STRICT = [*FLAGS, "-Wall", "-Wextra", "-Werror"]
+STRICT = [*FLAGS, "-Wall", "-Wextra", "-Wshadow", "-Wmissing-declarations", "-Werror"]
 NO_TABLES = "CONFIG_SOURCE_TABLES=n"
+PREFIX = 'CONFIG_LIBRARY_PREFIX="my_"'
 FORMAT_OF = {"riscv64": "sv39", "riscv32": "sv32", "cortex-m": "pae"}
-FORMATS = ("i386", "pae", "x86_64", "sv32", "sv39", "sv48", "aarch64")
 
 
 def only_format(arch):
-    wanted = FORMAT_OF.get(arch, arch)
-    return [f"CONFIG_SOURCE_FORMAT_{name.upper()}=n" for name in FORMATS if name != wanted]
+    return f'CONFIG_LIBRARY_FORMAT="{FORMAT_OF.get(arch, arch)}"'
+
+
+def without_headers(compiler):
+    """The start of a command that finds no header but the compiler's own."""
+    own = output_of(compiler, "-print-file-name=include").strip()
+    return [compiler, *STRICT, "-nostdinc", "-isystem", own]
 
 
 @pytest.fixture(scope="session")
@@ -48,9 +53,7 @@ def symbols(file, option):
 def assert_keeps_to_itself(file, hooks=()):
     assert symbols(file, "--undefined-only") <= {*HOST_FUNCTIONS, *hooks}
     assert not re.search("init_array|ctors", output_of(llvm_tool("llvm-readelf"), "-SW", file))
-    # A template of the standard library's that was not inlined is a weak symbol.
-    ours = {name for name in symbols(file, "--defined-only") if not name.startswith("__x86")}
-    return {name for name in ours if not re.match("_ZN?K?(St|9__gnu_cxx)", name)}
+    return {name for name in symbols(file, "--defined-only") if not name.startswith("__x86")}
 
 
 def run_guest(arch, archive, name):
@@ -66,17 +69,19 @@ def without_our_tools(tmp_path, user_environment):
     return user_environment | {"PATH": str(folder)}
 
 
-@pytest.mark.needs("g++-32", "bare-c++")
+@pytest.mark.needs("g++")
 @pytest.mark.parametrize("arch", PROCESSORS)
 def test_the_example_boots_from_the_two_files_and_they_pass_the_conformance_suite(
     source, library, tmp_path, without_our_tools, arch
 ):
-    ours = source("fast", *only_format(arch))
+    ours = source("fast", only_format(arch))
     board = copy_examples(tmp_path) / board_of(arch)
     for name in ("allotrope.cpp", "allotrope.h"):
         shutil.copy(ours.with_name(name), board)
-    command = ["make", "-s", f"ARCH={arch}", "ALLOTROPE=.", "run"]
-    assert "hello from the heap\n" in output_of(*command, cwd=board, env=without_our_tools)
+    command = ["make", f"ARCH={arch}", "ALLOTROPE=.", "run"]
+    output = output_of(*command, cwd=board, env=without_our_tools)
+    assert "hello from the heap\n" in output
+    assert output.count(" -nostdinc ") == 2, "for the library, and for the kernel"
     assert all(name.startswith("k") for name in assert_keeps_to_itself(board / "allotrope.o"))
 
     archive = tmp_path / "liballotrope.a"
@@ -90,7 +95,7 @@ def test_the_example_boots_from_the_two_files_and_they_pass_the_conformance_suit
     run_guest(arch, archive, "realloc_aligned.c")
 
 
-@pytest.mark.needs("i386", "g++-32")
+@pytest.mark.needs("i386", "g++")
 def test_the_whole_file_has_every_function_of_the_archive(source, library, tmp_path):
     project = shutil.copytree(ROOT / "examples/c-kernel", tmp_path / "mine")
     folder = source("vmalloc").parent
@@ -111,6 +116,7 @@ CONFIGURATIONS = {
     "caches": ("pae", ("LIBRARY_PERCPU=y",), "aarch64", "-O3", "percpu.c"),
     "owners": ("pae", ("PAGE_OWNERS=y",), "cortex-m", "-O0", "page_calls.c"),
     "spans": ("spans", (), "riscv64", "-Os", "realloc_aligned.c"),
+    "remote-frees": ("spans", ("LIBRARY_PERCPU=y",), "riscv64", "-Og", "percpu.c"),
     "prefix": ("fast", ('LIBRARY_PREFIX="my_"',), "x86_64", "-O1", "own_kfree.c"),
 }
 
@@ -121,13 +127,72 @@ def test_other_options_and_flags_work_and_need_no_libgcc(source, clang, tmp_path
     preset, options, arch, level, guest = CONFIGURATIONS[name]
     ours = source(preset, NO_TABLES, *(f"CONFIG_{option}" for option in options))
     run_guest(arch, compile_for_board(arch, ours, tmp_path, level), guest)  # linked with -nostdlib
-    output_of(clang, *STRICT, "-fsyntax-only", ours)
+    output_of(*without_headers(clang), "-fsyntax-only", ours)
+
+
+@pytest.fixture
+def for_fork(source):
+    return source("fast", only_format("x86_64"), "CONFIG_PAGE_OWNERS=y")
+
+
+@pytest.mark.needs("g++")
+@pytest.mark.parametrize("level", ["-O0", "-Og", "-O1", "-O2", "-O3", "-Os"])
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+def test_a_kernels_flags_build_it_at_any_level(for_fork, clang, tmp_path, compiler, level):
+    command = without_headers(clang if compiler == "clang" else "g++")
+    command += ["-mgeneral-regs-only", "-mno-80387", "-fno-pic", "-fno-stack-protector", level]
+    output_of(*command, "-c", for_fork, cwd=tmp_path)
+    assert all(name.startswith("k") for name in assert_keeps_to_itself(tmp_path / "allotrope.o"))
+    if level == "-O1":  # as xv6 is compiled
+        local = output_of(llvm_tool("llvm-nm"), "-j", tmp_path / "allotrope.o")
+        assert not re.findall(r"^_ZNK?12_GLOBAL__N_13stl.*", local, re.MULTILINE), "not inlined"
+
+
+@pytest.mark.needs("g++")
+def test_it_builds_after_the_hosted_headers_too(for_fork):
+    headers = [f"-include{name}" for name in ("algorithm", "cstdlib", "new", "optional", "span")]
+    output_of("g++", "-std=c++20", "-Wall", "-Werror", *headers, "-fsyntax-only", for_fork)
+
+
+@pytest.mark.needs("g++", "x86_64")
+def test_the_manuals_kernel_forks_a_program_with_copy_on_write(for_fork, tmp_path):
+    manual = (ROOT / "docs/fork.md").read_text()
+    [listing] = re.findall(r"```c\n(.*?)```", manual, re.DOTALL)
+    [transcript] = re.findall(r"```text\n(.*?)```", manual, re.DOTALL)
+    example = copy_examples(tmp_path) / "cow"
+    assert listing == (example / "space.c").read_text()
+    assert output_of("make", "-s", f"ALLOTROPE={for_fork.parent}", "run", cwd=example) == transcript
+
+
+def formats_in(file):
+    return re.findall(r"^// ==== library/tables/(?!calls)(\w+)\.cpp$", file.read_text(), re.M)
+
+
+def test_one_option_chooses_a_format_and_the_older_ones_still_leave_some_out(make, tmp_path):
+    make(tmp_path, "fast_defconfig", "source", "CONFIG_SOURCE_FORMAT_PAE=n")
+    assert formats_in(tmp_path / "allotrope.cpp") == [name for name in FORMATS if name != "pae"]
+    make(tmp_path, "source", "CONFIG_LIBRARY_FORMAT=pae")
+    assert formats_in(tmp_path / "allotrope.cpp") == ["pae"]
+    refusal = make(tmp_path, "source", "CONFIG_LIBRARY_FORMAT=sv57", succeeds=False)
+    assert 'there is no format "sv57"; the formats are i386, pae, ' in refusal
+
+
+def test_a_prefix_changes_no_comment(source):
+    plain, prefixed = source("fast", NO_TABLES), source("fast", NO_TABLES, PREFIX)
+    for name in ("allotrope.cpp", "allotrope.h"):
+        # The first comment lists the options.
+        before, after = (
+            x.with_name(name).read_text().partition("*/")[2] for x in (plain, prefixed)
+        )
+        comment = r"//.*|/\*[\s\S]*?\*/"
+        assert re.findall(comment, before) == re.findall(comment, after)
+        assert "my_kmalloc(" in after
 
 
 @pytest.mark.quick
 @pytest.mark.needs("g++")
 def test_pages_alone_have_no_heap_and_no_tables(source, tmp_path):
-    ours = source("fast", "CONFIG_SOURCE_HEAP=n", NO_TABLES, 'CONFIG_LIBRARY_PREFIX="my_"')
+    ours = source("fast", "CONFIG_SOURCE_HEAP=n", NO_TABLES, PREFIX)
     parts = re.findall(r"^// ==== (.*)", ours.read_text(), re.MULTILINE)
     assert "modules/mm.bitmap/algorithm.cppm" in parts
     assert not [part for part in parts if re.search("tlsf|slab|paging|kmalloc|growth", part)]
@@ -174,7 +239,7 @@ def test_the_archives_header_says_what_made_it(make, library):
     assert "CONFIG_HEAP_SLAB=y" in opening
 
 
-@pytest.mark.needs("build", "i386", "g++-32")
+@pytest.mark.needs("build", "i386", "g++")
 def test_a_users_own_heap_comes_out_of_a_tree_with_no_history(make, tmp_path):
     checkout = copy_checkout(tmp_path / "copy")
     make(tmp_path / "out", "new-allocator", "NAME=mine", checkout=checkout)
@@ -184,22 +249,19 @@ def test_a_users_own_heap_comes_out_of_a_tree_with_no_history(make, tmp_path):
     assert "// ==== modules/mm.mine/mine.cppm" in ours.read_text()
     run_guest("i386", compile_for_board("i386", ours, tmp_path), "realloc_aligned.c")
 
+    heap = checkout / "modules/mm.mine/mine.cppm"
+    heap.write_text(heap.read_text() + "static_assert(std::strong_ordering::less < 0);\n")
+    notes = make(tmp_path / "out", "source", checkout=checkout)
+    assert "will need the compiler's C++ headers, for std::strong_ordering" in notes
+    output_of("g++", *STRICT, "-fsyntax-only", ours)
 
-@pytest.mark.needs("g++", "riscv")
-@pytest.mark.parametrize(
-    ("command", "message"),
-    [
-        (["riscv64-unknown-elf-g++", *FLAGS], "no C++ headers"),
-        (["g++", *FLAGS, "-std=c++17"], "needs -std=c++20"),
-    ],
-)
-def test_a_toolchain_that_cannot_build_it_gets_one_error(source, command, message):
-    ours = source("tlsf", NO_TABLES)
-    result = subprocess.run(
-        [*command, "-fsyntax-only", ours], capture_output=True, text=True, check=False
-    )
+
+@pytest.mark.needs("g++")
+def test_an_older_standard_gets_one_error(source):
+    command = ["g++", *FLAGS, "-std=c++17", "-fsyntax-only", source("tlsf", NO_TABLES)]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
     [error] = re.findall(r": error: (.*)", result.stderr)
-    assert message in error
+    assert "needs -std=c++20" in error
 
 
 @pytest.mark.needs("g++", "rust")
