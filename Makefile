@@ -5,6 +5,7 @@ O ?= build
 # WSL, GNU time and other builds have variables of these names, so they count on the command line alone.
 ARCH :=
 NAME :=
+KIND :=
 TIME :=
 PROGRAM :=
 ARGS :=
@@ -13,7 +14,7 @@ FRAMES :=
 SWAP :=
 
 # These reach the tools through the environment, exactly as typed.
-$(foreach name,CMD TRACE MEM UEFI GDB_PORT RECORD NAME TIME ARCH ARCH_FLAGS CPUS PROGRAM ARGS FILES FRAMES SWAP,$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
+$(foreach name,CMD TRACE MEM UEFI GDB_PORT RECORD NAME KIND TIME ARCH ARCH_FLAGS CPUS PROGRAM ARGS FILES FRAMES SWAP,$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
 export PYTHONDONTWRITEBYTECODE := 1
 
 # Any other variable of the command line may be an option, CONFIG_NAME=VALUE. The tools get a line
@@ -97,6 +98,7 @@ malloc: ## make O/liballotrope-malloc.so, for LD_PRELOAD
 
 compare: ## replay traces on every allocator; writes O/report.html
 ##+ TRACE=FILE
+##+ PROGRAM=FILE  ARGS="..."  FRAMES="N..." compare policies
 	$(call with,build qemu compare) python -m tools.measure.compare "$(O)"
 
 record: ## record a Linux program's allocations as a trace
@@ -112,8 +114,8 @@ bench-baseline: ## accept the present counts as those that the tests guard
 
 ##@ Write and test
 
-new-allocator: ## start a heap of your own in modules/mm.NAME
-##+ NAME=mine
+new-allocator: ## start a heap or a replacement policy of your own
+##+ NAME=mine  KIND=heap|policy
 	$(call with,config) python -m tools.configure.new_allocator
 
 test: ## run the quick tests

@@ -141,6 +141,7 @@ def user_environment():
         "TRACE",
         "MEM",
         "NAME",
+        "KIND",
         "TIME",
         "RECORD",
         "UEFI",

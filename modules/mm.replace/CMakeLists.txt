@@ -2,8 +2,9 @@ if(ALLOTROPE_CONFIGURED AND NOT CONFIG_SWAP)
     return()
 endif()
 
-allotrope_sources(portable replace FILES replace.cppm policy.cppm queue.cppm one_of.cppm
-                                         yardsticks.cppm simulation.cppm)
+allotrope_sources(portable replace FILES replace.cppm policy.cppm queue.cppm grace.cppm
+                                         one_of.cppm yardsticks.cppm simulation.cppm)
+allotrope_sources(portable WHEN CONFIG_SELFTEST FILES conformance.cppm)
 
 # allotrope_policy(FILES file...)
 #

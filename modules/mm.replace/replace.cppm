@@ -2,6 +2,7 @@
 export module mm.replace;
 export import :policy;
 export import :queue;
+export import :grace;
 export import :one_of;
 export import :yardsticks;
 export import :simulation;

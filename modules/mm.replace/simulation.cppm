@@ -62,7 +62,8 @@ public:
         const bool is_fault = !pte.is_present;
         const PageNumber evicted = is_fault ? handle_fault(page) : no_page;
         frames_[pte.frame].is_accessed = true;
-        if constexpr (requires { &P::referenced; }) policy_.referenced(pte.frame, next_uses_[time_]);
+        if constexpr (requires { &P::referenced; })
+            policy_.referenced(pte.frame, next_uses_[time_]);
         ++time_;
         return {page, pte.frame, is_fault, evicted};
     }

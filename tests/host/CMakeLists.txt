@@ -8,9 +8,11 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${template}")
 file(READ "${template}" text)
 string(REPLACE myheap from_template text "${text}")
 file(CONFIGURE OUTPUT "${instance}" CONTENT "${text}" @ONLY)
+set(policy "${PROJECT_SOURCE_DIR}/tools/configure/policy_template/mypolicy.cppm")
 
 target_sources(host_tests PRIVATE FILE_SET CXX_MODULES BASE_DIRS . "${CMAKE_CURRENT_BINARY_DIR}"
-               FILES fixtures.cppm "${instance}")
+               "${PROJECT_SOURCE_DIR}/tools/configure/policy_template"
+               FILES fixtures.cppm "${instance}" "${policy}")
 target_link_libraries(host_tests PRIVATE portable)
 set_target_properties(host_tests PROPERTIES CXX_SCAN_FOR_MODULES ON)
 
@@ -23,7 +25,8 @@ endif()
 # These take longer to parse than most of the tests do.
 target_precompile_headers(host_tests PRIVATE <algorithm> <doctest/doctest.h> <functional> <map>
                           <memory> <set> <string> <vector>)
-set_source_files_properties(main.cpp fixtures.cppm "${instance}" PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+set_source_files_properties(main.cpp fixtures.cppm "${instance}" "${policy}"
+                            PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
 
 # It holds only doctest's own code.
 set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS "-O0;-g0;-fno-sanitize=all")

@@ -1,12 +1,11 @@
-"""Copies tools/configure/template to modules/mm.NAME."""
+"""Copies a template: a heap's to modules/mm.NAME, or a policy's to modules/mm.replace/NAME."""
 
 import os
 import re
+from pathlib import Path
 
 from tools.common import ROOT, ToolError, note, run_main
 from tools.configure.strict import load_menu
-
-PLACEHOLDER = "myheap"
 
 # The name becomes a namespace inside mm.
 RESERVED = """
@@ -38,27 +37,52 @@ def is_taken(name: str) -> bool:
     )
 
 
+def is_taken_for_policy(name: str) -> bool:
+    """The name becomes a namespace inside mm::replace, and a row of the comparison."""
+    shared = (ROOT / "modules/mm.replace").glob("*.cppm*")
+    declared = re.compile(rf'^[^\s/].*\b{name}\b\s*[(={{]|name = "{name}"', re.MULTILINE)
+    return name in RESERVED.split() or any(declared.search(file.read_text()) for file in shared)
+
+
+def copy_template(template: str, placeholder: str, name: str, folder: Path, *, taken: bool) -> None:
+    if folder.exists():
+        raise ToolError(f"{folder.relative_to(ROOT)} exists already")
+    if taken:
+        raise ToolError(f"NAME='{name}' already means something in C++ or in Allotrope")
+    folder.mkdir()
+    for source in (ROOT / "tools/configure" / template).iterdir():
+        text = source.read_text().replace(placeholder, name)
+        text = text.replace(placeholder.upper(), name.upper())
+        (folder / source.name.replace(placeholder, name)).write_text(text)
+
+
+def new_heap(name: str) -> None:
+    copy_template("template", "myheap", name, ROOT / "modules" / f"mm.{name}", taken=is_taken(name))
+    note(
+        f"Wrote modules/mm.{name}/{name}.cppm. It is now in make menuconfig, make fuzz and\n"
+        'make compare; make test TESTS="-k sanitized" runs the conformance suite on it.'
+    )
+
+
+def new_policy(name: str) -> None:
+    folder = ROOT / "modules/mm.replace" / name
+    copy_template("policy_template", "mypolicy", name, folder, taken=is_taken_for_policy(name))
+    note(
+        f"Wrote modules/mm.replace/{name}/{name}.cppm. It is now in make compare PROGRAM=FILE, and\n"
+        "after make swap_defconfig in make menuconfig and the commands replace, policy and selftest."
+    )
+
+
 def main() -> None:
     name = os.environ.get("NAME", "")
     if not re.fullmatch(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", name):
         raise ToolError(
             f"NAME='{name}' must be a lower-case identifier: make new-allocator NAME=mine"
         )
-    folder = ROOT / "modules" / f"mm.{name}"
-    if folder.exists():
-        raise ToolError(f"{folder.relative_to(ROOT)} exists already")
-    if is_taken(name):
-        raise ToolError(f"NAME='{name}' already means something in C++ or in Allotrope")
-    folder.mkdir()
-    for source in (ROOT / "tools/configure/template").iterdir():
-        text = (
-            source.read_text().replace(PLACEHOLDER, name).replace(PLACEHOLDER.upper(), name.upper())
-        )
-        (folder / source.name.replace(PLACEHOLDER, name)).write_text(text)
-    note(
-        f"Wrote modules/mm.{name}/{name}.cppm. It is now in make menuconfig, make fuzz and\n"
-        'make compare; make test TESTS="-k sanitized" runs the conformance suite on it.'
-    )
+    kind = os.environ.get("KIND") or "heap"
+    if kind not in ("heap", "policy"):
+        raise ToolError(f"KIND='{kind}' must be heap or policy")
+    (new_heap if kind == "heap" else new_policy)(name)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+allotrope_policy(FILES clockpro.cppm)

@@ -1,0 +1,1 @@
+allotrope_policy(FILES s3fifo.cppm)
