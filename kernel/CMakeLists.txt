@@ -36,6 +36,7 @@ if(CONFIG_SHELL)
                       programs/proc_text.cpp)
     allotrope_sources(kernel WHEN CONFIG_REPLAY FILES stopwatch.cppm traces.cppm commands/replay.cpp
                                                    commands/strain.cpp)
+    allotrope_sources(kernel WHEN CONFIG_SWAP FILES commands/replace.cpp)
     allotrope_sources(kernel WHEN CONFIG_SELFTEST FILES commands/selftest.cpp)
     allotrope_sources(kernel WHEN CONFIG_COMPARE FILES arenas.cppm commands/compare.cpp
                                                     commands/compare_frames.cpp)

@@ -6,6 +6,10 @@ import kernel;
 import mm.conformance;
 import mm.linked;
 import shell;
+#if ALLOTROPE_SWAP
+import mm.replace.conformance;
+import mm.replace.linked;
+#endif
 
 namespace {
 
@@ -118,6 +122,19 @@ void selftest(shell::Call& call) {
             });
         call.print("{}: {} cases passed\n", Strategy::name, passed - before);
     });
+
+#if ALLOTROPE_SWAP
+    for (const std::string_view policy : mm::replace::linked::names) {
+        const unsigned before = passed;
+        const auto count = [&](std::string_view name, std::optional<std::string_view> rule) {
+            ++(rule ? failed : passed);
+            if (rule) call.print("FAILED {}: {}\n  {}\n", policy, name, *rule);
+        };
+        mm::replace::conformance::run_suite<mm::replace::linked::Policies::Any>(seed, count,
+                                                                                policy);
+        call.print("{}: {} cases passed\n", policy, passed - before);
+    }
+#endif
 
     mm::Erased<mm::Kmalloc> live;
     for (const Case& each : kernel_cases) {
