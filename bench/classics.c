@@ -87,7 +87,8 @@ static void journal(void) {
     for (int head = pages; head < 6 * pages; ++head) {
         area[head % pages * page_words] = sum;
         for (int i = 0; i < 8; ++i)
-            sum += area[(head - random_below(1 + random_below(pages * 3 / 4))) % pages * page_words];
+            sum +=
+                area[(head - random_below(1 + random_below(pages * 3 / 4))) % pages * page_words];
     }
 }
 
@@ -169,8 +170,8 @@ enum { workload_count = sizeof workloads / sizeof *workloads };
 int main(int argc, char** argv) {
     for (int chosen = 0; argc == 2 && chosen < workload_count; ++chosen) {
         if (strcmp(argv[1], workloads[chosen].name) != 0) continue;
-        area = mmap(NULL, words * sizeof *area, PROT_READ | PROT_WRITE,
-                    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        area = mmap(NULL, words * sizeof *area, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS,
+                    -1, 0);
         if (area == MAP_FAILED) {
             perror("mmap");
             return 2;
