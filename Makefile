@@ -98,7 +98,8 @@ malloc: ## make O/liballotrope-malloc.so, for LD_PRELOAD
 
 compare: ## replay traces on every allocator; writes O/report.html
 ##+ TRACE=FILE
-##+ PROGRAM=FILE  ARGS="..."  FRAMES="N..." compare policies
+##+ PROGRAM=FILE compares replacement policies instead
+##+ ARGS="..."  FILES="..."  FRAMES="N N..."
 	$(call with,build qemu compare) python -m tools.measure.compare "$(O)"
 
 record: ## record a Linux program's allocations as a trace

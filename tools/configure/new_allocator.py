@@ -17,6 +17,7 @@ RESERVED = """
     requires return short signed sizeof static static_assert static_cast struct switch template this
     thread_local throw true try typedef typeid typename union unsigned using virtual void volatile
     wchar_t while xor xor_eq config configured linked memory mm std support size_t uintptr_t kib mib
+    mypolicy
 """
 
 
@@ -68,8 +69,8 @@ def new_policy(name: str) -> None:
     folder = ROOT / "modules/mm.replace" / name
     copy_template("policy_template", "mypolicy", name, folder, taken=is_taken_for_policy(name))
     note(
-        f"Wrote modules/mm.replace/{name}/{name}.cppm. It is now in make compare PROGRAM=FILE, and\n"
-        "after make swap_defconfig in make menuconfig and the commands replace, policy and selftest."
+        f"Wrote modules/mm.replace/{name}/{name}.cppm. It is now in make compare PROGRAM=FILE.\n"
+        "With the preset swap, it is in make menuconfig and in replace, policy and selftest."
     )
 
 

@@ -1,4 +1,4 @@
-"""Compares the heaps and the frame allocators: prints tables, and writes report.html and .json."""
+"""Compares allocators, or replacement policies: prints tables, and writes report.html and .json."""
 
 import json
 import os
@@ -8,9 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
+from tools.boot import programs, qemu
 from tools.build.folders import build_variant, preset_lines
 from tools.common import ToolError, note, run_main, write_if_changed
-from tools.measure import table
+from tools.measure import policies, table
 from tools.measure.advice import advice, kernel_name, preset_with
 from tools.measure.arena import (
     MIB,
@@ -24,16 +25,20 @@ from tools.measure.arena import (
 )
 from tools.measure.counts import bench_kernel
 from tools.measure.frames import FrameSection, is_of_pages, measure_frames
-from tools.measure.report import Section, write_report
+from tools.measure.report import Section, write_page, write_report
 from tools.measure.table import show
 from tools.traces import rep
 
 
-def time_limit(trace: rep.Trace) -> float:
+def time_given() -> int | None:
     given = os.environ.get("TIME")
     if given and not (given.isdigit() and int(given) > 0):
         raise ToolError(f"TIME='{given}' is not a number of seconds")
-    return int(given) if given else max(60, trace.operations // 4000)
+    return int(given) if given else None
+
+
+def time_limit(trace: rep.Trace) -> float:
+    return time_given() or max(60, trace.operations // 4000)
 
 
 def rows_of(
@@ -115,8 +120,27 @@ def compare_frames(traces: list[rep.Trace], variants: Path) -> list[FrameSection
     return sections
 
 
-def main() -> None:
-    folder = Path(sys.argv[1])
+def compare_policies(folder: Path, source: str) -> None:
+    frames = policies.parse_frames(os.environ.get("FRAMES", ""))
+    timeout = time_given() or 300
+    # What is evicted goes to spare RAM, so the machine must hold the whole program.
+    memory = os.environ.get("MEM") or "1G"
+    qemu.mebibytes(memory)  # refuses a bad size before the build
+    with tempfile.TemporaryDirectory() as scratch:
+        modules = programs.stage(source, os.environ.get("FILES"), Path(scratch))
+        note("Building the kernel with every replacement policy")
+        kernel = build_variant(folder / "variants/swap", preset_lines("swap"))
+        program = policies.Program(kernel, modules, os.environ.get("ARGS"), memory, timeout)
+        comparison = policies.compare(program, frames)
+    title = f"Page-ins of {comparison.command}, which takes {comparison.peak_frames:,} frames"
+    print("", title, table.render(comparison.rows()), *comparison.remarks, sep="\n", flush=True)
+    everything = {"version": 1, "program": asdict(comparison)}
+    write_if_changed(folder / "report.json", json.dumps(everything, indent=1))
+    write_page(folder / "report.html", "policies.html.j2", comparison=comparison)
+    note(f"Wrote {folder}/report.html and .json")
+
+
+def compare_allocators(folder: Path) -> None:
     chosen = os.environ.get("TRACE")
     loaded = [rep.load(path) for path in ([Path(chosen).expanduser()] if chosen else rep.shipped())]
     time_limit(loaded[0])
@@ -162,6 +186,19 @@ def main() -> None:
     write_if_changed(folder / "report.json", json.dumps(everything, indent=1))
     write_report(folder / "report.html", sections, frame_sections)
     note(f"Costs are instructions a call, sizes bytes. Wrote {folder}/report.html and .json")
+
+
+def main() -> None:
+    folder = Path(sys.argv[1])
+    if source := os.environ.get("PROGRAM"):
+        if os.environ.get("TRACE"):
+            raise ToolError("PROGRAM compares policies and TRACE compares allocators; give one")
+        compare_policies(folder, source)
+        return
+    for variable in ("ARGS", "FILES", "FRAMES"):
+        if os.environ.get(variable):
+            raise ToolError(f"{variable} needs PROGRAM=FILE")
+    compare_allocators(folder)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The report's plots, as PNG bytes. Each heap keeps one colour and one marker throughout."""
 
 import io
+import math
 
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -10,11 +11,13 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
 from tools.measure.arena import MIB, Result
 from tools.measure.frames import LARGE_FRAME, PAGE, FrameSection
+from tools.measure.policies import Comparison
 
 # Okabe and Ito's palette, which readers with colour-vision deficiency can tell apart.
 COLOURS = ("#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
 MARKERS = "os^Dv<"
 PAGE_KINDS = {"taken": "#003A5C", "free": "#FBE3B0", "free, in a whole 2 MiB frame": "#5CC4A5"}
+YARDSTICK_LINES = {"lru": "--", "opt": ":"}
 PLAIN_NUMBER = FuncFormatter(lambda value, _: f"{value:g}")
 
 
@@ -147,4 +150,23 @@ def frame_maps(section: FrameSection) -> bytes:
         axes.set(xlabel="page within a 2 MiB frame", ylabel="address, MiB")
     keys = [Patch(color=colour, label=kind) for kind, colour in PAGE_KINDS.items()]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    return png(figure)
+
+
+def page_ins_against_memory(comparison: Comparison) -> bytes:
+    figure, axes = new_plot("Page-ins against memory", "frames of 4 KiB", "page-ins")
+    figure.set_size_inches(9, 4.6)
+    for index, (policy, row) in enumerate(comparison.page_ins.items()):
+        counts = [math.nan if count is None else count for count in row]
+        [line] = axes.plot(comparison.frames, counts, label=policy)
+        if policy in YARDSTICK_LINES:
+            line.set(linestyle=YARDSTICK_LINES[policy], color="0.2", marker=".")
+        else:
+            # Hollow markers stay visible where several policies have the same count.
+            style = index % len(COLOURS)
+            line.set(color=COLOURS[style], marker=MARKERS[style], fillstyle="none", markersize=8)
+    axes.set_xticks(comparison.frames)
+    axes.set_ylim(0, max(axes.get_ylim()[1], 5))
+    axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+    figure.legend(loc="outside right center", frameon=False)
     return png(figure)

@@ -25,9 +25,14 @@ def data_url(image: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(image).decode()
 
 
-def write_report(path: Path, sections: list[Section], frame_sections: list[FrameSection]) -> None:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+def write_page(path: Path, template: str, **values: object) -> None:
+    loader = jinja2.FileSystemLoader(ROOT / "tools/measure")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    )
     environment.filters["data_url"] = data_url
-    template = environment.from_string((ROOT / "tools/measure/report.html.j2").read_text())
-    page = template.render(sections=sections, frame_sections=frame_sections, plots=plots)
-    write_if_changed(path, page)
+    write_if_changed(path, environment.get_template(template).render(plots=plots, **values))
+
+
+def write_report(path: Path, sections: list[Section], frame_sections: list[FrameSection]) -> None:
+    write_page(path, "report.html.j2", sections=sections, frame_sections=frame_sections)
