@@ -25,7 +25,7 @@ LAYERS = [
     r"arch|boot|console|freestanding|panic",
     r"memory|library|library\.tables|process",
     r"mm\.kmalloc",
-    r"library/api|linux_abi|ramfs|sanitizer|shell|smp|trace|user",
+    r"library/api|linux_abi|ramfs|sanitizer|shell|smp|swap_area|trace|user",
     r"kernel.*",
 ]
 
@@ -42,6 +42,8 @@ def name_of(file):
         return "library/api"
     if home.parent == ROOT / "modules/mm":
         return f"mm.{home.name}"
+    if home.parent == ROOT / "modules/mm.replace":
+        return f"mm.replace.{home.name}"
     return home.parent.name if home.parent.name in ("arch", "library") else home.name
 
 

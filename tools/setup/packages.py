@@ -2,6 +2,7 @@
 
 import os
 import platform
+import shutil
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -59,6 +60,11 @@ def bochs_display() -> Path | None:
 def busybox() -> Path | None:
     """Debian 13 has moved it to /usr."""
     return next((cache_folder() / "busybox-i386").glob("**/bin/busybox"), None)
+
+
+def mkswap() -> str:
+    """It lies in sbin, which Debian leaves out of an ordinary user's path."""
+    return shutil.which("mkswap") or shutil.which("mkswap", path="/usr/sbin:/sbin") or "mkswap"
 
 
 def gcc_for_aarch64() -> str:
@@ -179,6 +185,16 @@ NEEDS = {
         Need("bochs bochs-term bochsbios vgabios", "a second virtual PC", finds(bochs_display)),
     ],
     "debug": [Need("gdb", "the debugger", runs("gdb", "--version"), "gdb", "gdb", "gdb")],
+    "swap": [
+        Need(
+            "util-linux",
+            "mkswap, which marks a swap disk",
+            lambda: probes.attempt([mkswap(), "--version"]),
+            dnf="util-linux",
+            pacman="util-linux",
+            brew="util-linux",
+        )
+    ],
     "programs": [
         Need(
             "gcc-{gcc}-multilib gcc" if is_pc() else "gcc-i686-linux-gnu libc6-dev-i386-cross",
