@@ -77,7 +77,8 @@ bool is_resident(AddressSpace<M>& memory, const Vma& vma, Page page) {
     if (const auto pte = memory.tables.find(page)) {
         if (!pte->is_swap_entry()) return true;
         if constexpr (mm::space::Swaps<M>)
-            if (pte->frame() != 0) return memory.system.frames.swap().slots[pte->frame()].frame != 0;
+            if (pte->frame() != 0)
+                return memory.system.frames.swap().slots[pte->frame()].frame != 0;
     }
     if (!vma.object) return false;
     const Page offset = vma.offset_of(page);

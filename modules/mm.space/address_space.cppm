@@ -305,6 +305,7 @@ private:
         keep_written_pages(*this, source.pages);
         if (pager_.copy_ptes(pager_, source.pages, *copy)) return copy;
         remove(*copy);
+        pager_.apply_rights(source); // some of its PTEs may have been made read-only
         return nullptr;
     }
 

@@ -144,10 +144,6 @@ private:
         return true;
     }
 
-    void add_resident_page() {
-        counters.peak_resident = std::max(counters.peak_resident, ++counters.resident);
-    }
-
     Outcome outcome_of_copying(Frame source) const {
         return source == frames_.zero_frame ? Outcome::zeroed : Outcome::copied;
     }
@@ -201,7 +197,11 @@ public:
         });
     }
 
-private:
+protected: // mm.swap's pager builds on this one
+    void add_resident_page() {
+        counters.peak_resident = std::max(counters.peak_resident, ++counters.resident);
+    }
+
     void protect(Pages pages, Rights rights) {
         for_each_table(pages, [&](Tree::Pages part) { tables_.protect(part, rights); });
     }

@@ -54,9 +54,8 @@ public:
     }
 
     void unmap(Pages pages) {
-        Base::for_each_table(pages, [&](M::Tree::Pages part) {
-            tables_.unmap(part, [&](auto pte) { put(pte); });
-        });
+        Base::for_each_table(
+            pages, [&](M::Tree::Pages part) { tables_.unmap(part, [&](auto pte) { put(pte); }); });
     }
 
 private:
@@ -110,7 +109,8 @@ private:
         if (pte.is_swap_entry()) {
             if (pte.frame() != 0) swap().slots.get(pte.frame());
         } else if (pte.frame() != frames_.zero_frame) {
-            if (distance != 0) swap().pages.move_mapping(pte.frame(), pte.page, pte.page + distance);
+            if (distance != 0)
+                swap().pages.move_mapping(pte.frame(), pte.page, pte.page + distance);
             frames_.get(pte.frame());
             ++counters.resident;
         }

@@ -89,7 +89,9 @@ public:
         const auto is_in = [](Membership::Queue queue) {
             return [=](const Membership& member) { return member.queue == queue; };
         };
-        const size_t in_policy = std::ranges::count_if(members_, is_in(Membership::policy));
+        size_t in_policy = 0;
+        for (const Membership& member : members_)
+            if (member.queue == Membership::policy) ++in_policy;
         return policy_.check() && policy_.size() == in_policy &&
                cold_.check(is_in(Membership::cold)) && stuck_.check(is_in(Membership::stuck));
     }
@@ -100,7 +102,7 @@ private:
     }
 
     bool is_busy(Frame frame) const {
-        return frame == held_ || std::ranges::count(newest_, frame) != 0;
+        return frame == held_ || std::count(newest_.begin(), newest_.end(), frame) != 0;
     }
 
     bool evict_cold(auto page_out) {

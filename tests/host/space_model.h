@@ -14,7 +14,8 @@ template <class Format, class Choices, class Policy = void>
 class Model {
 public:
     explicit Model(Choices& choices)
-        : choices_(choices), world_(make_world(choices)), file_object_(*world_.system->page_cache.create_object(&file_)),
+        : choices_(choices), world_(make_world(choices)),
+          file_object_(*world_.system->page_cache.create_object(&file_)),
           file_bytes_(std::make_shared<Bytes>(file_.bytes.begin(), file_.bytes.end())) {}
 
     ~Model() { world_.system->page_cache.put(file_object_); }
@@ -102,7 +103,7 @@ private:
     Advice any_advice() {
         return std::array{Advice::remove,     Advice::dontfork,   Advice::dofork,
                           Advice::wipeonfork, Advice::keeponfork, Advice::dontneed_locked,
-                          Advice::pageout, Advice::cold}[choices_.below(8)];
+                          Advice::pageout,    Advice::cold}[choices_.below(8)];
     }
 
     /// Evicts by the policy, and one frame by force, since the policy spares the newest pages.
@@ -202,7 +203,8 @@ private:
     /// Returns the error, if the page does not accept the advice.
     Result advise_page(Entry& entry, Advice advice) {
         const bool evicts = advice == Advice::dontneed || advice == Advice::free ||
-                            advice == Advice::remove || advice == Advice::pageout || advice == Advice::cold;
+                            advice == Advice::remove || advice == Advice::pageout ||
+                            advice == Advice::cold;
         const bool needs_anonymous = advice == Advice::free || advice == Advice::wipeonfork;
         if ((evicts && entry.lock != Lock::none) || (needs_anonymous && entry.object))
             return Error::invalid;
@@ -257,7 +259,8 @@ private:
                 entry.protection != 0 && (!entry.object || entry.index < entry.object->size());
             const auto pte = memory().tables.find(page);
             require(!is_done ||
-                    (pte && !pte->is_swap_entry() && includes(pte->rights(), entry.is_data() ? user_write : user_read)));
+                    (pte && !pte->is_swap_entry() &&
+                     includes(pte->rights(), entry.is_data() ? user_write : user_read)));
         }
         check_result(result, is_done ? Result{0} : Error::no_memory);
     }

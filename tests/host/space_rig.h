@@ -129,7 +129,8 @@ public:
 
 private:
     bool make_room() {
-        if constexpr (!std::is_void_v<Policy>) return this->swap && this->swap->make_room(frame_count);
+        if constexpr (!std::is_void_v<Policy>)
+            return this->swap && this->swap->make_room(frame_count);
         return false;
     }
 
@@ -260,7 +261,8 @@ inline std::string_view try_to_load(std::string_view image) {
     if (!program.error().empty()) return program.error();
     World<mm::paging::I486> world;
     Object& object = *world.system->page_cache.create_object(&file);
-    const uint32_t stack = linux_abi::load(world.memory(), program, object, {"name", {"name\0word", 10}});
+    const uint32_t stack =
+        linux_abi::load(world.memory(), program, object, {"name", {"name\0word", 10}});
     uint32_t count = 0;
     require(world.memory().copy_from_user(stack, &count, sizeof count) && count == 2);
     auto& vmas = world.memory().vmas;

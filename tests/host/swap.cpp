@@ -36,7 +36,9 @@ struct Swapping : World<mm::paging::I486, linked::Selected> {
         return true;
     }
 
-    int read(Page page) { return has_failed(memory().page_fault(page, user_read)) ? -1 : load(page); }
+    int read(Page page) {
+        return has_failed(memory().page_fault(page, user_read)) ? -1 : load(page);
+    }
 
     /// Numbers the pages from 1.
     void fill(Page begin, Page count) {
@@ -64,7 +66,8 @@ struct Swapping : World<mm::paging::I486, linked::Selected> {
 
     /// Evicts all but the newest pages.
     void squeeze() const {
-        while (swap().make_room(M::frame_count)) {}
+        while (swap().make_room(M::frame_count)) {
+        }
     }
 };
 
@@ -126,7 +129,8 @@ TEST_CASE_FIXTURE(Swapping, "a clean page of a file is dropped, and a written on
     memory().unmap({elsewhere, elsewhere + 2});
 }
 
-TEST_CASE_FIXTURE(Swapping, "a write is not lost with the PTE that recorded it, or for lack of one") {
+TEST_CASE_FIXTURE(Swapping,
+                  "a write is not lost with the PTE that recorded it, or for lack of one") {
     const Page shared = map_shared(2);
     fill(shared, 2);
     advise(shared, 2, Advice::pageout);
