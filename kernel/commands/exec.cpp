@@ -89,14 +89,14 @@ void pagemap(shell::Call& call) {
 }
 
 [[gnu::section("shell_commands"), gnu::used]] constexpr std::array commands{
-    shell::Command{"exec", "[--faults] [--frames N] MODULE [ARG...]", "run a static Linux i386 program", exec,
-                   shell::Task::programs},
+    shell::Command{"exec", "[--faults] [--frames N] MODULE [ARG...]",
+                   "run a static Linux i386 program", exec, shell::Task::programs},
     shell::Command{"resume", "", "continue the stopped program", resume, shell::Task::programs},
     shell::Command{"kill", "", "end the stopped program", kill, shell::Task::programs},
     shell::Command{"pagemap", "", "draw the frames by owner, and the processes", pagemap,
                    shell::Task::programs},
-    shell::Command{"plant", "owner|free|kernel|writable|slot", "damage the stopped program, for check",
-                   plant, shell::Task::debug},
+    shell::Command{"plant", "owner|free|kernel|writable|slot",
+                   "damage the stopped program, for check", plant, shell::Task::debug},
 };
 
 } // namespace

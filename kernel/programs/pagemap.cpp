@@ -85,7 +85,8 @@ void label(Letters letters) {
         each->tables->tree().visit({0, linux_abi::user_pages.end}, [&](auto pte) {
             if (pte.is_swap_entry()) return true;
             const Frame frame = pte.frame();
-            const bool is_private = frames.refcount(frame) == (frames.is_in_swap_cache(frame) ? 2 : 1);
+            const bool is_private =
+                frames.refcount(frame) == (frames.is_in_swap_cache(frame) ? 2 : 1);
             letters[frame] = is_private ? letter_of(*each) : shared;
             return true;
         });

@@ -16,8 +16,8 @@ Machine::Swap& swapper() { return *session->machine.swap; }
 constexpr size_t metadata_divisor = 8;
 
 size_t usable_slots() {
-    const size_t affordable = memory::count_frames().free / metadata_divisor *
-                              (page_size / sizeof(mm::swap::SlotState));
+    const size_t affordable =
+        memory::count_frames().free / metadata_divisor * (page_size / sizeof(mm::swap::SlotState));
     return std::min({store.slot_count(), affordable, mm::swap::max_slots});
 }
 

@@ -34,7 +34,7 @@ public:
 
     /// Inlining this saves a tenth of the cost of mapping a run.
     [[gnu::always_inline]] static inline mm::Physical take_frame() {
-        return or_evict(boot::four_gib, [] [[gnu::always_inline]] {
+        return or_evict(boot::four_gib, []() __attribute__((always_inline)) {
             const mm::Physical frame = guarded::frames->allocate(mm::page_size, mm::page_size);
             return frame ? frame : take_frame_after_drain();
         });

@@ -67,7 +67,8 @@ size_t Inode::read_at(uint64_t position, mm::Region into) const {
         const size_t offset = position % page_size;
         const size_t size =
             std::min<uint64_t>(std::min(into.size() - done, page_size - offset), length - position);
-        const auto [frame, outcome] = find_cached(*this, position / page_size, mm::space::user_read);
+        const auto [frame, outcome] =
+            find_cached(*this, position / page_size, mm::space::user_read);
         if (has_failed(outcome)) break;
         if (frame != 0)
             __builtin_memmove(&into[done], session->machine.kmap(frame) + offset, size);
