@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from tools.common import ROOT, ToolError, note, run_main, write_if_changed
-from tools.measure import counts, mallocs, table
+from tools.measure import counts, mallocs, swap_cost, table
 from tools.measure.arena import Run, heaps
 from tools.measure.counts import BASELINE, KERNEL_TRACES, LIBRARY_PRESETS, Unpacked
 from tools.measure.library_cost import Cost
@@ -103,6 +103,15 @@ def programs(variants: Path, _: Unpacked) -> None:
     print_grid("A Linux program's faults and calls: instructions", program_costs(variants), ",")
 
 
+def swap(variants: Path, _: Unpacked) -> None:
+    image = swap_cost.swap_kernel(variants)
+    page_ins = swap_cost.page_ins(image)
+    title = f"bench/pressure.c in {swap_cost.FRAMES:,} frames: page-ins (Linux's are recorded)"
+    print_grid(title, page_ins, ",")
+    print_grid("Page-ins over those of Linux's better mode", swap_cost.over_linux(page_ins), ".2f")
+    print_grid("Swap: instructions (Linux's are recorded)", swap_cost.round_trips(image), ",")
+
+
 def debugging(variants: Path, unpacked: Unpacked) -> None:
     grid = counts.debugging_costs(variants, *unpacked["linux-spawn"])
     print_grid("Debugging options on linux-spawn: instructions a call", grid, ",.0f")
@@ -140,6 +149,7 @@ PARTS: dict[str, Callable[[Path, Unpacked], None]] = {
         synthetic,
         frames,
         programs,
+        swap,
         debugging,
         wall,
         smp,
