@@ -50,6 +50,7 @@ public:
         require(world_.audit().empty());
         require(memory().footprint().total == entries().size());
         notice_reclaimed_pages();
+        notice_populated_pages();
     }
 
     /// For a test to see that its steps have exercised swap.
@@ -112,11 +113,23 @@ private:
         world_.disk.fails_writes = choices_.below(8) == 0;
         world_.disk.fails_reads = false;
         world_.machine.evictions = choices_.below(3);
+        const size_t locked = count_resident_locked_pages();
         if (choices_.below(2) == 0) swap.make_room(world_.machine.frame_count);
         if (choices_.below(8) == 0) swap.make_room(1 + choices_.below(32));
         if (const Frame frame = choices_.below(32); swap.victims.contains(frame))
             swap.evict_now(frame);
+        require(count_resident_locked_pages() == locked);
         notice_reclaimed_pages();
+    }
+
+    size_t count_resident_locked_pages() {
+        size_t count = 0;
+        for (size_t index = 0; index < chain_.size(); ++index)
+            for (const auto& [page, entry] : chain_[index]) {
+                const auto pte = world_.processes[index]->tree.find(page);
+                if (entry.lock != Lock::none && pte && !pte->is_swap_entry()) ++count;
+            }
+        return count;
     }
 
     /// Whether the page has neither a frame nor a slot.
@@ -132,6 +145,16 @@ private:
             for (auto& [page, entry] : chain_[index])
                 if (entry.is_lazily_freed && is_empty(world_.processes[index]->tree, page))
                     entry.private_copy.reset();
+    }
+
+    /// Locking a private page that may be written copies it, so it no longer follows its file.
+    void notice_populated_pages() {
+        for (auto& [page, entry] : entries()) {
+            if (entry.lock != Lock::all || !entry.is_data() || !entry.object) continue;
+            const auto pte = memory().tables.find(page);
+            if (pte && !pte->is_swap_entry() && includes(pte->rights(), user_write))
+                entry.private_copy = entry.private_copy.value_or((*entry.object)[entry.index]);
+        }
     }
 
     void set_limit() {
@@ -354,6 +377,8 @@ private:
 
         const auto leaf = memory().tables.find(page);
         require(leaf && !leaf->is_swap_entry() && includes(leaf->rights(), access));
+        // With swap, one call can both drop a lazily freed page and populate it again.
+        if (swaps && entry.is_lazily_freed && world_.load(page) == 0) entry.private_copy.reset();
         require(world_.load(page) ==
                 entry.private_copy.value_or(entry.object ? (*entry.object)[entry.index] : 0));
         if (access != user_write) return;
