@@ -39,7 +39,7 @@ public:
 
     /// Clones all of the range or, on failure, nothing.
     Result clone(const Root<F, H>& parent, Pages pages) {
-        const Pages copies{pages.begin + distance_, pages.end + distance_};
+        const Pages copies = in_child(pages);
         if (!is_unmapped(child_, copies)) return Result::occupied;
 
         FlushBatch splits(parent);
@@ -58,36 +58,43 @@ public:
     }
 
 private:
+    Pages in_child(Pages pages) const { return {pages.begin + distance_, pages.end + distance_}; }
+
     Result copy_range(const Root<F, H>& parent, Pages pages) {
         Result result = Result::ok;
         while (!pages.empty() && result == Result::ok) {
             const Slice slice = take_slice(parent, pages);
-            result = slice.is_large_page() ? copy_large_page(slice) : copy_ptes(slice);
+            if (slice.is_large_page()) {
+                result = copy_large_page(slice);
+            } else if (slice.at.level == 0) {
+                // The child's table may end sooner. The rest of the slice then comes next.
+                Pages copies = in_child(slice.pages);
+                const Pages part = take_part<F>(copies, 1);
+                pages.begin -= copies.count();
+                result = copy_ptes(&slice.at.entry(), part);
+            }
         }
         return result;
     }
 
-    /// map_page() adds the first PTE of each of the child's tables, and with it any missing tables.
-    /// The others are simply stored beside it.
-    Result copy_ptes(const Slice<F>& slice) {
+    /// `copies` lie in one table of the child's, and `source` is the parent's PTE for the first.
+    Result copy_ptes(const Entry* source, Pages copies) {
+        for (; !copies.empty() && *source == 0; ++source) ++copies.begin;
+        if (copies.empty()) return Result::ok;
+        // Mapping any entry at all makes the tables that are missing. It is overwritten below.
+        const Result result = map_page(child_, copies.begin, make_swap_entry<F>(0));
+        if (result != Result::ok) return result;
+
         Editor editor = editor_;
         Entry changed_bits = 0;
-        Entry* table = nullptr;
-        Page page = slice.pages.begin;
-        for (const Entry& source : slice.entries()) {
-            const Entry old = live::load(source);
+        Page page = copies.begin - distance_;
+        const auto count = static_cast<size_t>(copies.count());
+        for (Entry& copy : std::span(&walk(child_, copies.begin).entry(), count)) {
+            const Entry old = live::load(*source++);
             const Entry pte = is_page<F>(old) ? editor(Leaf<F>{page, 1, old}) : old;
-            const Page copy = page++ + distance_;
-            const size_t index = copy % entry_count<F>;
+            live::set(copy, pte);
             changed_bits |= old ^ pte;
-            if (index == 0) table = nullptr;
-            if (table) {
-                live::set(table[index], pte);
-            } else if (pte != 0) {
-                const Result result = map_page(child_, copy, pte);
-                if (result != Result::ok) return result;
-                table = walk(child_, copy).table;
-            }
+            ++page;
         }
         edits_parent_ = edits_parent_ || changed_bits != 0;
         return Result::ok;
@@ -103,9 +110,9 @@ private:
         flags[slice.at.level] = pte - entry_for<F>(leaf.frame(), 0);
         for (unsigned level = slice.at.level; level != 0; --level)
             flags[level - 1] = F::first_subpage(flags[level], level);
-        const Pages copies{slice.pages.begin + distance_, slice.pages.end + distance_};
         const FrameOf<F> first = leaf.frame() + (slice.pages.begin - leaf.page);
-        return map_contiguous(child_, copies, first, flags, std::min(largest_, leaf.count));
+        return map_contiguous(child_, in_child(slice.pages), first, flags,
+                              std::min(largest_, leaf.count));
     }
 
     Root<F, H>& child_;
