@@ -96,6 +96,10 @@ void kpage_free(void* first, size_t count);
  * last reference. */
 unsigned kpage_share(void* page);
 
+/* CONFIG_PAGE_OWNERS: like kpage_free for one page, but it returns how many references are left. So
+ * 0 means that this call dropped the last one, and freed the page. */
+unsigned kpage_unshare(void* page);
+
 /* CONFIG_PAGE_OWNERS: returns the page's reference count. That is 0 for a free page, and for any
  * address that is not a page that you allocated. */
 unsigned kpage_owners(const void* page);

@@ -99,6 +99,13 @@ Physical page_at(const void* page) { return {mm::address_of(page)}; }
     if (size != 0) front->deallocate(page_at(first), size);
 }
 
+/// It is inlined so that the debug checks see who called the library.
+[[gnu::always_inline]] inline void free_pages(void* first, size_t count) {
+    if constexpr (config::debug_heap) return Checks::retire(first, count);
+    if (count != 1) return free_run(first, count);
+    front->deallocate(page_at(first), page_size);
+}
+
 } // namespace
 
 extern "C" {
@@ -135,15 +142,18 @@ int kpage_reserve(void* first, size_t count) {
     return 0;
 }
 
-void kpage_free(void* first, size_t count) {
-    if constexpr (config::debug_heap) return Checks::retire(first, count);
-    if (count != 1) return free_run(first, count);
-    front->deallocate(page_at(first), page_size);
-}
+void kpage_free(void* first, size_t count) { free_pages(first, count); }
 
 #if ALLOTROPE_PAGE_OWNERS
 unsigned kpage_share(void* page) { return front->share(page_at(page)); }
 unsigned kpage_owners(const void* page) { return front->owners(page_at(page)); }
+
+/// Only an owner may share a page, so nobody can add a reference beside the last one.
+unsigned kpage_unshare(void* page) {
+    const unsigned left = front->unshare(page_at(page));
+    if (left == 0) free_pages(page, 1);
+    return left;
+}
 #endif
 
 void kpage_stats(mm::Stats* into) {

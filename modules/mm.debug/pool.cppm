@@ -44,6 +44,7 @@ public:
 
     unsigned owners(Physical page) const { return is_freed(page) ? 0 : this->inner().owners(page); }
     unsigned share(Physical page) { return is_freed(page) ? 0 : this->inner().share(page); }
+    unsigned unshare(Physical page) { return this->inner().unshare(page); }
 
     // The heap has its own checks, so the pages that it borrows stay in the state `unknown`.
 

@@ -94,6 +94,14 @@ public:
         return segment ? segment->get(segment->index_of(page)) : 0;
     }
 
+    /// Drops a reference unless it is the last. Returns how many are left, or 0 if it dropped none.
+    unsigned unshare(Physical page)
+        requires WithRefcounts
+    {
+        Segment* segment = segments_.find(page);
+        return segment ? segment->put_unless_last(segment->index_of(page)) : 0;
+    }
+
     Stats stats() const {
         Stats total;
         for (const Segment* segment = segments_.first; segment; segment = segment->next) {
@@ -178,6 +186,8 @@ private:
     [[gnu::noinline]] void deallocate_slow_path(Physical page) {
         Segment* segment = segments_.find(page);
         if (segment && segment->free_one(page)) return segments_.push_available(*segment);
+        if constexpr (WithRefcounts)
+            if (segment && segment->put_unless_last(segment->index_of(page)) != 0) return;
         deallocate_run(page, 1);
     }
 

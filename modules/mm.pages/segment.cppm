@@ -94,7 +94,7 @@ public:
         return pointer_to(address_of(this + 1) + index * PageDataSize);
     }
 
-    // These three need `WithRefcounts`.
+    // These four need `WithRefcounts`.
 
     /// Returns 0 for a page that is not allocated to a caller.
     unsigned refcount(size_t index) const {
@@ -109,13 +109,17 @@ public:
         return RefCounts(refcounts()).get(index);
     }
 
+    /// Drops a reference unless it is the last. Returns how many are left, or 0 if it dropped none.
+    unsigned put_unless_last(size_t index) {
+        RefCounts counts(refcounts());
+        if (counts.put(index)) return 0;
+        if (!counts.is_shared(index)) ordinary.set(index);
+        return counts.count(index);
+    }
+
     /// Drops a reference, and frees the page if it was the last. The page must have a reference.
     void put(size_t index) {
-        RefCounts counts(refcounts());
-        if (!counts.put(index)) {
-            if (!counts.is_shared(index)) ordinary.set(index);
-            return;
-        }
+        if (put_unless_last(index) != 0) return;
         frames.deallocate(pages.address(index), page_size);
         if (!reclaims) ordinary.clear(index); // otherwise it would still seem referenced
     }

@@ -102,6 +102,8 @@ public:
         return make_uncacheable(frame) ? Shared.open(lock).share(frame) : 0;
     }
 
+    unsigned unshare(Physical frame) { return Shared->unshare(frame); }
+
     unsigned owners(Physical frame) const {
         const Lock lock;
         return has_state(frame, cached) ? 0 : Shared.open(lock).owners(frame);

@@ -81,12 +81,17 @@ static void try_owners(void) {
     for (; count != 0; --count) {
         CHECK(kpage_owners(shared) == count);
         cpu = count % 2;
-        kpage_free(shared, 1);
+        if (count % 3 == 1)
+            CHECK(kpage_unshare(shared) == count - 1);
+        else
+            kpage_free(shared, 1);
     }
     CHECK(kpage_owners(shared) == 0 && kpage_share(shared) == 0);
     char* cached = kpage_alloc(1);
     kpage_free(cached, 1);
     CHECK(kpage_owners(cached) == 0 && kpage_share(cached) == 0);
+    char* lone = kpage_alloc(1);
+    CHECK(kpage_unshare(lone) == 0 && kpage_owners(lone) == 0 && kpage_unshare(NULL) == 0);
 #endif
 }
 
