@@ -49,6 +49,13 @@ class Machine:
     words: Mapping[int, int] = field(default_factory=dict)  # what RAM holds, by physical address
 
 
+def start_command() -> list[str]:
+    """It starts in the debugger. Debian 12's Bochs 2.7 always does, and Bochs 3 must be asked."""
+    usage = subprocess.run(["bochs", "--help"], capture_output=True, text=True, check=False)
+    debugger = ["-debugger"] if "-debugger" in usage.stdout + usage.stderr else []
+    return ["bochs", "-q", *debugger, "-f", "bochsrc", "-rc", "commands"]
+
+
 def text_of(file: Path) -> str:
     return file.read_text(errors="replace") if file.exists() else ""
 
@@ -70,13 +77,13 @@ def boot(entry: Entry, machine: Machine, timeout: float = 300) -> Transcript:
         folder = Path(scratch)
         make_iso(folder / "boot.iso", [entry])
         (folder / "bochsrc").write_text(CONFIGURATION.format_map(vars(machine)))
-        # Debian's Bochs starts in its debugger, and returns there after a triple fault.
+        # After a triple fault, Bochs may return to its debugger.
         commands = [f"setpmem {at:#x} 4 {word:#x}" for at, word in machine.words.items()]
         (folder / "commands").write_text("\n".join([*commands, "continue", "quit", ""]))
         with (
             (folder / "console.txt").open("w") as console,
             subprocess.Popen(
-                ["bochs", "-q", "-f", "bochsrc", "-rc", "commands"],
+                start_command(),
                 cwd=folder,
                 env=os.environ | {"TERM": "vt100"},
                 stdin=subprocess.DEVNULL,
