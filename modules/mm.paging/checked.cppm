@@ -163,9 +163,9 @@ public:
     std::optional<Translation> translate(uint64_t address) const {
         if (tree_.root() == 0 || !is_range(align_down(address, page_size), page_size))
             return std::nullopt;
-        const auto leaf = tree_.find(address / page_size);
-        if (!leaf || leaf->is_swap_entry()) return std::nullopt;
-        Translation found = describe(effective(*leaf));
+        auto leaf = tree_.find(address / page_size);
+        if (!leaf || leaf->is_swap_entry() || !make_effective(*leaf)) return std::nullopt;
+        Translation found = describe(*leaf);
         found.physical += address - std::exchange(found.address, address);
         return found;
     }
@@ -176,7 +176,7 @@ public:
     Result visit(uint64_t address, uint64_t size, Visitor visitor) const {
         if (tree_.root() == 0 || !is_range(address, size)) return Result::invalid;
         tree_.visit(pages_of(address, size),
-                    [&](Leaf<F> leaf) { return visitor(describe(effective(leaf))); });
+                    [&](Leaf<F> leaf) { return !make_effective(leaf) || visitor(describe(leaf)); });
         return Result::ok;
     }
 
@@ -248,10 +248,12 @@ private:
                (border & (leaf->count * F::group_size - 1)) != 0;
     }
 
-    Leaf<F> effective(Leaf<F> leaf) const {
-        if (is_irregular() && !leaf.is_swap_entry())
-            leaf.entry = with_restrictions(tree_.root_, leaf);
-        return leaf;
+    /// Gives the leaf the restrictions above it. Returns false if the processor would see no page,
+    /// which happens where a recursive entry shows an entry at a level that it was not made for.
+    bool make_effective(Leaf<F>& leaf) const {
+        if (!is_irregular() || (leaf.entry & F::present) == 0) return true;
+        leaf.entry = with_restrictions(tree_.root_, leaf);
+        return leaf.count != 1 || F::is_supported(leaf.entry, 0);
     }
 
     Translation describe(Leaf<F> leaf) const {

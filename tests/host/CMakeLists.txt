@@ -30,7 +30,7 @@ set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS "-O0;-g0;-fno-sa
 
 foreach(source IN LISTS sources)
     cmake_path(GET source STEM name)
-    if(NOT name STREQUAL "main")
+    if(NOT name MATCHES "^(main|table_rig)$")
         add_test(NAME ${name}
                  COMMAND ${ALLOTROPE_RUNNER} $<TARGET_FILE:host_tests> --source-file=*/${name}.cpp)
         set_tests_properties(${name} PROPERTIES FAIL_REGULAR_EXPRESSION "assertions: +0 ")

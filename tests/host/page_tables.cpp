@@ -7,34 +7,12 @@
 #include <string>
 import mm.paging;
 #include "table_rig.h"
-// The model is built on the rig.
+// Each of these builds on the one before.
+#include "table_watch.h"
+//
 #include "table_model.h"
 
 using namespace rig;
-
-namespace {
-
-constexpr uint64_t page = 4096;
-
-struct Subject {
-    explicit Subject(const Kind& which) : kind(which) { REQUIRE(tree->create() == Result::ok); }
-
-    View view() const { return {kind.shape, world.memory, tree->root()}; }
-
-    const Kind& kind;
-    World world;
-    std::unique_ptr<AnyTree> tree = kind.make(world);
-};
-
-void for_each_format(const std::function<void(Subject& subject, AnyTree& tree)>& test) {
-    for (const Kind& kind : kinds) {
-        INFO(std::string(kind.name));
-        Subject subject(kind);
-        test(subject, *subject.tree);
-    }
-}
-
-} // namespace
 
 TEST_CASE("every format follows the model, wherever tables run out") {
     const char* more = std::getenv("TABLE_SEEDS");
@@ -43,7 +21,7 @@ TEST_CASE("every format follows the model, wherever tables run out") {
         for (int seed = 1; seed <= (more ? std::atoi(more) : 2); ++seed) {
             INFO(std::string(kind.name), " with seed ", seed);
             Trial trial(kind, seed);
-            for (int step = 0; step < 100; ++step) {
+            for (int step = 0; step < 150; ++step) {
                 if (step % 25 == 0) trial.pick_new_centre();
                 trial.step();
             }
@@ -174,37 +152,6 @@ TEST_CASE("a process's tables show what the kernel maps, before or after, and ca
     });
 }
 
-TEST_CASE("adopted tables are used, and never freed") {
-    for_each_format([](Subject& subject, AnyTree& loader) {
-        const uint64_t large = subject.kind.large();
-        REQUIRE(loader.map(page, page, 2 * large - page, Rights::write) == Result::ok);
-        const View before = subject.view();
-        const auto tree = subject.kind.make(subject.world);
-        REQUIRE(tree->adopt(loader.root()) == Result::ok);
-        CHECK(subject.view().runs == before.runs);
-        REQUIRE(tree->unmap(0, large + page) == Result::ok);
-        CHECK(subject.world.memory.size() == before.tables.size() + 1);
-        tree->destroy();
-        CHECK(subject.view().runs.empty());
-        CHECK(subject.view().tables == before.tables);
-        CHECK(subject.world.memory.size() == before.tables.size());
-    });
-}
-
-TEST_CASE("an adopted table entry's restrictions stay on its old pages, but not on new ones") {
-    Subject subject(kinds[2]);
-    REQUIRE(subject.tree->map(0, 0, page, rights_from(31)) == Result::ok);
-    uint64_t& entry = subject.world.memory.at(subject.tree->root())[0];
-    entry = (entry & ~uint64_t{6}) | uint64_t{1} << 63;
-    const View before = subject.view();
-    const auto tree = subject.kind.make(subject.world);
-    REQUIRE(tree->adopt(subject.tree->root()) == Result::ok);
-    CHECK(subject.view().runs == before.runs);
-    CHECK(tree->translate(0).value().rights == (Rights::uncached | Rights::global));
-    REQUIRE(tree->map(page, 0, page, rights_from(31)) == Result::ok);
-    CHECK(subject.view().runs.back().rights == 31);
-}
-
 TEST_CASE("accessed and dirty bits survive split and protect; collect clears only those given") {
     for_each_format([](Subject& subject, AnyTree& tree) {
         const uint64_t large = subject.kind.large();
@@ -251,4 +198,60 @@ TEST_CASE("limit() caps the page size and adds permissions") {
     CHECK(subject.view().runs == Runs{{gib / page, 0, gib / page, 512, walker::execute}});
     REQUIRE(subject.tree->protect(gib, subject.kind.large(), Rights::small) == Result::ok);
     CHECK(subject.view().runs.front() == Run{gib / page, 0, 512, 1, walker::execute});
+}
+
+TEST_CASE("a swap entry and a release report the page's last accessed and dirty bits") {
+    for_each_format([](Subject& subject, AnyTree& tree) {
+        REQUIRE(tree.map(0, 0, 2 * page, Rights::write) == Result::ok);
+        if (subject.kind.shape.family == Family::x86)
+            for (auto& [address, table] : subject.world.memory)
+                if ((table[0] & 0xFFF) == 3) table[0] |= 0x60; // as the processor would
+        AccessBits found = AccessBits::none;
+        REQUIRE(tree.collect(page, page, AccessBits::accessed | AccessBits::dirty, found) ==
+                Result::ok);
+        REQUIRE(tree.set_swap_entry(0, 7, found) == Result::ok);
+        CHECK(found == (AccessBits::accessed | AccessBits::dirty));
+        REQUIRE(tree.set_swap_entry(0, 8, found) == Result::ok);
+        CHECK(found == AccessBits::none);
+        size_t calls = 0;
+        tree.release(page, page,
+                     [&](const Translation& each) { calls += each.use == AccessBits::none; });
+        CHECK(calls == 1);
+
+        const uint64_t limit = uint64_t{1} << (subject.kind.shape.physical_bits - 12);
+        CHECK(tree.set_swap_entry(0, limit, found) == Result::invalid);
+        REQUIRE(tree.set_swap_entry(0, limit - 1, found) == Result::ok);
+        CHECK(tree.list(0, page).at(0).physical == limit - 1);
+    });
+}
+
+TEST_CASE("a clone respects the child's limit on the size of pages") {
+    for_each_format([](Subject& subject, AnyTree& parent) {
+        const uint64_t large = subject.kind.large();
+        Subject child(subject.kind);
+        REQUIRE(child.tree->limit(page, Rights::read) == Result::ok);
+        REQUIRE(parent.map(large, 0, large, Rights::write | Rights::write_combine) == Result::ok);
+        CHECK(parent.clone(parent, large, large) == Result::invalid);
+        REQUIRE(parent.clone(*child.tree, large, large) == Result::ok);
+        CHECK(joined({child.view().runs}) == joined({subject.view().runs}));
+        CHECK((child.view().runs.at(0).leaf == 1 && subject.view().runs.at(0).leaf != 1));
+    });
+}
+
+TEST_CASE("a PAE root that outlives the kernel's is reloaded whenever one of its entries changes") {
+    Subject kernel(kinds[1]);
+    constexpr uint64_t gib = 1 << 30;
+    const auto process = kernel.kind.make(kernel.world);
+    REQUIRE(process->create_sharing(*kernel.tree, 3 * gib, gib) == Result::ok);
+    const auto& root = kernel.world.memory.at(process->root());
+    auto loaded = root;
+    kernel.world.on_flush = [&](uint64_t /*address*/, uint64_t size) {
+        if (size >= gib && !kernel.world.is_leaf_flush) loaded = root;
+    };
+    kernel.world.on_free = [&](uint64_t table) { CHECK(loaded[3] / page != table / page); };
+    kernel.tree->destroy();
+    for (const uint64_t size : {page, 2 * page}) {
+        REQUIRE(process->map(3 * gib + size, 0, size, Rights::read) == Result::ok);
+        CHECK((loaded == root && root[3] != 0));
+    }
 }

@@ -14,6 +14,7 @@ struct World {
     size_t failing_request = 0;
     std::function<void(uint64_t address, uint64_t size)> on_flush;
     std::function<void(uint64_t table)> on_free;
+    bool is_leaf_flush = false; // which kind the last flush was
 };
 
 struct Host {
@@ -32,12 +33,17 @@ struct Host {
 
     void* reach(uint64_t table) const { return world->memory.at(table).data(); }
 
-    void flush(uint64_t address, uint64_t size) const {
+    void flush(uint64_t address, uint64_t size, bool is_leaf_flush = false) const {
+        world->is_leaf_flush = is_leaf_flush;
         if (world->on_flush) world->on_flush(address, size);
     }
+
+    void flush_leaves(uint64_t address, uint64_t size) const { flush(address, size, true); }
 };
 
 struct AnyTree {
+    using Visitor = std::function<void(const Translation& page)>;
+
     virtual ~AnyTree() = default;
     virtual Result create() = 0;
     virtual Result create_sharing(AnyTree& kernel, uint64_t address, uint64_t size) = 0;
@@ -48,48 +54,16 @@ struct AnyTree {
     virtual Result map(uint64_t address, uint64_t physical, uint64_t size, Rights rights) = 0;
     virtual Result unmap(uint64_t address, uint64_t size) = 0;
     virtual Result protect(uint64_t address, uint64_t size, Rights rights) = 0;
+    virtual Result change_rights(uint64_t address, uint64_t size, Rights set, Rights clear) = 0;
+    virtual Result remap(uint64_t address, uint64_t physical, Rights rights) = 0;
+    virtual Result set_swap_entry(uint64_t address, uint64_t number, AccessBits& found) = 0;
+    virtual Result clone(AnyTree& child, uint64_t address, uint64_t size) = 0;
+    virtual Result release(uint64_t address, uint64_t size, const Visitor& released) = 0;
+    virtual Result set_memory_types(uint64_t value) = 0;
     virtual Result collect(uint64_t address, uint64_t size, AccessBits unwanted,
                            AccessBits& found) = 0;
     virtual std::optional<Translation> translate(uint64_t address) const = 0;
     virtual std::vector<Translation> list(uint64_t address, uint64_t size) const = 0;
-};
-
-template <class Format>
-struct TreeOf final : AnyTree {
-    explicit TreeOf(World& world) : tree(Host{&world}) {}
-
-    Result create() override { return tree.create(); }
-    Result create_sharing(AnyTree& kernel, uint64_t address, uint64_t size) override {
-        return tree.create_following(static_cast<TreeOf&>(kernel).tree, address, size);
-    }
-    Result adopt(uint64_t root) override { return tree.adopt(root); }
-    void destroy() override { tree.destroy(); }
-    uint64_t root() const override { return tree.root(); }
-    Result limit(uint64_t largest, Rights always) override { return tree.limit(largest, always); }
-    Result map(uint64_t address, uint64_t physical, uint64_t size, Rights rights) override {
-        return tree.map(address, physical, size, rights);
-    }
-    Result unmap(uint64_t address, uint64_t size) override { return tree.unmap(address, size); }
-    Result protect(uint64_t address, uint64_t size, Rights rights) override {
-        return tree.protect(address, size, rights);
-    }
-    Result collect(uint64_t address, uint64_t size, AccessBits unwanted,
-                   AccessBits& found) override {
-        return tree.collect(address, size, unwanted, found);
-    }
-    std::optional<Translation> translate(uint64_t address) const override {
-        return tree.translate(address);
-    }
-    std::vector<Translation> list(uint64_t address, uint64_t size) const override {
-        std::vector<Translation> all;
-        tree.visit(address, size, [&](Translation each) {
-            all.push_back(each);
-            return true;
-        });
-        return all;
-    }
-
-    mm::paging::CheckedTree<Format, Host> tree;
 };
 
 struct Kind {
@@ -109,27 +83,47 @@ struct Kind {
     uint64_t end() const { return shape.virtual_bits == 32 ? half() : 0; }
 };
 
-template <class Format>
-std::unique_ptr<AnyTree> make(World& world) {
-    return std::make_unique<TreeOf<Format>>(world);
-}
-
-const std::array<Kind, 7> kinds{{
-    {"i386", {Family::x86, 4, 1, 1, 32, 32}, make<mm::paging::I386>},
-    {"pae", {Family::x86, 8, 2, 1, 32, 52}, make<mm::paging::Pae>},
-    {"x86_64", {Family::x86, 8, 3, 2, 48, 52}, make<mm::paging::Amd64>},
-    {"sv32", {Family::riscv, 4, 1, 1, 32, 34}, make<mm::paging::Sv32>},
-    {"sv39", {Family::riscv, 8, 2, 2, 39, 56}, make<mm::paging::Sv39>},
-    {"sv48", {Family::riscv, 8, 3, 3, 48, 56}, make<mm::paging::Sv48>},
-    {"aarch64", {Family::arm, 8, 3, 2, 48, 48}, make<mm::paging::AArch64>},
-}};
+/// table_rig.cpp defines them, so that each format is compiled once for all the tests.
+extern const std::array<Kind, 7> kinds;
 
 inline Rights rights_from(unsigned bits) {
     using mm::paging::when;
     return when(bits & walker::write, Rights::write) | when(bits & walker::user, Rights::user) |
            when(bits & walker::execute, Rights::execute) |
            when(bits & walker::device, Rights::uncached) |
-           when(bits & walker::global, Rights::global);
+           when(bits & walker::global, Rights::global) |
+           when(bits & walker::write_combine, Rights::write_combine) |
+           when(bits & walker::copy_on_write, Rights::copy_on_write) |
+           when(bits & walker::no_access, Rights::no_access) |
+           when(bits & walker::swap_entry, Rights::swap_entry);
+}
+
+inline unsigned bits_from(Rights rights) {
+    unsigned bits = 0;
+    for (unsigned bit = 1; bit <= walker::swap_entry; bit *= 2)
+        if (includes(rights, rights_from(bit))) bits |= bit;
+    return bits;
+}
+
+constexpr uint64_t page = 4096;
+
+/// An empty tree in a world of its own.
+struct Subject {
+    explicit Subject(const Kind& which) : kind(which) { REQUIRE(tree->create() == Result::ok); }
+
+    walker::View view() const { return {kind.shape, world.memory, tree->root()}; }
+
+    const Kind& kind;
+    World world;
+    std::unique_ptr<AnyTree> tree = kind.make(world);
+};
+
+inline void for_each_format(const std::function<void(Subject& subject, AnyTree& tree)>& test) {
+    for (const Kind& kind : kinds) {
+        INFO(std::string(kind.name));
+        Subject subject(kind);
+        test(subject, *subject.tree);
+    }
 }
 
 } // namespace rig

@@ -10,7 +10,19 @@
 
 namespace walker {
 
-enum Right : unsigned { write = 1, execute = 2, user = 4, device = 8, global = 16 };
+enum Right : unsigned {
+    write = 1,
+    execute = 2,
+    user = 4,
+    device = 8,
+    global = 16,
+    write_combine = 32,
+    copy_on_write = 64,
+    memory_type = device | write_combine,
+    // A processor sees nothing of the entries that a model has with these.
+    no_access = 128,
+    swap_entry = 256,
+};
 enum class Family { x86, riscv, arm };
 
 struct Shape {
@@ -77,22 +89,31 @@ private:
         return level == 0 || (entry & 2) == 0;
     }
 
-    unsigned rights_of_leaf(uint64_t entry) const {
-        if (shape.family == Family::x86)
-            return right_if(entry, 1, write) | right_if(entry, 2, user) |
-                   right_if(entry, 4, device) | right_if(entry, 8, global) |
-                   right_if(~entry, 63, execute);
+    /// The permissions that every level of x86 has. Only a 64-bit entry can have bit 63.
+    static unsigned x86_permissions(uint64_t entry) {
+        return right_if(entry, 1, write) | right_if(entry, 2, user) | right_if(~entry, 63, execute);
+    }
+
+    /// It assumes Limine's PAT, and the MAIR that allotrope.h gives.
+    unsigned rights_of_leaf(uint64_t entry, unsigned level) const {
+        if (shape.family == Family::x86) {
+            const unsigned index = (entry >> 3 & 3) | (entry >> (level == 0 ? 7 : 12) & 1) << 2;
+            const unsigned type = index == 5 ? write_combine : right_if(index, 1, device);
+            return x86_permissions(entry) | type | right_if(entry, 8, global) |
+                   right_if(entry, 9, copy_on_write);
+        }
         if (shape.family == Family::riscv) {
             demand((entry & 2) != 0, "a page is readable");
             return right_if(entry, 2, write) | right_if(entry, 3, execute) |
                    right_if(entry, 4, user) | right_if(entry, 5, global) |
-                   right_if(entry, 9, device);
+                   right_if(entry, 8, copy_on_write) | right_if(entry, 9, device);
         }
         const bool is_users = (entry & 0x40) != 0;
         demand((entry >> (is_users ? 53 : 54) & 1) != 0, "the other level cannot execute it");
         return right_if(~entry, 7, write) | right_if(entry, 51, write) | right_if(entry, 6, user) |
-               right_if(entry, 2, device) | right_if(~entry, 11, global) |
-               right_if(~entry, is_users ? 54 : 53, execute);
+               right_if(entry, 2, device) | right_if(entry, 3, write_combine) |
+               right_if(~entry, 11, global) | right_if(~entry, is_users ? 54 : 53, execute) |
+               right_if(entry, 55, copy_on_write);
     }
 
     unsigned rights_of_table_entry(uint64_t entry, unsigned level) const {
@@ -101,7 +122,7 @@ private:
         if (shape.is_pae() && level == 2)
             demand((entry & 0x80000000000001E6) == 0, "a root entry has no permission bits");
         else if (shape.family == Family::x86)
-            return rights_of_leaf(entry) | device | global;
+            return x86_permissions(entry) | ~(write | user | execute);
         return ~0U;
     }
 
@@ -112,16 +133,17 @@ private:
         const uint64_t stride = shape.stride(level);
         bool is_empty = true;
         for (size_t at = 0; at < 4096; at += shape.entry_size) {
-            if ((bytes[at] & 1) == 0) continue;
-            is_empty = false;
             uint64_t entry = 0;
             std::memcpy(&entry, bytes + at, shape.entry_size);
+            if (entry != 0) is_empty = false;
+            if ((entry & 1) == 0) continue;
             const uint64_t page = first + at / shape.entry_size * stride;
-            const uint64_t frame = entry >> (shape.family == Family::riscv ? 10 : 12) &
-                                   ((uint64_t{1} << (shape.physical_bits - 12)) - 1);
+            uint64_t frame = entry >> (shape.family == Family::riscv ? 10 : 12) &
+                             ((uint64_t{1} << (shape.physical_bits - 12)) - 1);
             if (is_leaf(entry, level)) {
+                if (shape.family == Family::x86 && level != 0) frame &= ~uint64_t{1}; // PAT
                 demand(level <= shape.highest_leaf && frame % stride == 0, "a leaf fits its level");
-                append(runs, {page, frame, stride, stride, rights_of_leaf(entry) & allowed});
+                append(runs, {page, frame, stride, stride, rights_of_leaf(entry, level) & allowed});
             } else {
                 demand(level != 0, "a table entry is above level 0");
                 walk(memory, frame << 12, level - 1, page,
