@@ -2,6 +2,7 @@
 #ifndef X86_H
 #define X86_H
 
+#include <allotrope.h>
 #include <cpuid.h>
 #include <stdint.h>
 
@@ -14,6 +15,7 @@
 /* What CPUID says in EDX. */
 #define HAS_LARGE_PAGES (features(1) >> 3 & 1)
 #define HAS_GLOBAL_PAGES (features(1) >> 13 & 1)
+#define HAS_PAT (features(1) >> 16 & 1)
 #define HAS_NO_EXECUTE (features(0x80000001) >> 20 & 1)
 #define HAS_GIB_PAGES (features(0x80000001) >> 26 & 1)
 
@@ -29,8 +31,16 @@ static inline void allow_no_execute(void) {
     __asm__ volatile("rdmsr; or $1 << 11, %%eax; wrmsr" : : "c"(0xC0000080) : "eax", "edx");
 }
 
+/* Sets IA32_PAT, so that KPT_WRITE_COMBINE means what it says. */
+static inline void set_memory_types(void) {
+    const uint32_t low = (uint32_t)KPT_X86_PAT;
+    const uint32_t high = KPT_X86_PAT >> 32;
+    __asm__ volatile("wrmsr" : : "c"(0x277), "a"(low), "d"(high));
+}
+
 static inline void start_paging(uintptr_t root, uintptr_t cr4_bits) {
     uintptr_t value = 0;
+    if (HAS_PAT) set_memory_types();
     if (HAS_GLOBAL_PAGES) cr4_bits |= CR4_GLOBAL_PAGES;
     __asm__ volatile("mov %%cr4, %0; or %1, %0; mov %0, %%cr4" : "=&r"(value) : "r"(cr4_bits));
     __asm__ volatile("mov %0, %%cr3" : : "r"(root) : "memory");
