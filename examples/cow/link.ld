@@ -1,0 +1,1 @@
+INCLUDE ../x86_64/link.ld
