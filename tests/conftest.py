@@ -191,7 +191,7 @@ def run(boot, program):
     """Boots with the programs that the script, or what is typed, has after an exec."""
 
     def with_programs(preset, script, *, options=(), typed=b"", **how):
-        names = re.findall(r"exec (?:--faults )?(\w+)", script or typed.decode())
+        names = re.findall(r"exec (?:--faults |--frames \d+ )*(\w+)", script or typed.decode())
         options = [*options, "-cpu", "max", *(qemu.processors("2") if preset == "smp" else [])]
         modules = [program(name) for name in dict.fromkeys(names)]
         return boot(preset, script, modules=modules, options=options, typed=typed, **how)

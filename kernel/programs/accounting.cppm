@@ -63,6 +63,6 @@ struct SystemProcFile {
 };
 
 extern const std::array<ProcessProcFile, 5> process_proc_files;
-extern const std::array<SystemProcFile, 9> system_proc_files;
+extern const std::array<SystemProcFile, 10> system_proc_files;
 
 } // namespace programs

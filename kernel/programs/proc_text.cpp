@@ -256,6 +256,15 @@ void write_meminfo(Writer out) {
     write_size(out, "Committed_AS:", committed);
 }
 
+/// The one swap area has no file in /dev.
+void write_swaps(Writer out) {
+    out("Filename\t\t\t\tType\t\tSize\t\tUsed\t\tPriority\n");
+    const SwapUsage swap = swap_usage();
+    if (swap.total == 0) return;
+    print(out, "{:<40}partition\t{}\t\t{}\t\t-2\n", "swap", swap.total * kib_per_page,
+          (swap.total - swap.free) * kib_per_page);
+}
+
 void write_vmstat(Writer out) {
     const SwapUsage swap = swap_usage();
     print(out, "nr_free_pages {}\npswpin {}\npswpout {}\npgfault {}\npgmajfault {}\n",
@@ -301,9 +310,10 @@ const std::array<ProcessProcFile, 5> process_proc_files{{
     {"status", write_status},
 }};
 
-const std::array<SystemProcFile, 9> system_proc_files{{
+const std::array<SystemProcFile, 10> system_proc_files{{
     {"/proc/meminfo", write_meminfo},
     {"/proc/mounts", write_mounts},
+    {"/proc/swaps", write_swaps},
     {"/proc/sys/kernel/pid_max", write_number<pid_max>},
     {"/proc/sys/vm/max_map_count", write_number<AddressSpace<Machine>::max_vmas>},
     {"/proc/sys/vm/mmap_min_addr", write_number<lowest_address>},

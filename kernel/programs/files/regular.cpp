@@ -128,7 +128,7 @@ Result allocate(uint32_t descriptor, uint32_t mode, uint64_t offset, uint64_t si
         punch_hole(inode, offset, offset + size);
         return 0;
     }
-    if (size / page_size > frame_count()) return Error::no_space;
+    if (size / page_size > frame_count() + swap_usage().total) return Error::no_space;
     const uint64_t old_length = inode.length;
     if (mode == 0 && offset + size > old_length) set_length(inode, offset + size);
     const uint64_t end = std::min(offset + size, inode.length);

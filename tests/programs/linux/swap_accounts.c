@@ -60,6 +60,7 @@ static void accounts(void) {
     sysinfo(&system);
     SHOW(system.totalswap - system.freeswap >= 8);
     SHOW(number_in("/proc/meminfo", "", "SwapTotal:") == (long)system.totalswap * 4);
+    SHOW(number_in("/proc/swaps", "", "partition") == (long)system.totalswap * 4);
     SHOW(number_in("/proc/vmstat", "", "pswpout") >= 8);
 
     const long before = major_faults(RUSAGE_SELF);
