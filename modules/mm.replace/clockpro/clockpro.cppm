@@ -95,16 +95,22 @@ private:
     static constexpr size_t least_share = 100;
 
     void run_hot_hand() {
-        const size_t least = std::max<size_t>(size() / least_share, 1);
-        cold_target_ = std::max(std::min(cold_target_, size() - least), least);
+        set_cold_target(cold_target_); // size() may have changed
         while (cold_.size() < cold_target_) {
             const Frame frame = hot_.pop_front();
-            hot_hand_ = pages_[frame].time;
+            const Time tests_ended = pages_[frame].time - hot_hand_;
+            hot_hand_ += tests_ended;
             if (bits_.test_and_clear(frame))
                 make_hot(frame);
             else
                 make_cold(frame, no_shadow);
+            set_cold_target(cold_target_ - std::min<size_t>(tests_ended, cold_target_));
         }
+    }
+
+    void set_cold_target(size_t wanted) {
+        const size_t least = std::max<size_t>(size() / least_share, 1);
+        cold_target_ = std::max(std::min(wanted, size() - least), least);
     }
 
     /// Whether the test began after the time that the hot hand has reached.
@@ -112,17 +118,13 @@ private:
         return start != no_shadow && now_ - start < now_ - hot_hand_;
     }
 
-    // Nothing is there to notice when an evicted page fails its test. So every test is counted as a
-    // failure when it starts, and one that succeeds makes up for that.
+    void start_test(Frame frame) { make_cold(frame, ++now_); }
 
-    void start_test(Frame frame) {
-        if (cold_target_ > 0) --cold_target_;
-        make_cold(frame, ++now_);
-    }
-
+    /// The hot hand will count this test as a failure, like all the others that it passes, because
+    /// it sees only their number. So a success adds two.
     void pass_test(Frame frame) {
-        cold_target_ += 2;
         make_hot(frame);
+        set_cold_target(cold_target_ + 2);
     }
 
     void make_hot(Frame frame) {
