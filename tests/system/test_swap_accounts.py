@@ -14,7 +14,7 @@ EXEC = "exec --frames 64 swap_accounts"
 
 def test_the_calls_and_files_know_of_swapped_pages(run):
     result = run("swap", f"{EXEC}; check; resume; {EXEC}; check; resume")
-    facts = re.findall(r"^(.*\).*): (.*)$", result.text, re.MULTILINE)
+    facts = re.findall(r"^(.*): (.*)$", result.text, re.MULTILINE)
     assert len(facts) == 25
     assert [fact for fact, value in facts if value != "1"] == []
     assert result.values("result") == ["stopped", "ok", "exited"] * 2
