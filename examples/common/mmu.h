@@ -18,6 +18,9 @@ void mmu_load(const struct kpt* tables);
 /* For one processor. With several, the others must do the same before this returns. */
 void mmu_flush(void* context, uint64_t address, uint64_t size);
 
+/* The same, for when no table entry has changed. Only RISC-V has it. */
+void mmu_flush_leaves(void* context, uint64_t address, uint64_t size);
+
 /* From the link script, each at the start of a page: code and constants, then data. */
 extern char image_begin[], image_data[], image_end[];
 

@@ -31,6 +31,7 @@ static void flush_leaves(void* context, uint64_t address, uint64_t size) {
 /* With the two devices of board.c. */
 int mmu_create(struct kpt* tables, const struct kpt_host* host) {
     int status = kpt_create(tables, format, host);
+    if (status == 0) status = kpt_set_leaf_flush(tables, mmu_flush_leaves);
     if (status == 0) status = kpt_set_leaf_flush(tables, flush_leaves);
     if (status == 0) status = kpt_map(tables, 0x100000, 0x100000, 4096, KPT_WRITE | KPT_DEVICE);
     if (status == 0) status = kpt_map(tables, 0x10000000, 0x10000000, 4096, KPT_WRITE | KPT_DEVICE);
@@ -59,4 +60,11 @@ void mmu_load(const struct kpt* tables) {
 void mmu_flush(void* context, uint64_t address, uint64_t size) {
     (void)context, (void)address, (void)size;
     __asm__ volatile("sfence.vma" : : : "memory");
+}
+
+void mmu_flush_leaves(void* context, uint64_t address, uint64_t size) {
+    if (size == 4096)
+        __asm__ volatile("sfence.vma %0" : : "r"((uintptr_t)address) : "memory");
+    else
+        mmu_flush(context, address, size);
 }

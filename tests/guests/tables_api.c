@@ -1,7 +1,7 @@
 /* kpt_* in every format, on any processor. The tables are never in use. */
 #include "guest.h"
 
-enum { mib = 1 << 20, most_tables = 16 };
+enum { mib = 1 << 20, most_tables = 24 };
 
 static const uint64_t gib = 1 << 30;
 
@@ -88,6 +88,14 @@ static void tables_that_are_not_set_up_are_refused(struct kpt* none) {
     CHECK(kpt_marks(none, 0, page) == KPT_INVALID);
     CHECK(kpt_collect(none, 0, page, 0) == KPT_INVALID);
     CHECK(kpt_limit(none, page, 0) == KPT_INVALID);
+    CHECK(kpt_change_rights(none, 0, page, 0, 0) == KPT_INVALID);
+    CHECK(kpt_clone(none, none, 0, page, NULL, NULL) == KPT_INVALID);
+    CHECK(kpt_remap(none, 0, 0, 0) == KPT_INVALID);
+    CHECK(kpt_release(none, 0, page, count_pages, NULL) == KPT_INVALID);
+    CHECK(kpt_set_swap_entry(none, 0, 0) == KPT_INVALID);
+    CHECK(kpt_get_swap_entry(none, 0, &found.physical) == KPT_INVALID);
+    CHECK(kpt_set_memory_types(none, KPT_X86_PAT) == KPT_INVALID);
+    CHECK(kpt_set_leaf_flush(none, flush) == KPT_INVALID);
     CHECK(kpt_create_following(&other, none, &host, 0, gib) == KPT_INVALID);
     kpt_destroy(none);
 }
@@ -100,6 +108,7 @@ static void creating_can_fail(const struct kpt_format* format) {
     CHECK(kpt_create(&tables, NULL, &host) == KPT_INVALID);
     CHECK(kpt_create(NULL, format, &host) == KPT_INVALID);
     CHECK(kpt_adopt(&tables, format, &host, 0) == KPT_INVALID);
+    CHECK(kpt_adopt_with_types(&tables, format, &host, first_table, 0) == KPT_INVALID);
     own = host;
     for (allowed = 0;; ++allowed) {
         memset(&tables, 0xFF, sizeof tables);
@@ -115,9 +124,18 @@ static void creating_can_fail(const struct kpt_format* format) {
 
 static void bad_arguments_are_refused(const struct Format* each) {
     for (unsigned bit = 2 * KPT_SMALL; bit != 0; bit *= 2) {
+        if (bit & (KPT_WRITE_COMBINE | KPT_COW | KPT_NO_ACCESS)) continue;
         CHECK(kpt_map(&tables, 0, 0, page, bit) == KPT_INVALID);
         CHECK(kpt_protect(&tables, 0, page, bit) == KPT_INVALID);
+        CHECK(kpt_remap(&tables, 0, 0, bit) == KPT_INVALID);
+        CHECK(kpt_change_rights(&tables, 0, page, 0, bit) == KPT_INVALID);
     }
+    CHECK(kpt_map(&tables, 0, 0, page, KPT_DEVICE | KPT_WRITE_COMBINE) == KPT_INVALID);
+    CHECK(kpt_change_rights(&tables, 0, page, KPT_WRITE, KPT_WRITE) == KPT_INVALID);
+    CHECK(kpt_clone(&tables, &tables, 0, page, NULL, NULL) == KPT_INVALID);
+    CHECK(kpt_clone(&tables, NULL, 0, page, NULL, NULL) == KPT_INVALID);
+    CHECK(kpt_set_leaf_flush(&tables, NULL) == KPT_INVALID);
+    CHECK(kpt_get_swap_entry(&tables, 0, NULL) == KPT_INVALID);
     CHECK(kpt_collect(&tables, 0, page, KPT_WRITE) == KPT_INVALID);
     CHECK(kpt_limit(&tables, page, KPT_SMALL) == KPT_INVALID);
     CHECK(kpt_limit(&tables, page + 1, 0) == KPT_INVALID);
@@ -143,16 +161,80 @@ static void bad_arguments_are_refused(const struct Format* each) {
     CHECK(kpt_translate(&tables, page, &found) == KPT_UNMAPPED);
 }
 
+static int is_risc_v(const struct kpt_format* format) {
+    return format == &kpt_sv32 || format == &kpt_sv39 || format == &kpt_sv48;
+}
+
+/* What a page has if these rights are asked for. */
+static unsigned granted(const struct kpt_format* format, unsigned rights) {
+    rights &= ~KPT_SMALL;
+    if (format == &kpt_i386) return rights | KPT_EXECUTE;
+    if (!(rights & (KPT_DEVICE | KPT_WRITE_COMBINE))) return rights;
+    if (format == &kpt_aarch64) return rights & ~KPT_EXECUTE;
+    return is_risc_v(format) ? (rights & ~KPT_WRITE_COMBINE) | KPT_DEVICE : rights;
+}
+
 static void every_set_of_rights_comes_back(const struct kpt_format* format) {
-    const unsigned always = format == &kpt_i386 ? KPT_EXECUTE : 0;
-    for (unsigned rights = 0; rights < 2 * KPT_SMALL; ++rights) {
+    for (unsigned rights = 0; rights < 2 * KPT_NO_ACCESS; ++rights) {
+        if (rights & (KPT_ACCESSED | KPT_DIRTY)) continue;
+        if (rights & KPT_DEVICE && rights & KPT_WRITE_COMBINE) continue;
         CHECK(kpt_map(&tables, page, gib, page, rights) == 0);
-        CHECK(translates_to(&tables, page, gib, page));
-        CHECK(found.rights == (rights % KPT_SMALL | always));
+        CHECK(translates_to(&tables, page, gib, page) && found.rights == granted(format, rights));
+        CHECK(kpt_protect(&tables, page, page, 0) == 0 && translates_to(&tables, page, gib, page));
+        CHECK(found.rights == granted(format, is_risc_v(format) ? 0 : rights & KPT_WRITE_COMBINE));
         CHECK(kpt_unmap(&tables, page, page) == 0);
         CHECK(kpt_protect(&tables, 0, page, rights) == 0 && translates_to(&tables, 0, 0, page));
-        CHECK(found.rights == (rights % KPT_SMALL | always));
+        CHECK(found.rights == granted(format, rights));
+        CHECK(kpt_change_rights(&tables, 0, page, 0, KPT_WRITE_COMBINE) == 0);
     }
+}
+
+static struct kpt_mapping seen[2];
+static int seen_count, leaf_flushes;
+
+static int note_page(void* context, uint64_t address, const struct kpt_mapping* mapping,
+                     unsigned access_bits) {
+    (void)access_bits;
+    CHECK(context == seen && seen_count < 2 && address == gib + (size_t)seen_count * page);
+    seen[seen_count++] = *mapping;
+    return 1; /* which does not end a clone or a release */
+}
+
+static void flush_leaves(void* context, uint64_t address, uint64_t size) {
+    CHECK(context == is_taken && address == gib && size == page);
+    ++leaf_flushes;
+}
+
+static void a_page_and_a_swap_entry_are_forked(const struct kpt_format* format) {
+    const unsigned shared = granted(format, KPT_USER | KPT_COW);
+    uint64_t number = 0;
+    CHECK(kpt_map(&tables, gib, mib, page, KPT_USER | KPT_WRITE) == 0);
+    CHECK(kpt_set_swap_entry(&tables, gib + page, 77) == 0);
+    CHECK(kpt_translate(&tables, gib + page, &found) == KPT_UNMAPPED);
+    CHECK(kpt_get_swap_entry(&tables, gib, &number) == KPT_UNMAPPED);
+    CHECK(kpt_create(&other, format, &host) == 0);
+
+    seen_count = 0;
+    allowed = taken;
+    CHECK(kpt_clone(&other, &tables, gib, mib, note_page, seen) == KPT_NO_MEMORY &&
+          seen_count == 0);
+    allowed = most_tables;
+    CHECK(kpt_clone(&other, &tables, gib, mib, note_page, seen) == 0 && seen_count == 2);
+    CHECK(seen[0].physical == mib && seen[0].rights == shared);
+    CHECK(seen[1].physical == 77 && seen[1].rights == KPT_SWAP_ENTRY);
+    CHECK(translates_to(&tables, gib, mib, page) && found.rights == shared);
+    CHECK(kpt_get_swap_entry(&other, gib + page, &number) == 0 && number == 77);
+
+    CHECK(kpt_set_leaf_flush(&other, flush_leaves) == 0);
+    flushes = leaf_flushes = 0;
+    CHECK(kpt_remap(&other, gib, 0, KPT_WRITE) == 0 && leaf_flushes == 1 && flushes == 0);
+    CHECK(kpt_remap(&other, gib + mib, 0, KPT_WRITE) == KPT_UNMAPPED);
+    CHECK(kpt_set_leaf_flush(&other, flush) == 0);
+    seen_count = 0;
+    CHECK(kpt_release(&other, gib, mib, note_page, seen) == 0 && seen_count == 2);
+    CHECK(seen[0].physical == 0 && seen[1].physical == 77);
+    kpt_destroy(&other);
+    CHECK(kpt_release(&tables, gib, mib, NULL, NULL) == 0);
 }
 
 static void a_large_page_is_split_or_left_whole(uint64_t large) {
@@ -197,6 +279,7 @@ void kernel_main(void) {
         creating_can_fail(each->format);
         bad_arguments_are_refused(each);
         every_set_of_rights_comes_back(each->format);
+        a_page_and_a_swap_entry_are_forked(each->format);
         a_large_page_is_split_or_left_whole(each->large);
         a_process_shares_the_kernels_pages_and_limits(each);
 

@@ -24,7 +24,7 @@ enum { number_at = 64, scratch_at = 128 };
 enum { user_probes = 0x30000000 };
 
 enum Access { reading = 1, writing = 2, executing = 4 };
-enum { by_user = 3, unmapped = 1 << 10 };
+enum { by_user = 3, unmapped = 1 << 16 };
 
 /* What the kernel may do with a user's page. x86 has SMAP and SMEP off here, and RISC-V has SUM
  * off. */
@@ -84,7 +84,10 @@ static unsigned allowed_at(uintptr_t address, uint64_t frame) {
 }
 
 static unsigned allowed_by(unsigned rights) {
-    if (rights == unmapped) return 0;
+    if (rights & (unmapped | KPT_NO_ACCESS)) return 0;
+#ifdef __aarch64__
+    if (rights & (KPT_DEVICE | KPT_WRITE_COMBINE)) rights &= ~KPT_EXECUTE;
+#endif
     const unsigned allowed = reading | (rights & KPT_WRITE ? writing : 0) |
                              (rights & KPT_EXECUTE || !ENFORCES_NX ? executing : 0);
     if (!(rights & KPT_USER)) return allowed;
@@ -95,7 +98,8 @@ static unsigned allowed_by(unsigned rights) {
 static int has_memory_type(uintptr_t address, unsigned rights) {
 #ifdef __aarch64__
     __asm__ volatile("at s1e1r, %0; isb; mrs %0, par_el1" : "+r"(address));
-    return rights == unmapped || address >> 56 == (rights & KPT_DEVICE ? 0x04 : 0xFF);
+    const uintptr_t type = rights & KPT_DEVICE ? 0x04 : rights & KPT_WRITE_COMBINE ? 0x44 : 0xFF;
+    return rights & (unmapped | KPT_NO_ACCESS) || address >> 56 == type;
 #else
     (void)address, (void)rights;
     return 1;

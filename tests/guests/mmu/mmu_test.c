@@ -66,6 +66,24 @@ static void test_rights(struct Place place, unsigned rights) {
     CHECK(kpt_unmap(tables, place.base, place.size) == 0);
 }
 
+static void test_changing_some_rights(struct Place place) {
+    const unsigned rights = KPT_WRITE | KPT_USER | KPT_WRITE_COMBINE;
+    map(place, rights);
+    CHECK(place_behaves_as(place, rights, rights));
+    CHECK(kpt_change_rights(tables, place.base, place.size, KPT_NO_ACCESS, 0) == 0);
+    CHECK(place_behaves_as(place, KPT_NO_ACCESS, KPT_NO_ACCESS));
+    CHECK(kpt_change_rights(tables, place.at, page, 0, KPT_NO_ACCESS | KPT_WRITE) ==
+          0); /* splits */
+    CHECK(place_behaves_as(place, rights & ~KPT_WRITE, KPT_NO_ACCESS));
+    CHECK(kpt_protect(tables, place.base, place.size, KPT_WRITE | KPT_USER) == 0);
+    CHECK(place_behaves_as(place, rights, rights));
+    CHECK(kpt_set_swap_entry(tables, place.at, place.frame / page) == (KPT_ACCESSED | KPT_DIRTY));
+    CHECK(place_behaves_as(place, unmapped, rights));
+    CHECK(kpt_remap(tables, place.at, place.frame, KPT_EXECUTE) == 0);
+    CHECK(place_behaves_as(place, KPT_EXECUTE, rights));
+    CHECK(kpt_unmap(tables, place.base, place.size) == 0);
+}
+
 static int access_bits_at(struct Place place) { return kpt_marks(tables, place.at, page); }
 
 /* A processor that does not set the accessed or dirty bit faults instead, and the kernel then sets
@@ -101,10 +119,18 @@ static int copy_page(void* into, uint64_t address, const struct kpt_mapping* map
     return kpt_map(into, address, mapping->physical, mapping->page_size, mapping->rights);
 }
 
+/* With a copy of the kernel's pages in the lower half. */
+static void create_process(struct kpt* process) {
+    CHECK(kpt_create_following(process, tables, &table_host, half, 0 - half) == 0);
+#ifdef __riscv
+    CHECK(kpt_set_leaf_flush(process, mmu_flush_leaves) == 0);
+#endif
+    CHECK(kpt_visit(tables, 0, HALF_BITS == 32 ? half : low, copy_page, process) == 0);
+}
+
 static void test_shared_tables(struct Place place) {
     struct kpt process;
-    CHECK(kpt_create_following(&process, tables, &table_host, half, 0 - half) == 0);
-    CHECK(kpt_visit(tables, 0, HALF_BITS == 32 ? half : low, copy_page, &process) == 0);
+    create_process(&process);
     CHECK(kpt_map(&process, low, place.frame, page, KPT_USER) == 0);
     mmu_load(&process);
     CHECK(behaves_as(low, place.frame, KPT_USER) && place_behaves_as(place, unmapped, unmapped));
@@ -121,6 +147,46 @@ static void test_shared_tables(struct Place place) {
     mmu_load(tables);
     CHECK(behaves_as(low, place.frame, unmapped));
     kpt_destroy(&process);
+}
+
+static int count_unreachable(void* bytes, uint64_t address, const struct kpt_mapping* mapping,
+                             unsigned access_bits) {
+    (void)access_bits;
+    if (*(uint64_t*)bytes < 4ULL * page) CHECK(!attempt(reading, (uintptr_t)address, 1));
+    *(uint64_t*)bytes += mapping->page_size;
+    return 0;
+}
+
+/* The frame after the page's own stands in for the child's copy. */
+static void test_fork(struct Place place) {
+    const unsigned writable = KPT_USER | KPT_WRITE;
+    struct kpt parent;
+    struct kpt child;
+    create_process(&parent);
+    create_process(&child);
+    CHECK(kpt_map(&parent, place.base, place.frame & ~(place.size - 1), place.size, writable) == 0);
+    mmu_load(&parent);
+    CHECK(place_behaves_as(place, writable, writable));
+    CHECK(kpt_clone(&child, &parent, place.base, place.size, NULL, NULL) == 0);
+    CHECK(place_behaves_as(place, KPT_USER, KPT_USER));
+
+    mmu_load(&child);
+    CHECK(place_behaves_as(place, KPT_USER, KPT_USER));
+    CHECK(kpt_change_rights(&child, place.at, page, KPT_SMALL, 0) == 0);
+    CHECK(kpt_remap(&child, place.at, place.frame + page, writable) == 0);
+    CHECK(behaves_as(place.at, place.frame + page, writable));
+    uint64_t released = 0;
+    CHECK(kpt_release(&child, place.base, place.size, count_unreachable, &released) == 0);
+    CHECK(released == place.size && place_behaves_as(place, unmapped, unmapped));
+
+    mmu_load(&parent);
+    CHECK(place_behaves_as(place, KPT_USER, KPT_USER));
+    CHECK(kpt_change_rights(&parent, place.at, page, KPT_SMALL, 0) == 0);
+    CHECK(kpt_remap(&parent, place.at, place.frame, writable) == 0);
+    CHECK(place_behaves_as(place, writable, KPT_USER));
+    mmu_load(tables);
+    kpt_destroy(&child);
+    kpt_destroy(&parent);
 }
 
 /* The bits of a table entry that, when flipped, deny a permission to the pages below it. */
@@ -251,7 +317,9 @@ void kernel_main(void) {
             }
             test_rights(place_of(0 - (uintptr_t)*size, *size, *frame), KPT_WRITE);
             hardware_sets_bits = test_access_bits(place_of(low, *size, *frame));
+            test_changing_some_rights(place_of(high, *size, *frame));
             test_shared_tables(place_of(high, *size, *frame));
+            if (*size <= 1 << 30) test_fork(place_of(low, *size, *frame));
         }
     }
     CHECK(free_bytes() == free_at_first);
