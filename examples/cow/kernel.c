@@ -6,7 +6,7 @@
 /* Where the program's three pages are; user.ld has the first two as well. */
 enum { code_page = 0x400000, data_page = 0x401000, stack_page = 0x7FFFF000 };
 
-struct process {
+struct Process {
     struct kpt space;
     struct registers registers;
 };
@@ -23,11 +23,11 @@ static size_t free_memory(void) {
     return stats.free;
 }
 
-static void run(struct process* process);
+static void run(struct Process* process);
 
 /* There is no scheduler: the child runs first, to its end. */
-static int64_t fork_process(struct process* parent) {
-    struct process child = {.registers = parent->registers};
+static int64_t fork_process(struct Process* parent) {
+    struct Process child = {.registers = parent->registers};
     if (space_fork(&child.space, &parent->space) != 0) return -1;
     child.registers.rax = 0;
     run(&child);
@@ -36,7 +36,7 @@ static int64_t fork_process(struct process* parent) {
 }
 
 /* Each of these two returns whether the process may continue. */
-static int handle_call(struct process* process) {
+static int handle_call(struct Process* process) {
     struct registers* registers = &process->registers;
     switch (registers->rax) {
     case call_exit: return 0;
@@ -46,7 +46,7 @@ static int handle_call(struct process* process) {
     }
 }
 
-static int handle_fault(struct process* process) {
+static int handle_fault(struct Process* process) {
     const struct registers* registers = &process->registers;
     const size_t free_before = free_memory();
     if (registers->vector != page_fault || !(registers->error & fault_is_write) ||
@@ -61,7 +61,7 @@ static int handle_fault(struct process* process) {
     return 1;
 }
 
-static void run(struct process* process) {
+static void run(struct Process* process) {
     mmu_load(&process->space);
     do enter_user(&process->registers);
     while (process->registers.vector == system_call ? handle_call(process) : handle_fault(process));
@@ -84,7 +84,7 @@ void kernel_main(void) {
     traps_init();
     const size_t free_at_first = free_memory();
 
-    struct process first = {.registers = {.rip = code_page, .cs = user_code, .ss = user_data}};
+    struct Process first = {.registers = {.rip = code_page, .cs = user_code, .ss = user_data}};
     first.registers.rsp = stack_page + 4096ULL - 8; /* as if `start` had been called */
     if (space_create(&first.space) != 0) allotrope_panic("no memory for the program");
     add_page(&first.space, code_page, user_image[0], KPT_EXECUTE);

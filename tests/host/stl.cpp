@@ -8,18 +8,17 @@
 #include <limits>
 #include <memory>
 #include <string>
+#include <tuple>
 #include <vector>
 
 namespace {
 
-template <class T>
-constexpr bool has_same_limits = stl::numeric_limits<T>::digits == std::numeric_limits<T>::digits &&
-                                 stl::numeric_limits<T>::is_signed == std::is_signed_v<T> &&
-                                 stl::numeric_limits<T>::min() == std::numeric_limits<T>::min() &&
-                                 stl::numeric_limits<T>::max() == std::numeric_limits<T>::max();
+template <class Limits>
+constexpr std::tuple facts{Limits::digits, Limits::is_signed, Limits::min(), Limits::max()};
 
 template <class... T>
-constexpr bool have_same_limits = (has_same_limits<T> && ...);
+constexpr bool have_same_limits =
+    ((facts<stl::numeric_limits<T>> == facts<std::numeric_limits<T>>) && ...);
 
 static_assert(have_same_limits<bool, char, int8_t, uint8_t, int16_t, uint16_t, int, unsigned, long,
                                size_t, int64_t, uint64_t>);

@@ -8,6 +8,7 @@ from tools.common import ToolError
 from tools.source.conditions import evaluate, resolve
 from tools.source.declarations import declarations_in, names_declared, parse
 from tools.source.pruning import needed
+from tools.source.standard import beyond_stl
 from tools.source.units import Unit, in_order
 
 pytestmark = pytest.mark.quick
@@ -75,3 +76,17 @@ def test_what_stays_is_what_the_c_functions_reach():
 def test_an_import_that_the_library_lacks_is_named():
     with pytest.raises(ToolError, match=r"a\.cpp imports console"):
         in_order([Unit("a.cpp", imports=["console"])])
+
+
+@pytest.mark.parametrize(
+    ("code", "includes", "needs"),
+    [
+        ("std::span<std::byte> all; // unlike std::vector", ["cstdint"], []),
+        ("std::sort(first, last);", [], ["std::sort"]),
+        ("for (int size : {1, 2}) take(size);", [], ["std::initializer_list"]),
+        ("auto operator<=>(const Key&) const = default;", [], ["std::strong_ordering"]),
+        ("std::optional<int> size;", ["optional"], ["<optional>"]),
+    ],
+)
+def test_code_that_needs_the_real_standard_library_is_recognized(code, includes, needs):
+    assert beyond_stl(code, [Unit("test", includes=includes)]) == needs

@@ -18,6 +18,12 @@ STL = ROOT / "tools/source/stl.h"
 GATEWAY = "support:library"
 COVERED_HEADERS = {"allotrope.h", "cstddef", "cstdint", "stddef.h", "stdint.h"}
 
+# The compiler looks these up in the real `std` by itself, when it meets such code.
+IMPLIED_NAMES = {
+    "initializer_list": r"\bfor \([^;{]* : \{",
+    "strong_ordering": r"operator<=>.*= default",
+}
+
 
 def supplied_names() -> set[str]:
     declarations = declarations_in(parse(iter(STL.read_text().splitlines())))
@@ -26,7 +32,9 @@ def supplied_names() -> set[str]:
 
 def beyond_stl(text: str, units: Sequence[Unit]) -> list[str]:
     """What a user's own allocator needs, and only the real headers have."""
-    names = set(re.findall(r"\bstd::(\w+)", code_of(text))) - supplied_names()
+    code = code_of(text)
+    names = set(re.findall(r"\bstd::(\w+)", code)) - supplied_names()
+    names |= {name for name, pattern in IMPLIED_NAMES.items() if re.search(pattern, code)}
     headers = {name for unit in units if unit.provides != GATEWAY for name in unit.includes}
     return sorted([*(f"std::{x}" for x in names), *(f"<{x}>" for x in headers - COVERED_HEADERS)])
 
