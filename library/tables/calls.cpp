@@ -13,11 +13,11 @@ constexpr unsigned page_rights = permissions | KPT_WRITE_COMBINE | KPT_COW | KPT
 constexpr unsigned memory_types = KPT_DEVICE | KPT_WRITE_COMBINE;
 constexpr unsigned all_access_bits = KPT_ACCESSED | KPT_DIRTY;
 
-bool is_set_up(const kpt* tables) { return tables && tables->format; }
-bool is_among(unsigned bits, unsigned known) { return (bits & ~known) == 0; }
+constexpr bool is_set_up(const kpt* tables) { return tables && tables->format; }
+constexpr bool is_among(unsigned bits, unsigned known) { return (bits & ~known) == 0; }
 
 /// A page has at most one memory type.
-bool is_request(unsigned rights) {
+constexpr bool is_request(unsigned rights) {
     return is_among(rights, page_rights | KPT_SMALL) && (rights & memory_types) != memory_types;
 }
 
@@ -36,18 +36,6 @@ bool start(kpt* tables, const kpt_format* format, const kpt_host* host) {
 int finish(kpt* tables, int status) {
     if (status != 0) tables->format = nullptr;
     return status;
-}
-
-struct Visitor {
-    kpt_visitor* function;
-    void* context;
-};
-
-int call_and_go_on(void* visitor, std::uint64_t address, const kpt_mapping* mapping,
-                   unsigned access_bits) {
-    const auto [function, context] = *static_cast<const Visitor*>(visitor);
-    function(context, address, mapping, access_bits);
-    return 0;
 }
 
 int find_swap_entry(void* number, std::uint64_t /*address*/, const kpt_mapping* mapping,
@@ -157,10 +145,7 @@ int kpt_change_rights(kpt* tables, uint64_t address, uint64_t size, unsigned set
 int kpt_clone(kpt* child, kpt* parent, uint64_t address, uint64_t size, kpt_visitor* shared,
               void* context) {
     if (!is_set_up(child) || !parent || parent->format != child->format) return KPT_INVALID;
-    const int status = child->format->clone(child, parent, address, size);
-    if (status != 0 || !shared) return status;
-    Visitor visitor{shared, context};
-    return kpt_visit(child, address, size, call_and_go_on, &visitor);
+    return child->format->clone(child, parent, address, size, shared, context);
 }
 
 int kpt_translate(const kpt* tables, uint64_t address, kpt_mapping* into) {

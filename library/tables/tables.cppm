@@ -28,7 +28,7 @@ export extern "C++" struct kpt_format {
     decltype(&kpt_unmap) unmap;
     decltype(&kpt_release) release;
     decltype(&kpt_change_rights) change_rights;
-    int (*clone)(kpt* child, kpt* parent, uint64_t address, uint64_t size);
+    decltype(&kpt_clone) clone;
     decltype(&kpt_translate) translate;
     decltype(&kpt_visit) visit;
     decltype(&kpt_collect) collect;
@@ -185,8 +185,11 @@ struct CInterface {
             tree(tables).change_rights(address, size, rights_in(set), rights_in(clear)));
     }
 
-    static int clone(kpt* child, kpt* parent, uint64_t address, uint64_t size) {
-        return status_of(tree(parent).clone(tree(child), address, size));
+    static int clone(kpt* child, kpt* parent, uint64_t address, uint64_t size, kpt_visitor* shared,
+                     void* context) {
+        const Result result = tree(parent).clone(tree(child), address, size);
+        if (result != Result::ok || !shared) return status_of(result);
+        return visit_pages(child, address, size, shared, context, false);
     }
 
     static int translate(const kpt* tables, uint64_t address, kpt_mapping* into) {
@@ -196,14 +199,21 @@ struct CInterface {
         return 0;
     }
 
-    static int visit(const kpt* tables, uint64_t address, uint64_t size, kpt_visitor* visitor,
-                     void* context) {
+    static int visit_pages(const kpt* tables, uint64_t address, uint64_t size, kpt_visitor* visitor,
+                           void* context, bool may_stop) {
         int answer = 0;
         const Result result = tree(tables).visit(address, size, [&](const Translation& page) {
-            answer = call(visitor, context, page);
-            return answer == 0;
+            const int status = call(visitor, context, page);
+            if (status == 0 || !may_stop) return true;
+            answer = status;
+            return false;
         });
         return result == Result::ok ? answer : status_of(result);
+    }
+
+    static int visit(const kpt* tables, uint64_t address, uint64_t size, kpt_visitor* visitor,
+                     void* context) {
+        return visit_pages(tables, address, size, visitor, context, true);
     }
 
     static int collect(kpt* tables, uint64_t address, uint64_t size, unsigned unwanted) {

@@ -56,8 +56,8 @@ public:
 
 private:
     /// Builds a balanced tree from the first `count` segments of `list`, and advances `list`.
-    static Segment* tree_of(Segment*& list,
-                            size_t count) { // NOLINT(misc-no-recursion): as deep as the tree
+    // NOLINTNEXTLINE(misc-no-recursion): as deep as the tree
+    [[gnu::noinline]] static Segment* tree_of(Segment*& list, size_t count) {
         if (count == 0) return nullptr;
         Segment* lower = tree_of(list, count / 2);
         Segment* middle = std::exchange(list, list->next);

@@ -30,7 +30,7 @@ public:
         return std::exchange(top_, first_entry(host, top_) >> 1);
     }
 
-    void return_all(const TableHost auto& host) {
+    [[gnu::noinline]] void return_all(const TableHost auto& host) {
         while (!empty()) host.return_table(uint64_t{pop(host)} * page_size);
     }
 
@@ -86,7 +86,7 @@ public:
         has_changed_tables_ = true;
     }
 
-    void flush() {
+    [[gnu::noinline]] void flush() {
         if (stale_.end == 0) return F::complete_stores();
         root_.flush_tlb(stale_.begin, stale_.count(), has_changed_tables_);
         stale_ = nothing;

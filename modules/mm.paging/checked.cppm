@@ -11,6 +11,7 @@ import :format;
 import :table_view;
 import :root;
 import :map_range;
+import :unmap_range;
 import :adopt;
 import :restrictions;
 import :tree;
@@ -107,14 +108,19 @@ public:
     }
 
     /// Like unmap(), but it calls `released(translation)` for each page and swap entry, after the
-    /// TLB flush. By then every page is inaccessible, so Rights::no_access is not reported.
+    /// TLB flush. It first makes every page inaccessible, so Rights::no_access is not reported.
     template <class Released>
     Result release(uint64_t address, uint64_t size, Released released) {
         if (!may_change(address, size)) return Result::invalid;
-        return tree_.release(pages_of(address, size), [&](Leaf<F> leaf) {
-            if (!leaf.is_swap_entry()) leaf.entry |= F::present;
-            released(describe(leaf));
+        const Pages pages = pages_of(address, size);
+        const auto hide = [](Leaf<F> leaf) { return make_inaccessible<F>(leaf.entry); };
+        const Result result = tree_.edit(pages, FlagEditor<F>::of(hide));
+        if (result != Result::ok) return result;
+        unmap_range(tree_.root_, pages, [=, describer = Describer{this}](Leaf<F> leaf) mutable {
+            if (is_page<F>(leaf.entry)) leaf.entry |= F::present;
+            released(describer(leaf));
         });
+        return Result::ok;
     }
 
     /// Replaces the rights. A write-combining page stays so, unless `rights` names another type.
@@ -165,7 +171,7 @@ public:
             return std::nullopt;
         auto leaf = tree_.find(address / page_size);
         if (!leaf || leaf->is_swap_entry() || !make_effective(*leaf)) return std::nullopt;
-        Translation found = describe(*leaf);
+        Translation found = describe(*leaf, encoding_.rights_of(*leaf), leaf->access_bits());
         found.physical += address - std::exchange(found.address, address);
         return found;
     }
@@ -176,7 +182,9 @@ public:
     Result visit(uint64_t address, uint64_t size, Visitor visitor) const {
         if (tree_.root() == 0 || !is_range(address, size)) return Result::invalid;
         tree_.visit(pages_of(address, size),
-                    [&](Leaf<F> leaf) { return !make_effective(leaf) || visitor(describe(leaf)); });
+                    [&, describer = Describer{this}](Leaf<F> leaf) mutable {
+                        return !make_effective(leaf) || visitor(describer(leaf));
+                    });
         return Result::ok;
     }
 
@@ -256,13 +264,29 @@ private:
         return leaf.count != 1 || F::is_supported(leaf.entry, 0);
     }
 
-    Translation describe(Leaf<F> leaf) const {
-        const uint64_t address = uint64_t{leaf.page} * page_size;
-        if (leaf.is_swap_entry())
-            return {address, leaf.frame(), page_size, Rights::swap_entry, AccessBits::none};
-        return {address, uint64_t{leaf.frame()} * page_size, uint64_t{leaf.count} * page_size,
-                encoding_.rights_of(leaf), leaf.access_bits()};
+    static Translation describe(Leaf<F> leaf, Rights rights, AccessBits bits) {
+        const uint64_t frame = leaf.frame();
+        return {uint64_t{leaf.page} * page_size,
+                rights == Rights::swap_entry ? frame : frame * page_size,
+                uint64_t{leaf.count} * page_size, rights, bits};
     }
+
+    /// Describes one leaf after another, and decodes their flags only when those change.
+    struct Describer {
+        [[gnu::always_inline]] Translation operator()(Leaf<F> leaf) {
+            if (last.update(leaf)) {
+                const bool is_swap = leaf.is_swap_entry();
+                rights = is_swap ? Rights::swap_entry : tree->encoding_.rights_of(leaf);
+                bits = when(!is_swap, leaf.access_bits());
+            }
+            return describe(leaf, rights, bits);
+        }
+
+        const CheckedTree* tree;
+        LastFlags<F> last{};
+        Rights rights{};
+        AccessBits bits{};
+    };
 
     [[no_unique_address]] Tree tree_;
     bool is_irregular_ = false; // adopted with a recursive entry, or with groups of PTEs

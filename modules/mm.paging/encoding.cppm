@@ -53,9 +53,30 @@ private:
     }
 };
 
-/// An editor for a change that depends on a PTE's flags, and not on its frame. Neighbouring PTEs
-/// nearly always have the same flags, so it asks `edit(leaf)` only when they differ from the last
-/// ones. It also hides the type of `edit`, so that all such changes share one copy of the loop.
+template <Format F>
+constexpr F::Entry flag_bits = ~entry_for<F>(frame_limit<F> - 1, 0);
+
+/// Neighbouring PTEs nearly always have the same flags. This class notices that, so that a loop
+/// over PTEs need not decode each one.
+template <Format F>
+class LastFlags {
+public:
+    /// Whether the leaf's flags differ from those of the last call. Some bits mean other things in
+    /// a large page, so the flags of one are not remembered.
+    [[gnu::always_inline]] bool update(Leaf<F> leaf) {
+        if ((leaf.entry & flag_bits<F>) == flags_) [[likely]]
+            return false;
+        flags_ = leaf.count == 1 ? leaf.entry & flag_bits<F> : 0;
+        return true;
+    }
+
+private:
+    F::Entry flags_ = 0;
+};
+
+/// An editor for a change that depends on a PTE's flags, and not on its frame. It calls
+/// `edit(leaf)` only for new flags. It also hides the type of `edit`, so that all such changes
+/// share one loop.
 template <Format F>
 class FlagEditor {
 public:
@@ -70,24 +91,18 @@ public:
     }
 
     [[gnu::always_inline]] Entry operator()(Leaf<F> leaf) {
-        if ((leaf.entry & flag_bits) != last_flags_) [[unlikely]] {
-            last_change_ = leaf.entry ^ call_(edit_, leaf.count, leaf.entry);
-            // Some bits mean different things in a large page, so its flags are not remembered.
-            last_flags_ = leaf.count == 1 ? leaf.entry & flag_bits : 0;
-        }
+        if (last_.update(leaf)) last_change_ = leaf.entry ^ call_(edit_, leaf.count, leaf.entry);
         return leaf.entry ^ last_change_;
     }
 
 private:
     using Call = Entry(const void* edit, PageOf<F> size, Entry pte);
 
-    static constexpr Entry flag_bits = ~entry_for<F>(frame_limit<F> - 1, 0);
-
     FlagEditor(const void* edit, Call* call) : edit_(edit), call_(call) {}
 
     const void* edit_;
     Call* call_;
-    Entry last_flags_ = 0;
+    LastFlags<F> last_;
     Entry last_change_ = 0;
 };
 

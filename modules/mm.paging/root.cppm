@@ -66,6 +66,8 @@ public:
     /// Returns the bits of the page number that index a table at `level`. If it can, it shifts in
     /// 32 bits, because a 64-bit shift would be a library call on some 32-bit processors.
     static size_t index_of(Page page, unsigned level) {
+        if constexpr (sizeof(Page) <= sizeof(size_t))
+            return (page >> level * index_bits) % RootTable::entry_count;
         if (level == 0) return page % RootTable::entry_count;
         using Word = std::conditional_t<F::top_level * index_bits <= 32, uint32_t, uint64_t>;
         const auto above_level_0 = static_cast<Word>(page >> index_bits);

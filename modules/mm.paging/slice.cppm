@@ -37,16 +37,30 @@ struct Slice {
     PageOf<F> leaf_page() const { return pages.begin & ~(leaf_size() - 1); }
 };
 
+/// Returns the page at which a run of zero entries ends, or `end` if that comes first. The run
+/// begins at `at`, above level 0, whose first page is `page`.
+template <Format F>
+PageOf<F> end_of_hole(Position<typename F::Entry> at, PageOf<F> page, PageOf<F> end) {
+    using View = TableView<F, 0>;
+    const size_t count = at.level == F::top_level ? root_entry_count<F> : entry_count<F>;
+    const PageOf<F> size = pages_per_entry<F>[at.level];
+    while (page < end && at.index < count && at.entry() == 0) {
+        const bool skips_chunk = at.index % View::chunk == 0 && count >= View::chunk &&
+                                 View{at.table}.is_chunk_empty(at.index);
+        at.index += skips_chunk ? View::chunk : 1;
+        page += skips_chunk ? size * View::chunk : size;
+    }
+    return std::min(page, end);
+}
+
 /// Removes the first slice from `rest`, and returns it.
 template <Format F, TableHost H>
 Slice<F> take_slice(const Root<F, H>& root, Pages<PageOf<F>>& rest) {
     const Position at = walk(root, rest.begin);
     Pages pages = take_part<F>(rest, std::max(at.level, 1U));
-    if (at.level == 0 || at.entry() != 0) return {at, pages};
-    for (size_t next = at.index + 1; next < entry_count<F> && !rest.empty(); ++next) {
-        if (at.table[next] != 0) break;
-        pages.end = take_part<F>(rest, at.level).end;
-    }
+    if (!rest.empty() && at.level != 0 && at.entry() == 0)
+        pages.end = rest.begin =
+            end_of_hole<F>({at.table, at.index + 1, at.level}, rest.begin, rest.end);
     return {at, pages};
 }
 

@@ -58,6 +58,9 @@ size_t count_splits(const Root<F, H>& root, Pages<PageOf<F>> pages, PageOf<F> la
         const Slice slice = take_slice(root, pages);
         if (slice.is_large_page())
             count += count_new_tables<F>(slice.pages, slice.at.level, largest);
+        // If a leaf may have any size, only one at the other end can still need a split.
+        if (largest == largest_leaf<F>)
+            pages.begin = std::max(pages.begin, pages.end & ~(largest - 1));
     }
     return count;
 }

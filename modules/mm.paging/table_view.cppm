@@ -140,7 +140,7 @@ struct TableView {
     static constexpr size_t entry_count = paging::entry_count<F>;
     static constexpr Page pages_per_entry = paging::pages_per_entry<F>[Level];
 
-    /// A loop over a whole table handles this many entries at a time, which the compiler unrolls.
+    /// A loop over a whole table handles this many entries at a time, in an unrolled loop.
     static constexpr size_t chunk = 16;
 
     Entry* entries;
@@ -163,8 +163,10 @@ struct TableView {
     /// Only for a table that no processor can see yet. Clearing it in chunks saves 1,800
     /// instructions on i386, during which a kernel holds its lock.
     void zero() const {
-        for (size_t first = 0; first < entry_count; first += chunk)
-            std::fill_n(&entries[first], chunk, 0);
+        for (Entry* first = entries; first != entries + entry_count; first += chunk) {
+#pragma GCC unroll 16
+            for (size_t index = 0; index < chunk; ++index) first[index] = 0;
+        }
     }
 
     /// Mapped pages tend to be close together. So the search starts with the chunk that holds
@@ -178,10 +180,10 @@ struct TableView {
         return true;
     }
 
-private:
     /// ORing the entries together takes a third of the instructions of testing each one.
     bool is_chunk_empty(size_t first) const {
         Entry any = 0;
+#pragma GCC unroll 16
         for (size_t index = 0; index < chunk; ++index) any |= entries[first + index];
         return any == 0;
     }

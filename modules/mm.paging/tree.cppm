@@ -134,16 +134,6 @@ public:
         return result;
     }
 
-    /// Like unmap(), for tables that other processors may be using. It first makes all the pages
-    /// inaccessible and flushes the TLB, so `released(leaf)` may free each frame at once.
-    template <class Released>
-    Result release(Pages pages, Released released) {
-        const Result result =
-            edit(pages, [](Leaf<F> leaf) { return make_inaccessible<F>(leaf.entry); });
-        if (result == Result::ok) unmap_range(root_, pages, released);
-        return result;
-    }
-
     /// Calls `visitor(leaf)` for each page and swap entry, in address order, until it returns
     /// false, and returns false if it did. It sees the whole of a large page that extends beyond
     /// the range.

@@ -52,8 +52,8 @@ struct Position {
 
 /// Returns the position of the entry for `page` in the table that is in `frame`.
 template <class Root, class Entry = Root::Entry>
-Position<Entry> position_in(const Root& root, typename Root::Frame frame, unsigned level,
-                            typename Root::Page page) {
+inline Position<Entry> position_in(const Root& root, typename Root::Frame frame, unsigned level,
+                                   typename Root::Page page) {
     return {root.entries_at(frame), Root::index_of(page, level), level};
 }
 
