@@ -19,20 +19,10 @@ const uintptr_t direct_map = 0xFFFFFFC000000000;
 
 const uintptr_t kernel_offset = 0;
 
-/* When no table entry has changed, a small range can be flushed page by page. */
-static void flush_leaves(void* context, uint64_t address, uint64_t size) {
-    if (size / 4096 > 32)
-        mmu_flush(context, address, size);
-    else
-        for (; size != 0; size -= 4096, address += 4096)
-            __asm__ volatile("sfence.vma %0" : : "r"((uintptr_t)address) : "memory");
-}
-
 /* With the two devices of board.c. */
 int mmu_create(struct kpt* tables, const struct kpt_host* host) {
     int status = kpt_create(tables, format, host);
     if (status == 0) status = kpt_set_leaf_flush(tables, mmu_flush_leaves);
-    if (status == 0) status = kpt_set_leaf_flush(tables, flush_leaves);
     if (status == 0) status = kpt_map(tables, 0x100000, 0x100000, 4096, KPT_WRITE | KPT_DEVICE);
     if (status == 0) status = kpt_map(tables, 0x10000000, 0x10000000, 4096, KPT_WRITE | KPT_DEVICE);
     return status;
