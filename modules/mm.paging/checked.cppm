@@ -172,7 +172,8 @@ public:
         auto leaf = tree_.find(address / page_size);
         if (!leaf || leaf->is_swap_entry() || !make_effective(*leaf)) return std::nullopt;
         Translation found = describe(*leaf, encoding_.rights_of(*leaf), leaf->access_bits());
-        found.physical += address - std::exchange(found.address, address);
+        found.address = address;
+        found.physical += address & (found.page_size - 1);
         return found;
     }
 
