@@ -99,11 +99,11 @@ def add_yardsticks(comparison: Comparison, program: Program) -> None:
     window = max(comparison.frames[0] // RECORDING_RATIO, LEAST_FRAMES)
     note(f"  recording the references in {window:,} frames")
     try:
-        faults = program.run("fifo", f"--frames {window} --faults").rows("did")
+        log = program.run("fifo", f"--frames {window} --faults").text
     except ToolError as error:
         comparison.remarks.append(f"There is no lru or opt, because the recording failed: {error}")
         return
-    string = references.from_fault_log(faults)
+    string = references.from_faults(references.faults_in(log))
     for name, simulate in references.YARDSTICKS.items():
         comparison.page_ins[name] = [simulate(string, frames) for frames in comparison.frames]
     comparison.remarks.append(
@@ -125,7 +125,7 @@ def compare(program: Program, frames: list[int]) -> Comparison:
     frames = frames or sorted({max(peak * share // 100, LEAST_FRAMES) for share in SHARES})
     comparison = Comparison(command, peak, frames)
     add_policies(comparison, program, policies)
-    if len({fault.get("pid") for fault in unlimited.rows("did")}) == 1:
+    if len({fault.pid for fault in references.faults_in(unlimited.text)}) == 1:
         add_yardsticks(comparison, program)
     else:
         comparison.remarks.append(

@@ -7,6 +7,7 @@ references can only lower OPT's count, and changes LRU's order only among neighb
 """
 
 import heapq
+import re
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -17,12 +18,23 @@ class Reference(NamedTuple):
     is_page_in: bool  # whether a miss reads from swap, rather than from a file or from nowhere
 
 
-def from_fault_log(faults: Iterable[dict[str, str]]) -> list[Reference]:
+class Fault(NamedTuple):
+    pid: str
+    address: str
+    did: str
+
+
+def faults_in(output: str) -> list[Fault]:
+    """The lines of the fault log, among whatever the program itself printed."""
+    lines = re.findall(r"^pid=(\d+) page=(\w+) access=\w+ did=(\S+)$", output, re.MULTILINE)
+    return list(map(Fault._make, lines))
+
+
+def from_faults(faults: Iterable[Fault]) -> list[Reference]:
     """The faults must be those of one process."""
     references = []
     pages: dict[str, int] = {}
-    for time, fault in enumerate(faults):
-        address, did = fault["page"], fault["did"]
+    for time, (_, address, did) in enumerate(faults):
         # An address that is unmapped and used again holds a new page.
         if did in ("zeroed", "copied"):
             pages[address] = time
