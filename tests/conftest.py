@@ -177,7 +177,7 @@ def make(user_environment):
 def program(tmp_path_factory):
     """Compiles a Linux program of tests/programs/linux, by its name."""
     folder = tmp_path_factory.mktemp("programs")
-    places = {"costs": ROOT / "bench", "fork": ROOT / "examples"}
+    places = {"costs": ROOT / "bench", "pressure": ROOT / "bench", "fork": ROOT / "examples"}
 
     def compiled(name):
         [source] = places.get(name, LINUX_SOURCES).glob(f"{name}.c*")
