@@ -171,10 +171,10 @@ public:
             return std::nullopt;
         auto leaf = tree_.find(address / page_size);
         if (!leaf || leaf->is_swap_entry() || !make_effective(*leaf)) return std::nullopt;
-        Translation found = describe(*leaf, encoding_.rights_of(*leaf), leaf->access_bits());
-        found.address = address;
-        found.physical += address & (found.page_size - 1);
-        return found;
+        const uint64_t frame = leaf->frame() + (address / page_size & (leaf->count - 1));
+        return Translation{address, frame * page_size + address % page_size,
+                           uint64_t{leaf->count} * page_size, encoding_.rights_of(*leaf),
+                           leaf->access_bits()};
     }
 
     /// Calls `visitor(translation)` with the start of each page, small or large, and with each swap
@@ -265,13 +265,6 @@ private:
         return leaf.count != 1 || F::is_supported(leaf.entry, 0);
     }
 
-    static Translation describe(Leaf<F> leaf, Rights rights, AccessBits bits) {
-        const uint64_t frame = leaf.frame();
-        return {uint64_t{leaf.page} * page_size,
-                rights == Rights::swap_entry ? frame : frame * page_size,
-                uint64_t{leaf.count} * page_size, rights, bits};
-    }
-
     /// Describes one leaf after another, and decodes their flags only when those change.
     struct Describer {
         [[gnu::always_inline]] Translation operator()(Leaf<F> leaf) {
@@ -280,7 +273,10 @@ private:
                 rights = is_swap ? Rights::swap_entry : tree->encoding_.rights_of(leaf);
                 bits = when(!is_swap, leaf.access_bits());
             }
-            return describe(leaf, rights, bits);
+            const uint64_t frame = leaf.frame();
+            return {uint64_t{leaf.page} * page_size,
+                    rights == Rights::swap_entry ? frame : frame * page_size,
+                    uint64_t{leaf.count} * page_size, rights, bits};
         }
 
         const CheckedTree* tree;
