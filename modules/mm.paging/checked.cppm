@@ -80,17 +80,20 @@ public:
     }
 
     Result map(uint64_t address, uint64_t physical, uint64_t size, Rights rights) {
-        if (size != page_size) return map_range(address, physical, size, rights);
-        if (!is_physical(physical, page_size) || !may_change(address, page_size))
+        rights = rights | tree_.always_;
+        if (size != page_size || !encoding_.is_plain(rights) || is_irregular())
+            return map_range(address, physical, size, rights);
+        if (!is_physical(physical, page_size) || !is_own(address, page_size))
             return Result::invalid;
-        return tree_.map_pte(address / page_size, make_pte(physical, rights));
+        return tree_.map_page(address / page_size, physical / page_size, rights);
     }
 
     /// Points a 4 KiB page, or a swap entry, at another frame. It needs no table.
     Result remap(uint64_t address, uint64_t physical, Rights rights) {
         if (!is_physical(physical, page_size) || !may_change(address, page_size))
             return Result::invalid;
-        return tree_.remap_pte(address / page_size, make_pte(physical, rights));
+        const auto flags = encoding_.flags_for(rights | tree_.always_, 0);
+        return tree_.remap_pte(address / page_size, entry_for<F>(physical / page_size, flags));
     }
 
     /// `found` gets the accessed and dirty bits of the page that the swap entry replaces.
@@ -193,17 +196,13 @@ private:
     using Tree = paging::Tree<F, H>;
     using Pages = Tree::Pages;
 
-    [[gnu::always_inline]] F::Entry make_pte(uint64_t physical, Rights rights) const {
-        return entry_for<F>(physical / page_size, encoding_.flags_for(rights | tree_.always_, 0));
-    }
-
     /// This is out of line so that mapping one page does not have to save the registers it needs.
     [[gnu::noinline]] Result map_range(uint64_t address, uint64_t physical, uint64_t size,
                                        Rights rights) {
         if (!is_physical(physical, size) || !may_change(address, size)) return Result::invalid;
         LeafFlags<F> flags{};
         for (unsigned level = 0; level <= F::highest_leaf; ++level)
-            flags[level] = encoding_.flags_for(rights | tree_.always_, level);
+            flags[level] = encoding_.flags_for(rights, level);
         return tree_.map(pages_of(address, size), physical / page_size, flags,
                          includes(rights, Rights::small));
     }
@@ -231,10 +230,13 @@ private:
 
     bool is_irregular() const { return F::recursive != 0 && is_irregular_; }
 
-    /// Every call that changes a range begins here.
-    bool may_change(uint64_t address, uint64_t size) {
+    bool is_own(uint64_t address, uint64_t size) const {
         return tree_.root() != 0 && is_range(address, size) &&
-               !tree_.is_any_shared(pages_of(address, size)) &&
+               !tree_.is_any_shared(pages_of(address, size));
+    }
+
+    bool may_change(uint64_t address, uint64_t size) {
+        return is_own(address, size) &&
                (!is_irregular() || prepare_irregular(pages_of(address, size)));
     }
 

@@ -89,6 +89,7 @@ private:
         Entry changed_bits = 0;
         Page page = copies.begin - distance_;
         const auto count = static_cast<size_t>(copies.count());
+#pragma GCC unroll 4
         for (Entry& copy : std::span(&walk(child_, copies.begin).entry(), count)) {
             const Entry old = live::load(*source++);
             const Entry pte = is_page<F>(old) ? editor(Leaf<F>{page, 1, old}) : old;

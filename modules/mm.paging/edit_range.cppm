@@ -39,10 +39,12 @@ template <Format F>
 
 /// Returns whether it has left any PTE broken.
 template <Format F>
-[[gnu::noinline]] bool edit_slice(const Slice<F>& slice, auto editor) {
+[[gnu::noinline]] bool edit_slice(const Slice<F>& slice, const auto& original) {
+    auto editor = original; // A local copy can stay in registers.
     bool has_broken = false;
     PageOf<F> page = slice.leaf_page();
     const PageOf<F> size = slice.leaf_size();
+#pragma GCC unroll 4
     for (auto& pte : slice.entries()) has_broken |= edit_pte<F>(pte, page++, size, editor);
     return has_broken;
 }

@@ -18,8 +18,14 @@ public:
                when((leaf.entry & F::present) == 0, Rights::no_access);
     }
 
+    /// Whether the format's own functions give the same PTE as flags_for() would.
+    bool is_plain(Rights rights) const {
+        return without(rights, any_memory_type | Rights::no_access) == rights &&
+               types.is_index_0_normal();
+    }
+
     /// Returns the bits of a new leaf PTE at `level`, apart from its frame.
-    [[gnu::always_inline]] Entry flags_for(Rights rights, unsigned level) const {
+    Entry flags_for(Rights rights, unsigned level) const {
         const Leaf<F> leaf{0, pages_per_entry<F>[level],
                            F::leaf_flags(level) | permissions(rights)};
         return with_access(types.give(leaf, memory_type_in(rights)), rights);

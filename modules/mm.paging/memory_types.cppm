@@ -28,6 +28,7 @@ template <Format F>
 class MemoryTypes {
 public:
     static constexpr std::optional<MemoryTypes> from(uint64_t /*value*/) { return std::nullopt; }
+    static constexpr bool is_index_0_normal() { return true; }
     static constexpr bool knows(Leaf<F> /*leaf*/) { return true; }
     static constexpr Rights of(Leaf<F> leaf) { return memory_type_in(leaf.rights()); }
     static constexpr F::Entry give(Leaf<F> leaf, Rights /*type*/) { return leaf.entry; }
@@ -53,6 +54,7 @@ public:
         return types;
     }
 
+    constexpr bool is_index_0_normal() const { return best_index_[number_of(normal_memory)] == 0; }
     constexpr bool knows(Leaf<F> leaf) const { return has(known_, leaf); }
 
     constexpr Rights of(Leaf<F> leaf) const {

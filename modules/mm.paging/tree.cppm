@@ -74,7 +74,7 @@ public:
     }
 
     Result map_page(Page page, Frame frame, Rights rights) {
-        return map_pte(page, make_pte(frame, rights));
+        return paging::map_page(root_, page, make_pte(frame, rights));
     }
 
     /// Points a 4 KiB page, or a swap entry, at another frame. It needs no table.
@@ -82,8 +82,6 @@ public:
         return remap_pte(page, make_pte(frame, rights));
     }
 
-    // The same two, for a PTE that the caller has made.
-    Result map_pte(Page page, Entry pte) { return paging::map_page(root_, page, pte); }
     Result remap_pte(Page page, Entry pte) {
         return replace_pte(root_, page, pte) != 0 ? Result::ok : Result::unmapped;
     }
@@ -99,7 +97,8 @@ public:
     /// the PTE from before, with its final accessed and dirty bits. Only a hole can need tables.
     Result set_swap_entry(Page page, Frame number, Leaf<F>& old) {
         old = {page, 1, replace_pte(root_, page, make_swap_entry<F>(number))};
-        return old.entry != 0 ? Result::ok : map_pte(page, make_swap_entry<F>(number));
+        return old.entry != 0 ? Result::ok
+                              : paging::map_page(root_, page, make_swap_entry<F>(number));
     }
 
     // ---- Ranges ----
