@@ -64,6 +64,16 @@ private:
     Slices free_{};
 };
 
+/// Takes from a heap's description only its free and cached blocks.
+struct FreeBlocks : mm::Observer {
+    void block(mm::BlockState state, mm::BlockExtent extent, const char* /*name*/ = "") {
+        if (state != mm::BlockState::metadata)
+            picture.add_free(extent.payload - extent.header, extent.header + extent.size);
+    }
+
+    Picture& picture;
+};
+
 // Neither is inlined, so that only one picture is on the stack at a time.
 
 template <class Source>
@@ -79,9 +89,9 @@ template <class Source>
     } else {
         picture.add_present(begin, extent.size());
     }
-    mm::configured::with_heap([&](const auto& heap) {
-        mm::walk_free(heap,
-                      [&](uintptr_t address, size_t size) { picture.add_free(address, size); });
+    FreeBlocks observer{{}, picture};
+    mm::configured::with_heap([&](auto& heap) {
+        mm::describe_state(mm::layer<mm::configured::Strategy>(heap), observer);
     });
     picture.draw(call, "heap");
 }

@@ -71,6 +71,17 @@ public:
         }
     }
 
+    template <class Out>
+    void describe_state(Out& out) const {
+        walk_free([&](uintptr_t first, size_t size) { out.block(BlockState::free, {first, size}); });
+        out.list("the next search starts at");
+        out.member(range_.address(next_).value);
+        for (size_t first = 0; first < range_.count; first += word_bits) {
+            const size_t count = std::min<size_t>(word_bits, range_.count - first);
+            out.bits(taken_.word(first / word_bits), count, "taken, from frame {}", first);
+        }
+    }
+
     bool check() const {
         bool agrees = free_ <= total_ && stats().free == free_ * page_size;
         for (size_t word = 0; word < support::words_for(range_.count); ++word)
@@ -96,6 +107,6 @@ private:
     size_t total_ = 0;
 };
 
-static_assert(Reserving<Frames> && HasFrameFastPath<Frames> && Checkable<Frames>);
+static_assert(Reserving<Frames> && HasFrameFastPath<Frames> && Checkable<Frames> && Describable<Frames>);
 
 } // namespace mm::bitmap

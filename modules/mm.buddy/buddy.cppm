@@ -72,6 +72,18 @@ public:
         });
     }
 
+    template <class Out>
+    void describe_state(Out& out) const {
+        out.binary_tree();
+        unsigned listed = order_count;
+        for_each_block([&](unsigned order, size_t block) {
+            const uintptr_t address = (block << order) * page_size;
+            if (std::exchange(listed, order) != order) out.list("free blocks of order {}", order);
+            out.member(address);
+            out.block(BlockState::free, {address, page_size << order});
+        });
+    }
+
     bool check() const {
         bool sound = true;
         size_t free = 0;
@@ -122,6 +134,6 @@ private:
     size_t total_ = 0;
 };
 
-static_assert(Reserving<Frames> && Checkable<Frames>);
+static_assert(Reserving<Frames> && Checkable<Frames> && Describable<Frames>);
 
 } // namespace mm::buddy

@@ -107,6 +107,12 @@ public:
         return true;
     }
 
+    // These two are defined in describe.cppm.
+    template <class Out>
+    void describe_state(Out& out) const;
+    template <class Out>
+    void describe_live(const void* block, Out& out) const;
+
     // Adding and removing memory. The functions after add_region() are hooks for mm.growth, where
     // pages.cppm and mapping.cppm give their contracts.
 

@@ -74,7 +74,7 @@ public:
 };
 
 static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Peekable<Heap<>> &&
-              Walkable<Heap<>> && Checkable<Heap<>> && Reentrant<Heap<>> &&
+              Walkable<Heap<>> && Describable<Heap<>> && Checkable<Heap<>> && Reentrant<Heap<>> &&
               growth::CountsSpare<Heap<>> && growth::Relocating<BasicHeap<16, NoRegionRecords>>);
 
 } // namespace mm::freelist

@@ -78,6 +78,22 @@ public:
         }
     }
 
+    template <class Out>
+    void describe_state(Out& out) const {
+        walk_free([&](uintptr_t first, size_t size) { out.block(BlockState::free, {first, size}); });
+        const auto start_of = [&](size_t number) { return padded_.address(number * group_frames); };
+        out.list("partial groups");
+        for (size_t number = head_; number != sentinel; number = groups_[number].next)
+            out.member(start_of(number).value);
+        out.list("free groups");
+        for (size_t number = 1; number < padded_.count / group_frames; ++number) {
+            const size_t free = groups_[number].free;
+            if (free == group_frames) out.member(start_of(number).value);
+            out.group(start_of(number).value, group_size, "group with {} of {} frames free", free,
+                      group_frames);
+        }
+    }
+
     bool check() const {
         bool agrees = true;
         size_t partial = 0;
@@ -222,6 +238,6 @@ private:
 };
 
 static_assert(Reserving<Frames> && AdvisesReuse<Frames> && HasFrameFastPath<Frames> &&
-              Checkable<Frames>);
+              Checkable<Frames> && Describable<Frames>);
 
 } // namespace mm::groups

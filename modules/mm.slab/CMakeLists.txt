@@ -1,3 +1,3 @@
 allotrope_strategy(HEAP HEAP_ARGUMENT "tlsf::shape_for(least_alignment, false)"
-                   FILES algorithm.cppm policy.cppm basic_heap.cppm heap.cppm
+                   FILES algorithm.cppm policy.cppm basic_heap.cppm describe.cppm heap.cppm
                          object_cache.cppm compat.cppm slab.cppm)

@@ -129,6 +129,12 @@ public:
 
     bool check() const { return general_.check() && check_quick_lists(cache_, name); }
 
+    // These two are defined in describe.cppm.
+    template <class Out>
+    void describe_state(Out& out) const;
+    template <class Out>
+    void describe_live(const void* payload, Out& out) const;
+
     // Adding and removing memory, which belongs to the general heap.
 
     bool add_region(Region region)

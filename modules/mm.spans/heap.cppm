@@ -87,6 +87,12 @@ public:
     void walk_free(Visit visit) const;
     bool check() const;
 
+    // These two are defined in describe.cppm.
+    template <class Out>
+    void describe_state(Out& out) const;
+    template <class Out>
+    void describe_live(const void* block, Out& out) const;
+
     /// Returns every empty span to the backing heap.
     void flush() {
         deactivate_all(cache_);

@@ -31,6 +31,13 @@ public:
         return leaf ? load_shared(leaf->spans[index_of(address_of(address))]) : nullptr;
     }
 
+    inline Leaf* leaf_of(uintptr_t address) const {
+        Leaf* leaf = load_shared<Order::acquire>(root_[number_of(address) % root_size]);
+        while (has_chains && leaf && leaf->number != number_of(address)) [[unlikely]]
+            leaf = leaf->next;
+        return leaf;
+    }
+
     inline bool has_leaf_for(uintptr_t address) const { return leaf_of(address) != nullptr; }
 
     /// Builds the leaf for `address` in `storage`, which the caller has allocated.
@@ -83,13 +90,6 @@ private:
         return address / page_size / Leaf::size;
     }
     static constexpr size_t index_of(uintptr_t address) { return address / page_size % Leaf::size; }
-
-    inline Leaf* leaf_of(uintptr_t address) const {
-        Leaf* leaf = load_shared<Order::acquire>(root_[number_of(address) % root_size]);
-        while (has_chains && leaf && leaf->number != number_of(address)) [[unlikely]]
-            leaf = leaf->next;
-        return leaf;
-    }
 
     std::array<Leaf*, root_size> root_{};
     size_t unused_leaves_ = 0;

@@ -6,6 +6,7 @@
 //     span_allocator.cppm   creating, caching and destroying spans
 //     heap.cppm             the class Heap, which completes the algorithm
 //     inspect.cppm          Heap's statistics and its consistency check
+//     describe.cppm         Heap's description of itself, for pictures
 //     remote_free.cppm      freeing a block that belongs to another CPU
 //     processors.cppm       the heap on several CPUs
 export module mm.spans;
@@ -16,6 +17,7 @@ export import :policy;
 export import :span_allocator;
 export import :heap;
 export import :inspect;
+export import :describe;
 export import :remote_free;
 export import :processors;
 export import :compat;
@@ -23,7 +25,7 @@ export import :compat;
 namespace mm::spans {
 
 static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Resizable<Heap<>> &&
-              Reallocating<Heap<>> && Caching<Heap<>> && Yielding<Heap<>> && Walkable<Heap<>> &&
+              Reallocating<Heap<>> && Caching<Heap<>> && Yielding<Heap<>> && Walkable<Heap<>> && Describable<Heap<>> &&
               Checkable<Heap<>> && Reentrant<Heap<>> && growth::Borrowing<Heap<>>);
 
 } // namespace mm::spans

@@ -200,6 +200,8 @@ public:
     }
 
     bool is_consistent(size_t count) const; // defined in inspect.cppm
+    template <class Out>
+    void describe_lists(Out& out) const; // defined in describe.cppm
 
 private:
     static constexpr size_t second_level_count = size_t{1} << S.column_bits;

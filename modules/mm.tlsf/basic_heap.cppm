@@ -141,6 +141,12 @@ public:
     void walk_free(Visit visit) const;
     bool check() const;
 
+    // These two are defined in describe.cppm.
+    template <class Out>
+    void describe_state(Out& out) const;
+    template <class Out>
+    void describe_live(const void* payload, Out& out) const;
+
     // Adding and removing memory. The functions after add_region() are hooks for mm.growth, where
     // pages.cppm and mapping.cppm give their contracts.
 

@@ -104,7 +104,7 @@ public:
 };
 
 static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Peekable<Heap<>> &&
-              Walkable<Heap<>> && Checkable<Heap<>> && Reentrant<Heap<>> &&
+              Walkable<Heap<>> && Describable<Heap<>> && Checkable<Heap<>> && Reentrant<Heap<>> &&
               growth::Relocating<Heap<>> &&
               growth::CountsSpare<BasicHeap<Shape{}, CountingLists<Shape{}>>>);
 

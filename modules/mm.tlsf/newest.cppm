@@ -52,6 +52,9 @@ public:
         return newest_size_ > listed->tag() ? newest_ : listed;
     }
 
+    const Block* newest() const { return newest_size_ != 0 ? newest_ : nullptr; }
+    const TwoLevelIndex<S>& lists() const { return lists_; }
+
     /// Whether the index keeps its invariants, and holds `count` free blocks in all.
     bool is_consistent(size_t count) const {
         if (newest_size_ == 0) return lists_.is_consistent(count);

@@ -5,6 +5,7 @@
 //     basic_heap.cppm   BasicHeap   adds argument checks, resizing, inspection and regions
 //     regions.cppm                  BasicHeap's functions that add and remove memory
 //     inspect.cppm                  BasicHeap's functions that walk every block
+//     describe.cppm                 BasicHeap's description of itself, for pictures
 //     heap.cppm         Heap        a BasicHeap, inside growth::Growing if it has a page source
 export module mm.tlsf;
 export import mm;
@@ -13,5 +14,6 @@ export import :newest;
 export import :basic_heap;
 export import :regions;
 export import :inspect;
+export import :describe;
 export import :heap;
 export import :compat;

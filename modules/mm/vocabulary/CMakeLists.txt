@@ -1,3 +1,3 @@
 allotrope_sources(public FILES vocabulary.cppm abilities.cppm address.cppm concepts.cppm host.cppm
                   misuse.cppm misuse.cpp page_range.cppm preemption.cppm preemption.cpp
-                  reallocate.cppm shared.cppm source.cppm compat.cppm)
+                  describe.cppm reallocate.cppm shared.cppm source.cppm compat.cppm)

@@ -6,6 +6,7 @@ export import :abilities;
 export import :address;
 export import :compat;
 export import :concepts;
+export import :describe;
 export import :host;
 export import :misuse;
 export import :page_range;
