@@ -41,7 +41,7 @@ pytest = $(call with,test) && set -- tests --build-folder="$(O)" $(1) $(TESTS) &
          python -m pytest "$$@" --install-needs -n0 -s -qq && ALLOTROPE_READY="$$bin" python -m pytest "$$@"
 
 targets := all iso iso-all lib source malloc run debug menuconfig defconfig olddefconfig savedefconfig test \
-           test-long lint format compare bench bench-baseline record new-allocator fuzz setup clean help
+           explore test-long lint format compare bench bench-baseline record new-allocator fuzz setup clean help
 
 # `make help` prints "##@" as a heading, "##" beside a target, and "##+" below it.
 .NOTPARALLEL:
@@ -99,6 +99,9 @@ compare: ## replay traces on every allocator; writes O/report.html
 ##+ TRACE=FILE
 	$(call with,build qemu compare) python -m tools.measure.compare "$(O)"
 
+explore: ## write O/explore.html: step through allocators in a browser
+	$(call with,build explore) python -m tools.build.explore "$(O)"
+
 record: ## record a Linux program's allocations as a trace
 ##+ CMD="program arguments"  RECORD=FILE
 	$(call with,build hosted) python -m tools.traces.record "$(O)"
@@ -127,8 +130,8 @@ fuzz: ## fuzz every strategy and parser
 ##+ TIME=SECONDS  NAME=TARGET
 	$(call with,build host) python -m tools.check.fuzz "$(O)"
 
-lint: ## check layout, C++ and Python
-	$(call with,build host bench model programs compare format lint) python -m tools.check.lint "$(O)"
+lint: ## check layout, C++, Python and JavaScript
+	$(call with,build host bench model programs compare explore format lint) python -m tools.check.lint "$(O)"
 
 format: ## lay out C++ and Python as lint wants them
 	$(call with,build format) python -m tools.check.lint "$(O)" --format

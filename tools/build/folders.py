@@ -90,6 +90,7 @@ def clean(folder: Path) -> None:
         "allotrope.elf",
         "allotrope.iso",
         "allotrope-all.iso",
+        "explore.html",
         "report.html",
         "report.json",
         "liballotrope.a",
@@ -98,7 +99,8 @@ def clean(folder: Path) -> None:
         "allotrope.h",
     ):
         (folder / name).unlink(missing_ok=True)
-    for inner in ["variants", "lib-malloc", "lib-source", *(f"lib-{arch}" for arch in PROCESSORS)]:
+    libraries = (f"lib-{name}" for name in ("malloc", "source", "explore", *PROCESSORS))
+    for inner in ["variants", *libraries]:
         shutil.rmtree(folder / inner, ignore_errors=True)
     for seal in folder.glob("CMakeFiles/*.dir/*.seal"):
         seal.unlink()

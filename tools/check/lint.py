@@ -1,4 +1,5 @@
-"""Checks the layout of all code, the C++ with clang-tidy, and the Python with ruff and mypy."""
+"""Checks the layout of all code, the C++ with clang-tidy, the Python with ruff and mypy, and the
+JavaScript with ESLint and TypeScript."""
 
 import argparse
 import json
@@ -7,6 +8,7 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from tools.build.explore import PAGE, build_wasm
 from tools.build.folders import build_host, build_variant, configure_variant, preset_lines
 from tools.build.header import header_with
 from tools.build.library import build_library
@@ -14,10 +16,10 @@ from tools.build.malloc import malloc_variant
 from tools.build.store import LAUNCHER_FLAGS, LAUNCHER_SOURCES
 from tools.check import plugin
 from tools.common import ROOT, ToolError, note, presets, run_main, write_if_changed
-from tools.setup.packages import M32
+from tools.setup.packages import ESLINT, M32
 from tools.setup.toolchain import llvm_tool
 
-FOLDERS = ("arch", "bench", "examples", "include", "kernel", "library", "modules", "tests", "tools")
+FOLDERS = ("arch", "bench", "examples", "explore", "include", "kernel", "library", "modules", "tests", "tools")
 
 # clang-tidy needs each file built. These reach the files that no preset has.
 EXTRA_KERNELS = {"unpaged-frames": "CONFIG_VIRTUAL_NONE=y\n"}
@@ -55,6 +57,7 @@ def build_everything(variants: Path) -> dict[Path, object]:
     for kind in ("sanitized", "bench", "threads"):
         folders.append(variants / f"host-{kind}")
         build_host(folders[-1], kind)
+    folders.append(build_wasm(variants / "lib-explore").parent)
     homes: dict[Path, object] = {}
     for folder in folders:
         for command in json.loads((folder / "compile_commands.json").read_text()):
@@ -139,6 +142,8 @@ def main() -> None:
         "ruff format": passes("ruff", "format", "--no-cache", "--check", "tools", "tests"),
         "ruff": passes("ruff", "check", "--no-cache", "tools", "tests"),
         "mypy": passes("mypy", f"--cache-dir={folder}/variants/mypy", "tools"),
+        "eslint": passes(*ESLINT, "--format=unix", PAGE),
+        "tsc": passes("tsc", "--project", PAGE),
         "clang-tidy": tidy(folder / "variants"),
     }
     if failed := [name for name, passed in verdicts.items() if not passed]:

@@ -74,6 +74,9 @@ M32 = "-m32 -idirafter /usr/include/x86_64-linux-gnu"
 GCC_FOR_I386 = f"gcc {M32}" if is_pc() else "i686-linux-gnu-gcc"
 GXX_FOR_I386 = f"g++ {M32}" if is_pc() else "i686-linux-gnu-g++"
 
+# A Node that is not Debian's does not look in Debian's folder of libraries by itself.
+ESLINT = ("env", "NODE_PATH=/usr/share/nodejs", "eslint")
+
 VENV = Need(
     "python3-venv",
     "a private place for the Python tools",
@@ -314,9 +317,16 @@ NEEDS = {
     "rust": [Need("rustc", "compiles the manual's Rust", runs("/usr/bin/rustc", "--version"))],
     "test": [Need("git", "lists the checkout's files", runs("git", "--version"), "git", "git")],
     "compare": [],
+    "explore": [Need("lld-{clang}", "links WebAssembly", llvm_runs("wasm-ld"), "lld", "lld", "lld")],
+    "browser": [
+        Need("chromium", "the browser that the page is tested in", runs("chromium", "--version")),
+        Need("chromium-driver", "lets Selenium drive it", runs("chromedriver", "--version")),
+    ],
     "format": [Need("clang-format-{clang}", "lays out C++", llvm_runs("clang-format"))],
     "lint": [
         Need("clang-tidy-{clang}", "finds bugs", llvm_runs("clang-tidy")),
+        Need("eslint", "finds bugs in the page's JavaScript", runs(*ESLINT, "--version")),
+        Need("node-typescript", "checks its types", runs("tsc", "--version")),
         Need(
             "libclang-{clang}-dev llvm-{clang}-dev",
             "headers for the plugin that makes clang-tidy quick",

@@ -17,12 +17,13 @@ TOOLS_OF_JOB = {
     "build": ["kconfiglib", "cmake", "ninja"],
     "test": ["kconfiglib", "pytest", "pytest-xdist", "pexpect", "pyte"],
     "compare": ["matplotlib", "jinja2"],
+    "browser": ["selenium"],
     "format": ["ruff"],
     "lint": ["mypy"],
 }
 
 # Installed, with what they depend on. Each of the others takes about 1.
-MEGABYTES = {"cmake": 75, "matplotlib": 190, "mypy": 75, "pytest": 15, "ruff": 30}
+MEGABYTES = {"cmake": 75, "matplotlib": 190, "mypy": 75, "pytest": 15, "ruff": 30, "selenium": 40}
 
 # A system copy of one of these, at this version or later, is used as it is.
 GOOD_ENOUGH = {"cmake": (3, 28), "ninja": (1, 11)}
