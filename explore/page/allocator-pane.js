@@ -25,6 +25,7 @@ const NO_CALL = { kind: "", size: 0, align: 0, old: 0, result: 0, steps: 0 };
 const GUTTER_PIXELS = 90;
 const LISTS_PIXELS = 270;
 const WIDE_PIXELS = 700;
+const MEDIAN_PIXELS = 70;
 
 /**
  * A row's size, at which the script's median request is wide enough for its caption.
@@ -34,8 +35,9 @@ function rowSizeFor(state, width) {
     if (state.kind === "frames") return PAGE * (state.memory <= 256 * PAGE ? 16 : 64);
     const sizes = state.commands.filter((each) => each.startsWith("alloc "))
         .map((each) => Number(parseNumber(each.split(/\s+/)[1]))).sort((a, b) => a - b);
-    const median = state.trace ? 256 : sizes[sizes.length >> 1] || 64;
-    return Math.min(4096, 2 ** Math.floor(Math.log2(Math.max(128, (width * (median + 16)) / 48))));
+    const median = state.trace ? 128 : sizes[sizes.length >> 1] || 64;
+    const size = 2 ** Math.floor(Math.log2((width * (median + 16)) / MEDIAN_PIXELS));
+    return Math.min(Math.max(size, 128), 4096, state.memory / 4);
 }
 
 export class AllocatorPane {
@@ -103,11 +105,15 @@ export class AllocatorPane {
     command() {
         const { call: { kind, size, old }, program, step } = this;
         if (program instanceof Script) return step > 0 ? program.commands[step - 1] : "";
-        const words = { allocate: `alloc ${size}`, free: `free ${hex(old)}` };
-        const typed = /** @type {Record<string, string>} */ (words)[kind];
+        const frames = Math.ceil(size / PAGE);
+        /** @type {Record<string, string>} */
+        const typed = {
+            allocate: this.arena.isHeap ? `alloc ${size}` : `pages ${frames}`,
+            free: this.arena.isHeap ? `free ${hex(old)}` : `freepages ${hex(old)} ${frames}`,
+            reallocate: `realloc ${hex(old)} ${size}`,
+        };
         const stop = step === program.length && step < program.trace.operations;
-        return (stop ? `Stopped at step ${count(step)}: ` : "")
-            + (typed || (kind && `realloc ${hex(old)} ${size}`));
+        return (stop ? `Stopped at step ${count(step)}: ` : "") + (typed[kind] || "");
     }
 
     /**
@@ -130,7 +136,7 @@ export class AllocatorPane {
         const oldHoles = this.before.blocks.filter(isHole);
         const oldEnds = new Map(oldHoles.map((each) => [each.begin, each.end]));
         const room = this.element.clientWidth;
-        const width = room - GUTTER_PIXELS - (room >= WIDE_PIXELS ? LISTS_PIXELS : 0);
+        const width = Math.max(1, room - GUTTER_PIXELS - (room >= WIDE_PIXELS ? LISTS_PIXELS : 0));
         const fitted = rowSizeFor(state, width) * 2 ** state.zoom;
         return {
             arena, layout, width, focus,
@@ -138,9 +144,9 @@ export class AllocatorPane {
             selected: this.selected ? focus : null,
             isChanged: (block) => (isHole(block) ? oldEnds.get(block.begin) !== block.end
                 : block.state === "live" && block.payload === call.result),
-            labelOf: (block) => `${state.trace ? "id " : "@"}${block.label}`,
+            labelOf: (block) => `${state.trace ? "#" : "@"}${block.label}`,
             select: (address) => {
-                this.selected = blocks[indexAt(blocks, address)].payload;
+                this.selected = address && blocks[indexAt(blocks, address)].payload;
                 this.draw();
             },
         };

@@ -44,7 +44,7 @@ export function showControls(state) {
     offer("name", names, state.name);
     offer("versus", [["", "nothing"], ...names], state.versus);
     offer("memory", sizes, String(state.memory));
-    offer("trace", [["", "my commands"], ...traces.map((name) => [name])], trace ? trace.name : "");
+    offer("trace", [["", "the shell"], ...traces.map((name) => [name])], trace ? trace.name : "");
     offer("example", [["", "choose one…"], ...examples], state.example);
     byId("noun").textContent = WORDS[kind].noun;
     field("command").placeholder = WORDS[kind].command;

@@ -11,7 +11,7 @@ function repeat(times, command) {
 const BY_NAME = {
     split: {
         title: "Splitting and coalescing",
-        link: "heap=freelist&memory=1K&script=alloc 100; alloc 50; alloc 200; alloc 70; free @2; "
+        link: "heap=freelist&script=alloc 100; alloc 50; alloc 200; alloc 68; free @2; "
             + "free @3; alloc 120",
         notes: {
             4: "Each of four requests has been split off the front of one large hole. Every block "
@@ -24,7 +24,7 @@ const BY_NAME = {
     },
     bump: {
         title: "Why bump runs out",
-        link: "heap=bump&versus=freelist&memory=1K&zoom=-2&script="
+        link: "heap=bump&versus=freelist&memory=1K&script="
             + `${repeat(4, (n) => `alloc 240; free @${n}`)}; alloc 240`,
         notes: {
             1: "This program never holds more than one block of 240 bytes. Each heap has 1,024.",
@@ -48,7 +48,7 @@ const BY_NAME = {
     },
     tlsf: {
         title: "What TLSF's two levels buy",
-        link: `heap=freelist&versus=tlsf&memory=4K&zoom=1&script=${repeat(60, () => "alloc 24")}; `
+        link: `heap=freelist&versus=tlsf&memory=4K&zoom=2&script=${repeat(60, () => "alloc 24")}; `
             + `${repeat(30, (n) => `free @${2 * n - 1}`)}; alloc 300`,
         notes: {
             90: "Both heaps have 30 small holes and a large one. First fit keeps them on one list. "

@@ -27,11 +27,12 @@ import { hex } from "./words.js";
  * @property {string} name
  */
 
+/** @typedef {{name: string, members: number[], word?: number, size?: number}} List or bitmap */
+
 /**
  * @typedef {object} Layout
  * @property {Block[]} blocks
- * @property {{name: string, members: number[]}[]} lists
- * @property {{name: string, word: number, size: number}[]} bitmaps
+ * @property {List[]} lists
  * @property {{name: string, begin: number, end: number}[]} groups
  * @property {{name: string, address: number, size: number, note: string}[]} fields
  *     of the selected block
@@ -47,7 +48,7 @@ const STATES = ["live", "free", "cached", "metadata"]; // mm::BlockState
 function ask(machine, arena, parts, selected) {
     /** @type {Layout} */
     const layout = {
-        blocks: [], lists: [], bitmaps: [], groups: [], fields: [], isTree: false, problem: "",
+        blocks: [], lists: [], groups: [], fields: [], isTree: false, problem: "",
     };
     const text = (/** @type {number} */ pointer) => machine.text(pointer);
     // A list that has become a cycle would fill the browser's memory before it ran out of steps.
@@ -71,7 +72,7 @@ function ask(machine, arena, parts, selected) {
             if (layout.lists.length) layout.lists[layout.lists.length - 1].members.push(address);
         },
         list: (name) => layout.lists.push({ name: text(name), members: [] }),
-        bits: (word, size, name) => layout.bitmaps.push({ name: text(name), word, size }),
+        bits: (word, size, name) => layout.lists.push({ name: text(name), members: [], word, size }),
         group: (begin, size, name) => {
             layout.groups.push({ name: text(name), begin, end: begin + size });
         },

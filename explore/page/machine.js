@@ -31,6 +31,8 @@ const STEP_ALLOWANCE = 100e6;
 /** The C++ trapped or looped. Its text completes a sentence that begins with who did. */
 export class Crash extends Error {}
 
+const UTF8 = new TextDecoder();
+
 /** @type {WebAssembly.Module} */
 let compiled;
 
@@ -57,7 +59,7 @@ export class Machine {
             };
         }
         page.write = (text, size) => {
-            this.output += new TextDecoder().decode(this.bytes().subarray(text, text + size));
+            this.output += UTF8.decode(this.bytes().subarray(text, text + size));
         };
         /** @type {any} */
         this.exports = new WebAssembly.Instance(compiled, { page }).exports;
@@ -75,7 +77,7 @@ export class Machine {
      */
     text(pointer) {
         const bytes = this.bytes();
-        return new TextDecoder().decode(bytes.subarray(pointer, bytes.indexOf(0, pointer)));
+        return UTF8.decode(bytes.subarray(pointer, bytes.indexOf(0, pointer)));
     }
 
     /**

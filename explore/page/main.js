@@ -13,6 +13,7 @@ import { splitReferences } from "./policy-pane.js";
 import { splitScript } from "./script.js";
 import { Session } from "./session.js";
 import { readTrace } from "./trace-file.js";
+import { percent } from "./words.js";
 
 /** @typedef {import("./link.js").State} State */
 
@@ -32,7 +33,10 @@ const FIRST_LINKS = {
     policy: "policy=clock&versus=lru&pages=7 0 1 2 0 3 0 4 2 3 0 3 2",
 };
 
-const MILLISECONDS_BETWEEN_PAINTS = 100;
+/** A load that takes longer than the first of these goes on in slices, behind a usable page. */
+const FIRST_LOAD_MILLISECONDS = 700;
+const SLICE_MILLISECONDS = 40;
+
 const LINK_DELAY_MILLISECONDS = 200; // browsers limit how often the address may change
 const MAP_FIELDS = ["virtual", "physical", "length", "rights"];
 const ZOOMS = { least: -6, most: 3 };
@@ -57,7 +61,7 @@ function writeLink() {
 function draw() {
     const { state, length, panes } = session;
     isDrawDue = false;
-    state.step = Math.min(state.step, length);
+    state.step = Math.min(state.step, session.loaded());
     showStep(state.step, length);
     drawGuide(state.example, state.step, goTo);
     for (const pane of panes) pane.show(state.step);
@@ -86,18 +90,38 @@ function scrub() {
     isDrawDue = true;
 }
 
+function drawAll() {
+    const names = session.programs.map(({ name }) => name);
+    drawLog(session.entries(), names, session.isScript ? goTo : () => {});
+    draw();
+}
+
 /** @param {Session} next */
 function adopt(next) {
     const hadFocus = byId("panes").contains(document.activeElement);
     session = next;
     next.state.step = next.firstStep();
     tabs.set(next.state.kind, next.state);
+    showMessage("");
     showControls(next.state);
     redraw(byId("panes"), next.panes.map((pane) => pane.element));
-    drawLog(next.entries(), next.programs.map(({ name }) => name), next.isScript ? goTo : () => {});
-    draw();
+    drawAll();
     const block = byId("panes").querySelector("[data-key=block]");
     if (hadFocus && block instanceof HTMLElement) block.focus({ preventScroll: true });
+}
+
+/** @param {Session} slow */
+async function loadTheRest(slow) {
+    const { step } = slow.state;
+    while (slow.loaded() < slow.length) {
+        showMessage(`Still running the calls: ${percent(slow.loaded(), slow.length)} so far`);
+        await new Promise((resume) => setTimeout(resume));
+        if (session !== slow) return;
+        slow.load(SLICE_MILLISECONDS);
+    }
+    if (slow.state.step === step) slow.state.step = slow.firstStep();
+    showMessage("");
+    drawAll();
 }
 
 /**
@@ -109,18 +133,13 @@ async function load(makeState) {
     clearTimeout(linkTimer);
     document.body.setAttribute("aria-busy", "true");
     try {
-        const next = new Session(await makeState(), { run, walk });
-        let painted = performance.now();
-        for (let share = next.load(); share < 1 && number === loads; share = next.load()) {
-            if (performance.now() < painted + MILLISECONDS_BETWEEN_PAINTS) continue;
-            showMessage(`Running the calls: ${Math.floor(100 * share)}%`);
-            await new Promise((resume) => setTimeout(resume));
-            painted = performance.now();
-        }
+        const state = await makeState();
         if (number !== loads) return false;
-        showMessage("");
+        const next = new Session(state, { run, walk });
+        next.load(FIRST_LOAD_MILLISECONDS);
         adopt(next);
-        return true;
+        if (next.loaded() < next.length) await loadTheRest(next);
+        return session === next;
     } catch (error) {
         showControls(session.state);
         showMessage(/** @type {Error} */ (error).message, true);
@@ -222,7 +241,7 @@ const ACTIONS = {
         last: () => goTo(session.length),
         "zoom-in": () => zoom(-1),
         "zoom-out": () => zoom(1),
-        clear: () => change(() => ({ commands: [] })),
+        clear: () => change(() => ({ commands: [], memory: usualMemory(session.state), zoom: 0 })),
         choose: () => byId("file").click(),
         share: copyLink,
     },
@@ -252,7 +271,8 @@ const ACTIONS = {
         async "command-form"() {
             const text = valueOf("command");
             field("command").value = "";
-            if (text.trim() && !await run(text)) field("command").value = text;
+            const isRefused = text.trim() && !await run(text) && byId("message").textContent;
+            if (isRefused) field("command").value = text;
         },
     },
 };

@@ -1,5 +1,5 @@
 // Draws memory to scale, in rows of equal length. Each block is a button. Rows that lie wholly
-// inside one block are folded into one, as in a hex dump.
+// inside one block, or repeat one cached block, are folded into one, as in a hex dump.
 import { html, placed } from "./dom.js";
 import { indexAt, sizeOf } from "./layout.js";
 import { amount } from "./sentence.js";
@@ -17,13 +17,13 @@ import { PAGE, count, hex } from "./words.js";
  * @property {Block | null} selected
  * @property {(block: Block) => boolean} isChanged
  * @property {(block: Block) => string} labelOf a live block's name
- * @property {(address: number) => void} select
+ * @property {(address: number) => void} select 0 selects nothing
  */
 
 const MOST_ROWS = 12;
-const MOST_BLOCKS = 800;
+const MOST_BLOCKS = 200; // more would make scrubbing stutter
 const ROWS_BEFORE_FOCUS = 4;
-const LETTER_PIXELS = 7.5;
+const LETTER_PIXELS = 9;
 
 /** @param {Scene} scene @param {Block} block */
 export function titleOf(scene, block) {
@@ -38,8 +38,7 @@ function captionOf(scene, block, size) {
     const bytes = block.state === "live" ? block.requested : sizeOf(block);
     const number = count(scene.arena.isHeap ? bytes : bytes / PAGE);
     const title = titleOf(scene, block);
-    const choices = block.state === "live"
-        ? [`${title}: ${number}`, title, title.replace("id ", "")]
+    const choices = block.state === "live" ? [`${title}: ${number}`, title]
         : [`${number} ${title}`, block.name ? "" : number];
     const letters = (scene.width * size) / scene.rowSize / LETTER_PIXELS;
     return choices.find((each) => each.length <= letters) || "";
@@ -52,10 +51,13 @@ function captionOf(scene, block, size) {
 function drawBlock(scene, block, first, last) {
     const [begin, end] = [Math.max(block.begin, first), Math.min(block.end, last)];
     const padding = block.state === "live" ? block.payload + block.requested : block.end;
+    const halfPixel = scene.rowSize / scene.width / 2;
     /** @param {string} kind @param {number} from @param {number} to */
-    const part = (kind, from, to, text = "") => Math.max(from, begin) < Math.min(to, end)
+    const part = (kind, from, to, text = "") =>
+        Math.min(to, end) - Math.max(from, begin) > halfPixel
         && html("span", { class: kind, style: placed(from, to, begin, end) }, text);
     const shown = Math.min(padding, end) - Math.max(block.payload, begin);
+    const caption = captionOf(scene, block, shown);
     const name = `${titleOf(scene, block)}, ${amount(scene.arena, sizeOf(block))} `
         + `at ${hex(block.payload)}`;
     const isFocus = block === scene.focus && begin === block.begin;
@@ -70,10 +72,10 @@ function drawBlock(scene, block, first, last) {
         "aria-label": name,
         tabindex: isFocus ? 0 : -1,
         "data-key": isFocus && "block",
-        onclick: () => scene.select(block.begin),
+        onclick: () => scene.select(block === scene.selected ? 0 : block.begin),
     },
     part("header", block.begin, block.payload),
-    part("caption", block.payload, padding, captionOf(scene, block, shown)),
+    caption && part("caption", block.payload, padding, caption),
     part("padding", padding, block.end));
 }
 
@@ -96,6 +98,20 @@ function drawFold(scene, block, size) {
 }
 
 /**
+ * Returns how far memory goes on from an address with nothing that has not been drawn already.
+ * @param {Scene} scene @param {number} address
+ */
+function endOfRepeat({ layout: { blocks }, focus }, address) {
+    let index = indexAt(blocks, address);
+    const repeats = (/** @type {number} */ at) => at > 0 && at < blocks.length
+        && blocks[at] !== focus && blocks[at].state === "cached"
+        && blocks[at - 1].state === "cached" && sizeOf(blocks[at]) === sizeOf(blocks[at - 1]);
+    if (blocks[index].payload >= address && !repeats(index)) return address;
+    while (repeats(index + 1)) index += 1;
+    return blocks[index].end;
+}
+
+/**
  * Draws as many rows as fit, and returns them with the address at which they stop.
  * @param {Scene} scene @param {number} start
  */
@@ -112,8 +128,8 @@ function drawRows(scene, start) {
         }
         const block = blocks[indexAt(blocks, at)];
         const nextGroup = groups.find((each) => each.begin > first);
-        const stop = Math.min(block.end, nextGroup ? nextGroup.begin : Infinity);
-        const whole = block.payload < at ? Math.floor((stop - at) / rowSize) : 0;
+        const stop = Math.min(endOfRepeat(scene, at), nextGroup ? nextGroup.begin : Infinity);
+        const whole = Math.floor((stop - at) / rowSize);
         const isFold = whole > (arena.isHeap ? 1 : 4);
         const row = isFold ? drawFold(scene, block, whole * rowSize) : drawRow(scene, at);
         elements.push(html("code", {}, hex(at)), row);
@@ -128,6 +144,7 @@ function moveSelection(scene, event) {
     const { begin, end } = scene.focus;
     /** @type {Record<string, number>} */
     const targets = {
+        Escape: 0,
         ArrowLeft: begin - 1,
         ArrowRight: end,
         ArrowUp: begin - scene.rowSize,

@@ -24,6 +24,7 @@ export class Session {
     /** @param {State} state @param {Host} host */
     constructor(state, host) {
         this.state = state;
+        this.wantedStep = state.step;
         this.names = [state.name, state.versus].filter(Boolean);
         this.panes = this.names.map((name, index) => makePane(state, name, index, host));
         this.isScript = !state.trace && state.kind !== "policy";
@@ -33,17 +34,25 @@ export class Session {
         this.programs = this.panes.flatMap((pane) => ("program" in pane ? [pane.program] : []));
     }
 
-    /** Runs a few more milliseconds of the program, and returns the share that is done. */
-    load() {
-        const { timelines, length } = this;
-        return Math.min(1, ...timelines.map((each) => (each.load() ? 1 : each.position / length)));
+    /** The last step that can be shown so far. */
+    loaded() {
+        const unfinished = this.timelines.filter((each) => !each.isLoaded());
+        return Math.min(this.length, ...unfinished.map((each) => each.loaded));
+    }
+
+    /** @param {number} milliseconds for how long to go on, at most */
+    load(milliseconds) {
+        const end = performance.now() + milliseconds;
+        while (this.loaded() < this.length && performance.now() < end) {
+            for (const timeline of this.timelines) timeline.load();
+        }
     }
 
     /** A trace opens where most is live, since it usually ends with everything freed. */
     firstStep() {
         const [program] = this.programs;
-        if (!program || program instanceof Script || this.state.step !== Infinity) {
-            return Math.min(this.state.step, this.length);
+        if (!program || program instanceof Script || this.wantedStep !== Infinity) {
+            return this.wantedStep;
         }
         if (program.length < this.length) return program.length;
         return program.samples.reduce((best, each) => (each.live >= best.live ? each : best)).step;
@@ -56,10 +65,11 @@ export class Session {
             const command = `replace ${frames[0]} ${pages.join(" ")}`;
             return [{ command, outputs: [compareAll(pages, frames[0])] }];
         }
+        const isLoaded = this.loaded() === this.length;
         return (trace ? [`replay ${trace.name}`] : commands).map((command, index) => ({
             command,
-            outputs: this.programs.map(
-                (each) => (each instanceof Script ? each.outputs[index] : each.result)),
+            outputs: this.programs.map((each) => (each instanceof Script ? each.outputs[index]
+                : isLoaded && each.result) || ""),
         }));
     }
 }

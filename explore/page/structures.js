@@ -4,10 +4,11 @@ import { indexAt, isHole, sizeOf } from "./layout.js";
 import { PAGE, count, hex, plural } from "./words.js";
 
 /** @typedef {import("./memory-map.js").Scene} Scene */
+/** @typedef {import("./layout.js").List} List */
 
-const MOST_LISTS = 16;
-const MOST_MEMBERS = 6;
-const MOST_BITMAPS = 8;
+const MOST_LISTS = 14;
+/** If there are more lists than this, each shows fewer members. */
+const FEW_LISTS = 4;
 const TREE_LEVELS = 7;
 
 /** @param {Scene} scene @param {number} address */
@@ -21,37 +22,40 @@ function drawMember(scene, address) {
     }, html("span", {}, isBlock && html("b", {}, `${count(size)} `), hex(address, 0)));
 }
 
-/** @param {Scene} scene @param {{name: string, members: number[]}} list */
+/** @param {Scene} scene @param {List} list */
 function drawList(scene, { name, members }) {
-    const more = members.length - MOST_MEMBERS;
+    const most = scene.layout.lists.length > FEW_LISTS ? 2 : 8;
+    const length = members.length > most ? `: ${count(members.length)} in all` : "";
     return html("div", { class: "list" },
-        html("h4", {}, name),
-        members.slice(0, MOST_MEMBERS).map((address) => drawMember(scene, address)),
-        more > 0 && html("small", {}, `and ${count(more)} more`),
+        html("h4", {}, name, length),
+        members.slice(0, most).map((address) => drawMember(scene, address)),
         members.length === 0 && html("small", {}, "empty"));
 }
 
 /**
  * Bit 0 is on the left, as the lowest address is.
- * @param {{name: string, word: number, size: number}} bitmap
+ * @param {List} bitmap
  */
-function drawBitmap({ name, word, size }) {
+function drawBitmap({ name, word = 0, size = 0 }) {
     const bits = Array.from({ length: Math.min(size, 32) }, (_, bit) => (word >>> bit) & 1);
+    const runs = bits.join("").match(/0+|1+/g) || [];
     return html("div", { class: "list" }, html("h4", {}, name), html("code", { class: "bits" },
-        bits.map((bit) => html(bit ? "b" : "span", {}, String(bit)))));
+        runs.map((run) => (run[0] === "1" ? html("b", {}, run) : run))));
 }
 
-/** @param {Scene} scene */
+/**
+ * Of many lists it shows the first, and any that the last call has put a block at the head of.
+ * @param {Scene} scene
+ */
 export function drawStructures(scene) {
-    const { lists, bitmaps } = scene.layout;
-    if (lists.length + bitmaps.length === 0) return null;
-    const hidden = Math.max(0, lists.length - MOST_LISTS)
-        + Math.max(0, bitmaps.length - MOST_BITMAPS);
-    return html("section", { class: "structures" },
+    const { lists, blocks } = scene.layout;
+    const shown = lists.filter(({ members }, index) => index < MOST_LISTS
+        || (members.length > 0 && scene.isChanged(blocks[indexAt(blocks, members[0])])));
+    const hidden = lists.length - shown.length;
+    return lists.length > 0 && html("section", {},
         html("h3", {}, "How it finds a hole"),
-        bitmaps.slice(0, MOST_BITMAPS).map(drawBitmap),
-        lists.slice(0, MOST_LISTS).map((list) => drawList(scene, list)),
-        hidden > 0 && html("small", {}, `and ${count(hidden)} more lists or words`));
+        shown.map((list) => (list.size ? drawBitmap(list) : drawList(scene, list))),
+        hidden > 0 && html("small", {}, `and ${hidden} more`));
 }
 
 /**

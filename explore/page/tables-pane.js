@@ -35,6 +35,8 @@ export class TablesPane {
         if (output.startsWith("error: ")) return output.trim();
         const [verb] = this.state.commands[step - 1].split(/\s/);
         const deed = output.startsWith("result=") && DEEDS[verb];
+        if (output === "phys=null\n") return "The address is not mapped.";
+        if (output.startsWith("phys=")) return `It is at ${output.slice("phys=".length).trim()}.`;
         if (!deed) return "The tables have not changed.";
         if (gained === 0) return `${deed} the range, with no more or fewer tables.`;
         return gained > 0 ? `${deed} the range, which took ${plural(gained, "new table")}.`

@@ -25,13 +25,21 @@ export class Timeline {
         this.machine = machine;
         this.program = program;
         this.position = 0;
+        /** No seek may go beyond this position yet. */
+        this.loaded = 0;
         this.interval = MILLISECONDS_BETWEEN_SNAPSHOTS;
         this.checkpoints = [{ position: 0, snapshot: takeSnapshot(machine) }];
     }
 
-    /** Runs the next part of the program for the first time. Returns whether that was the last. */
+    isLoaded() {
+        return this.loaded >= this.program.length;
+    }
+
+    /** Runs the next few milliseconds of the program for the first time. */
     load() {
         const { program } = this;
+        if (this.isLoaded()) return;
+        this.seek(this.loaded);
         const start = performance.now();
         while (this.position < program.length && performance.now() < start + this.interval) {
             try {
@@ -39,18 +47,16 @@ export class Timeline {
             } catch (error) {
                 if (!(error instanceof Crash)) throw error;
                 program.skip(this.position, error);
-                this.restore(this.position);
+                const intact = this.position;
+                this.restore(intact);
+                this.seek(intact);
             }
         }
-        if (this.position >= program.length) return true;
-        this.addCheckpoint();
-        return false;
+        this.loaded = this.position;
+        if (!this.isLoaded()) this.addCheckpoint();
     }
 
-    /**
-     * The program must be loaded.
-     * @param {number} target
-     */
+    /** @param {number} target */
     seek(target) {
         const { position } = this.checkpointBefore(target);
         if (target < this.position || position > this.position) this.restore(target);

@@ -39,10 +39,9 @@ function heapFigures(arena, blocks) {
     return [
         figure("Requested", amount(arena, requested), "What the live blocks were asked to hold"),
         figure("Footprint", amount(arena, footprint), "From the start to the last block in use"),
-        figure("Internal fragmentation", percent(overhead, footprint),
-            "The share of the footprint that is headers, padding and metadata"),
-        figure("External fragmentation", percent(holes, footprint),
-            "The share of the footprint that is holes"),
+        figure("Fragmentation",
+            `${percent(overhead, footprint)} internal, ${percent(holes, footprint)} external`,
+            "Shares of the footprint: headers, padding and metadata, and then holes"),
     ];
 }
 
@@ -55,7 +54,7 @@ function frameFigures(arena, blocks) {
         figure("Taken", amount(arena, arena.end - arena.begin - free), "Frames that are not free"),
         figure("Free", amount(arena, free), "Frames in all the holes"),
         figure("Largest hole", amount(arena, largest), "The most that one request could get"),
-        figure("External fragmentation", percent(free - largest, free),
+        figure("Fragmentation", percent(free - largest, free),
             "The share of the free frames that is outside the largest hole"),
     ];
 }
