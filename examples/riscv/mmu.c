@@ -19,9 +19,19 @@ const uintptr_t direct_map = 0xFFFFFFC000000000;
 
 const uintptr_t kernel_offset = 0;
 
+/* When no table entry has changed, a small range can be flushed page by page. */
+static void flush_leaves(void* context, uint64_t address, uint64_t size) {
+    if (size / 4096 > 32)
+        mmu_flush(context, address, size);
+    else
+        for (; size != 0; size -= 4096, address += 4096)
+            __asm__ volatile("sfence.vma %0" : : "r"((uintptr_t)address) : "memory");
+}
+
 /* With the two devices of board.c. */
 int mmu_create(struct kpt* tables, const struct kpt_host* host) {
     int status = kpt_create(tables, format, host);
+    if (status == 0) status = kpt_set_leaf_flush(tables, flush_leaves);
     if (status == 0) status = kpt_map(tables, 0x100000, 0x100000, 4096, KPT_WRITE | KPT_DEVICE);
     if (status == 0) status = kpt_map(tables, 0x10000000, 0x10000000, 4096, KPT_WRITE | KPT_DEVICE);
     return status;
@@ -30,9 +40,10 @@ int mmu_create(struct kpt* tables, const struct kpt_host* host) {
 /* Machine mode has no paging. Under firmware such as OpenSBI a kernel starts below it already. */
 static void leave_machine_mode(void) {
     __asm__ volatile("csrw pmpaddr0, %0; csrw pmpcfg0, %1" : : "r"(-1L), "r"(0x1FL)); /* all RAM */
+    __asm__ volatile("sfence.vma"); /* the TLB may hold the old PMP settings */
     __asm__ volatile("csrs mstatus, %0; la t0, 1f; csrw mepc, t0; mret; 1:"
                      :
-                     : "r"(1L << 11) /* MPP: on to supervisor mode */
+                     : "r"(1L << 11) /* MPP, which start.S has cleared: supervisor mode */
                      : "t0");
 }
 
