@@ -30,8 +30,8 @@ void start(size_t size) {
     } else {
         const size_t count = size / mm::page_size;
         void* storage = grow_memory(A::words_needed(count) * sizeof(support::Word));
-        subject = create<SubjectOf<A>>(mm::Physical{begin}, count,
-                                       static_cast<support::Word*>(storage));
+        subject =
+            create<SubjectOf<A>>(mm::Physical{begin}, count, static_cast<support::Word*>(storage));
         commands = frame_commands();
     }
     page::arena(begin, mm::Reclaiming<A>, mm::Walkable<A> || mm::Describable<A>);

@@ -29,7 +29,8 @@ public:
     template <class T>
     void field(const char* name, const T& place, const char* text, auto... values) const {
         // NOLINTNEXTLINE(bugprone-sizeof-expression): a field may well be a pointer.
-        if (is_selected_) page::field(name, mm::address_of(&place), sizeof(T), Text(text, values...));
+        if (is_selected_)
+            page::field(name, mm::address_of(&place), sizeof(T), Text(text, values...));
     }
 
     void group(uintptr_t begin, size_t size, const char* text, auto... values) const {

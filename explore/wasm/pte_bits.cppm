@@ -5,7 +5,8 @@ import :page;
 
 export namespace explore {
 
-/// Reports the flags that mean something in this kind of entry. The first argument picks the format.
+/// Reports the flags that mean something in this kind of entry. The first argument picks the
+/// format.
 template <class Word>
 void report_flags(mm::paging::X86<Word> format, bool is_leaf, unsigned level) {
     using F = decltype(format);

@@ -122,7 +122,8 @@ public:
         uint64_t next = tree->root();
         for (unsigned level = F::top_level;; --level) {
             const unsigned shift = shift_at(level);
-            const unsigned bits = F::half_bits == 32 ? std::min(index_bits, 32 - shift) : index_bits;
+            const unsigned bits =
+                F::half_bits == 32 ? std::min(index_bits, 32 - shift) : index_bits;
             const size_t index = address >> shift & ((1U << bits) - 1);
             const uintptr_t table = next;
             const Entry entry = mm::pointer_to<Entry>(table)[index];

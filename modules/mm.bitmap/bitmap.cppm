@@ -73,7 +73,8 @@ public:
 
     template <class Out>
     void describe_state(Out& out) const {
-        walk_free([&](uintptr_t first, size_t size) { out.block(BlockState::free, {first, size}); });
+        walk_free(
+            [&](uintptr_t first, size_t size) { out.block(BlockState::free, {first, size}); });
         out.list("the next search starts at");
         out.member(range_.address(next_).value);
         for (size_t first = 0; first < range_.count; first += word_bits) {
@@ -107,6 +108,7 @@ private:
     size_t total_ = 0;
 };
 
-static_assert(Reserving<Frames> && HasFrameFastPath<Frames> && Checkable<Frames> && Describable<Frames>);
+static_assert(Reserving<Frames> && HasFrameFastPath<Frames> && Checkable<Frames> &&
+              Describable<Frames>);
 
 } // namespace mm::bitmap

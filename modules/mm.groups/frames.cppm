@@ -80,7 +80,8 @@ public:
 
     template <class Out>
     void describe_state(Out& out) const {
-        walk_free([&](uintptr_t first, size_t size) { out.block(BlockState::free, {first, size}); });
+        walk_free(
+            [&](uintptr_t first, size_t size) { out.block(BlockState::free, {first, size}); });
         const auto start_of = [&](size_t number) { return padded_.address(number * group_frames); };
         out.list("partial groups");
         for (size_t number = head_; number != sentinel; number = groups_[number].next)

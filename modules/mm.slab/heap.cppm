@@ -16,7 +16,8 @@ public:
 };
 
 static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Peekable<Heap<>> &&
-              Resizable<Heap<>> && Caching<Heap<>> && Yielding<Heap<>> && Walkable<Heap<>> && Describable<Heap<>> &&
-              Checkable<Heap<>> && Reentrant<Heap<>> && growth::Borrowing<Heap<>>);
+              Resizable<Heap<>> && Caching<Heap<>> && Yielding<Heap<>> && Walkable<Heap<>> &&
+              Describable<Heap<>> && Checkable<Heap<>> && Reentrant<Heap<>> &&
+              growth::Borrowing<Heap<>>);
 
 } // namespace mm::slab

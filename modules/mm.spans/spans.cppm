@@ -25,7 +25,8 @@ export import :compat;
 namespace mm::spans {
 
 static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Resizable<Heap<>> &&
-              Reallocating<Heap<>> && Caching<Heap<>> && Yielding<Heap<>> && Walkable<Heap<>> && Describable<Heap<>> &&
-              Checkable<Heap<>> && Reentrant<Heap<>> && growth::Borrowing<Heap<>>);
+              Reallocating<Heap<>> && Caching<Heap<>> && Yielding<Heap<>> && Walkable<Heap<>> &&
+              Describable<Heap<>> && Checkable<Heap<>> && Reentrant<Heap<>> &&
+              growth::Borrowing<Heap<>>);
 
 } // namespace mm::spans

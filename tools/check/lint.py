@@ -19,7 +19,18 @@ from tools.common import ROOT, ToolError, note, presets, run_main, write_if_chan
 from tools.setup.packages import ESLINT, M32
 from tools.setup.toolchain import llvm_tool
 
-FOLDERS = ("arch", "bench", "examples", "explore", "include", "kernel", "library", "modules", "tests", "tools")
+FOLDERS = (
+    "arch",
+    "bench",
+    "examples",
+    "explore",
+    "include",
+    "kernel",
+    "library",
+    "modules",
+    "tests",
+    "tools",
+)
 
 # clang-tidy needs each file built. These reach the files that no preset has.
 EXTRA_KERNELS = {"unpaged-frames": "CONFIG_VIRTUAL_NONE=y\n"}

@@ -318,7 +318,9 @@ NEEDS = {
     "rust": [Need("rustc", "compiles the manual's Rust", runs("/usr/bin/rustc", "--version"))],
     "test": [Need("git", "lists the checkout's files", runs("git", "--version"), "git", "git")],
     "compare": [],
-    "explore": [Need("lld-{clang}", "links WebAssembly", llvm_runs("wasm-ld"), "lld", "lld", "lld")],
+    "explore": [
+        Need("lld-{clang}", "links WebAssembly", llvm_runs("wasm-ld"), "lld", "lld", "lld")
+    ],
     "browser": [
         Need("chromium", "the browser that the page is tested in", runs("chromium", "--version")),
         Need("chromium-driver", "lets Selenium drive it", runs("chromedriver", "--version")),

@@ -30,7 +30,8 @@ struct Observer {
     inline void block(BlockState /*state*/, BlockExtent /*extent*/, const char* /*name*/ = "") {}
 
     /// A field of the last block. `place` is the field itself, in the heap's memory, and no copy.
-    void field(const char* /*name*/, const auto& /*place*/, const char* /*text*/, auto... /*values*/) {}
+    void field(const char* /*name*/, const auto& /*place*/, const char* /*text*/,
+               auto... /*values*/) {}
 
     /// A range that several blocks share, such as a slab.
     void group(uintptr_t /*begin*/, size_t /*size*/, const char* /*text*/, auto... /*values*/) {}
@@ -50,11 +51,10 @@ struct Observer {
 /// It leaves out the live blocks, since only the program knows how much of each it asked for. A
 /// heap describes those one at a time, with describe_live().
 template <class A>
-concept Describable = Allocator<A> && requires(const A allocator, Observer& out) {
-    allocator.describe_state(out);
-} && (!Heap<A> || requires(const A heap, const void* block, Observer& out) {
-    heap.describe_live(block, out);
-});
+concept Describable =
+    Allocator<A> && requires(const A allocator, Observer& out) { allocator.describe_state(out); } &&
+    (!Heap<A> ||
+     requires(const A heap, const void* block, Observer& out) { heap.describe_live(block, out); });
 
 /// An allocator that is not Describable still has its free blocks described, if it is Walkable.
 template <Allocator A>
