@@ -27,7 +27,7 @@ def chromium():
 
 
 class Page:
-    """Each action returns once the page is no longer busy, and fails if the page logged an error."""
+    """Each action returns once the page is no longer busy, and fails if it has logged an error."""
 
     def __init__(self, driver, file):
         self.driver = driver
@@ -42,6 +42,13 @@ class Page:
 
     def open(self, **keys):
         return self.visit(f"{self.file.as_uri()}#{urlencode(keys, quote_via=quote)}")
+
+    def follow(self, **keys):
+        """Goes to another link without loading the page again."""
+        script = """addEventListener("hashchange", () => arguments[1](), {once: true});
+                    location.hash = arguments[0] + "&visit=" + performance.now();"""
+        self.driver.execute_async_script(script, urlencode(keys))
+        return self.settle()
 
     def visit(self, url):
         self.driver.get("about:blank")

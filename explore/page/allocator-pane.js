@@ -32,7 +32,7 @@ const MEDIAN_PIXELS = 70;
  * @param {State} state @param {number} width
  */
 function rowSizeFor(state, width) {
-    if (state.kind === "frames") return PAGE * (state.memory <= 256 * PAGE ? 16 : 64);
+    if (state.kind === "frames") return PAGE * (state.trace ? 64 : 16);
     const sizes = state.commands.filter((each) => each.startsWith("alloc "))
         .map((each) => Number(parseNumber(each.split(/\s+/)[1]))).sort((a, b) => a - b);
     const median = state.trace ? 128 : sizes[sizes.length >> 1] || 64;
@@ -133,6 +133,8 @@ export class AllocatorPane {
         const layout = describe(this.machine, arena, this.selected);
         const { blocks } = layout;
         const focus = blocks[indexAt(blocks, this.selected || call.result || call.old)];
+        const target = call.result || (arena.reclaims ? 0 : call.old);
+        const touched = target ? blocks[indexAt(blocks, target)] : null;
         const oldHoles = this.before.blocks.filter(isHole);
         const oldEnds = new Map(oldHoles.map((each) => [each.begin, each.end]));
         const room = this.element.clientWidth;
@@ -143,7 +145,7 @@ export class AllocatorPane {
             rowSize: Math.min(Math.max(fitted, arena.isHeap ? 16 : PAGE), state.memory),
             selected: this.selected ? focus : null,
             isChanged: (block) => (isHole(block) ? oldEnds.get(block.begin) !== block.end
-                : block.state === "live" && block.payload === call.result),
+                : block === touched),
             labelOf: (block) => `${state.trace ? "#" : "@"}${block.label}`,
             select: (address) => {
                 this.selected = address && blocks[indexAt(blocks, address)].payload;

@@ -14,8 +14,8 @@ const BY_NAME = {
         link: "heap=freelist&script=alloc 100; alloc 50; alloc 200; alloc 68; free @2; "
             + "free @3; alloc 120",
         notes: {
-            4: "Each of four requests has been split off the front of one large hole. Every block "
-                + "starts with a header, and sizes are padded to a multiple of 8.",
+            4: "Four blocks, @1 to @4, have been split off the front of one large hole. Each "
+                + "starts with a header, and is padded to a multiple of 8 bytes. Click one.",
             5: "Freeing @2 leaves a hole between two live blocks. The free list gains an entry.",
             6: "@3 lay next to that hole, so the two have become one. That is coalescing.",
             7: "First fit takes the first hole that is large enough, and splits it. Now try your "

@@ -72,7 +72,9 @@ function ask(machine, arena, parts, selected) {
             if (layout.lists.length) layout.lists[layout.lists.length - 1].members.push(address);
         },
         list: (name) => layout.lists.push({ name: text(name), members: [] }),
-        bits: (word, size, name) => layout.lists.push({ name: text(name), members: [], word, size }),
+        bits: (word, size, name) => {
+            layout.lists.push({ name: text(name), members: [], word, size });
+        },
         group: (begin, size, name) => {
             layout.groups.push({ name: text(name), begin, end: begin + size });
         },
@@ -109,8 +111,9 @@ function stateOfGaps(arena) {
  * @param {Block[]} blocks
  */
 function byAddress(blocks) {
-    const keys = Float64Array.from(blocks, (block, index) => block.begin * blocks.length + index);
-    return Array.from(keys.sort(), (key) => blocks[key % blocks.length]);
+    const scale = 2 ** 22; // more than there are blocks, and yet every key is exact
+    const keys = new Float64Array(blocks.map((block, index) => block.begin + index / scale)).sort();
+    return blocks.map((_, rank) => blocks[(keys[rank] - Math.floor(keys[rank])) * scale]);
 }
 
 /**

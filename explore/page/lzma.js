@@ -1,5 +1,5 @@
-// Decodes LZMA, the compression inside an .xz file, after Igor Pavlov's specification. Browsers
-// have only gzip, with which the shipped traces alone would not fit in the page.
+// Decodes Igor Pavlov's LZMA, the compression inside an .xz file. Browsers have only gzip, with
+// which the shipped traces alone would not fit in the page.
 //
 // The data is a series of literal bytes and of matches, which repeat earlier output. Each bit of
 // them is range coded, with a probability that is picked by its context and adapts as it is used.
@@ -105,7 +105,7 @@ class Lengths {
 const AFTER_MATCH = 7;
 
 export class Lzma {
-    /** @param {number} properties the specification's lc, lp and pb, in one byte */
+    /** @param {number} properties what xz calls lc, lp and pb, in one byte */
     constructor(properties) {
         this.contextBits = properties % 9;
         const positionBits = Math.floor(properties / 9) % 5;

@@ -90,11 +90,11 @@ function drawRow(scene, first) {
     }, here.map((block) => drawBlock(scene, block, first, last)));
 }
 
-/** @param {Scene} scene @param {Block} block @param {number} size */
-function drawFold(scene, block, size) {
+/** @param {Scene} scene @param {Block} block @param {number} rows */
+function drawFold(scene, block, rows) {
     return html("button", {
         class: `fold ${block.state}`, tabindex: -1, onclick: () => scene.select(block.begin),
-    }, html("span", {}, `⋯ ${amount(scene.arena, size)}, ${titleOf(scene, block)} ⋯`));
+    }, html("span", {}, `⋯ ${count(rows)} more rows: ${titleOf(scene, block)} ⋯`));
 }
 
 /**
@@ -130,8 +130,8 @@ function drawRows(scene, start) {
         const nextGroup = groups.find((each) => each.begin > first);
         const stop = Math.min(endOfRepeat(scene, at), nextGroup ? nextGroup.begin : Infinity);
         const whole = Math.floor((stop - at) / rowSize);
-        const isFold = whole > (arena.isHeap ? 1 : 4);
-        const row = isFold ? drawFold(scene, block, whole * rowSize) : drawRow(scene, at);
+        const isFold = whole > (arena.isHeap ? 2 : 4);
+        const row = isFold ? drawFold(scene, block, whole) : drawRow(scene, at);
         elements.push(html("code", {}, hex(at)), row);
         drawn += row.childElementCount;
         at += isFold ? whole * rowSize : rowSize;

@@ -84,10 +84,10 @@ function whereFrom({ arena, call, before, after }) {
     const rest = holesWithin(after, hole).map((each) => amount(arena, sizeOf(each)));
     const source = `${amount(arena, sizeOf(hole))} at ${hex(hole.payload)}`;
     if (hole.state === "cached" && rest.length === 0) {
-        return `Served from a cache: reused the ${source}${listOf(before, hole, "from")}`;
+        return `Served from a cache: took the ${source}${listOf(before, hole, "from")}`;
     }
     if (rest.length === 0) return `Took the whole hole of ${source}, with nothing to split off`;
-    const left = rest.length <= 2 ? rest.join(" and ") : plural(rest.length, "smaller hole");
+    const left = rest.length <= 2 ? rest.join(" and another ") : plural(rest.length, "hole");
     const what = hole.state === "cached" ? "cached block" : "hole";
     return `Split the ${what} of ${source}: took ${size}, and left ${left}`;
 }
@@ -132,7 +132,7 @@ function howResized(change) {
         return `Slid down into the hole before it, and now has ${size} at ${hex(call.result)}`;
     }
     const source = whereFrom(change);
-    return `Moved and copied from ${hex(call.old)}: ${source[0].toLowerCase()}${source.slice(1)}`;
+    return `Moved and copied from ${hex(call.old)}; ${source[0].toLowerCase()}${source.slice(1)}`;
 }
 
 /** @param {Change} change */

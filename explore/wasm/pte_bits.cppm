@@ -22,6 +22,15 @@ void report_flags(mm::paging::X86<Word> format, bool is_leaf, unsigned level) {
     page::flag("P", "present", F::present);
 }
 
+/// The entries of PAE's root table have no permissions.
+void report_flags(mm::paging::Pae format, bool is_leaf, unsigned level) {
+    using F = decltype(format);
+    if (level != F::top_level) return report_flags<F::Entry>(format, is_leaf, level);
+    page::flag("PCD", "cache disabled", F::cache_disabled);
+    page::flag("PWT", "write-through", F::write_through);
+    page::flag("P", "present", F::present);
+}
+
 template <class Word>
 void report_flags(mm::paging::RiscV<Word> format, bool /*is_leaf*/, unsigned /*level*/) {
     using F = decltype(format);

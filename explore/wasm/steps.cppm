@@ -12,11 +12,16 @@ constinit uint32_t steps_left = ~uint32_t{0};
 
 /// Runs `action` with an allowance of its own, and returns how many steps it took. The allowance is
 /// enough for first fit to pass two million holes.
-[[clang::no_sanitize("coverage")]] uint32_t count_steps(auto action) {
+uint32_t count_steps(auto action) {
     constexpr uint32_t allowance = 20'000'000;
-    const uint32_t outer = std::exchange(steps_left, allowance);
+    // The counting is added after optimization, so the optimizer believes that nothing reads this.
+    volatile uint32_t& left = steps_left;
+    const uint32_t outer = left;
+    left = allowance;
     action();
-    return allowance - std::exchange(steps_left, outer);
+    const uint32_t taken = allowance - left;
+    left = outer;
+    return std::max<uint32_t>(taken, 1);
 }
 
 } // namespace explore

@@ -17,10 +17,10 @@ void describe_tag(const Block* block, BlockState state, auto& out) {
 template <Shape S>
 template <class Out>
 void TwoLevelIndex<S>::describe_lists(Out& out) const {
-    out.bits(first_level_bitmap_, first_level_count, "first level");
+    out.bits(first_level_bitmap_, first_level_count, "first-level bitmap");
     for (size_t level = 0; level < first_level_count; ++level) {
         if (second_level_bitmaps_[level] == 0) continue;
-        out.bits(second_level_bitmaps_[level], second_level_count, "second level of {}", level);
+        out.bits(second_level_bitmaps_[level], second_level_count, "second-level bitmap {}", level);
         for (size_t second = 0; second < second_level_count; ++second) {
             const Block* block = first(level * second_level_count + second);
             if (!block) continue;

@@ -134,8 +134,7 @@ SENTENCES = [
 def test_one_sentence_says_what_each_call_did(page):
     page.open()
     for heap, script, expected in SENTENCES:
-        page.choose("name", heap).click("#clear").run(script)
-        assert expected in page.sentence(), script
+        assert expected in page.follow(heap=heap, script=script).sentence(), script
 
 
 def test_steps_go_both_ways_and_a_link_keeps_the_place(page):
@@ -245,7 +244,7 @@ def test_what_is_too_large_is_refused_at_the_limit_that_the_manual_states(page, 
     for limit, versions in (files | {"1,000,000 operations": [b"f -1\n" * 1_000_001]}).items():
         for contents in versions:
             (tmp_path / "large.rep").write_bytes(contents)
-            page.open().upload(tmp_path / "large.rep")
+            page.follow(heap="bump").upload(tmp_path / "large.rep")
             assert refusal() == limit
 
 
@@ -267,6 +266,7 @@ def test_frame_allocators_show_their_own_structures(page):
     assert page.texts(".tree .split") != []
     assert page.choose("name", "bitmap").texts(".bits") == ["101" + "0" * 29, "0" * 32]
     assert "510 of 512 frames free" in page.choose("name", "groups").text(".group")
+    assert "Cost: " in page.scrub(1).sentence()
     assert page.choose("trace", "linux-pages").outputs()[0].startswith("result=ok ops=46788")
 
 
