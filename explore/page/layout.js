@@ -37,7 +37,7 @@ import { hex } from "./words.js";
  * @property {{name: string, address: number, size: number, note: string}[]} fields
  *     of the selected block
  * @property {boolean} isTree
- * @property {string} problem a sentence, if the description is broken
+ * @property {string} problem what is wrong with the description, if anything
  */
 
 const STATES = ["live", "free", "cached", "metadata"]; // mm::BlockState
@@ -131,19 +131,18 @@ function tile(layout, arena) {
             state, begin: reached, payload: reached, end, label: 0, requested: 0, name: "",
         });
     };
-    const complain = (/** @type {string} */ problem) => {
-        layout.problem = layout.problem || problem;
-    };
+    /** @type {string[]} */
+    const faults = [];
     const inside = layout.blocks.filter((block) => {
         if (block.begin >= arena.begin && block.end <= arena.end) return true;
-        complain(`The block at ${hex(block.payload)} reaches outside the allocator's memory.`);
+        faults.push(`The block at ${hex(block.payload)} reaches outside the allocator's memory.`);
         block.end = Math.min(block.end, arena.end);
         return block.begin >= arena.begin && block.payload < arena.end;
     });
     for (const block of byAddress(inside)) {
         if (block.begin < reached) {
             const last = tiles[tiles.length - 1];
-            complain(`The ${last.state} block at ${hex(last.payload)} overlaps `
+            faults.push(`The ${last.state} block at ${hex(last.payload)} overlaps `
                 + `the ${block.state} block at ${hex(block.payload)}.`);
             if (block.begin === last.begin) continue;
             last.end = block.begin;
@@ -154,6 +153,7 @@ function tile(layout, arena) {
     }
     fillTo(arena.end);
     layout.blocks = tiles;
+    layout.problem = [faults[0], layout.problem].filter(Boolean).join(" ");
     return layout;
 }
 
