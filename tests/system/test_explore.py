@@ -335,6 +335,11 @@ BUGS = """
         Header** best"""
 
 
+def edit(file, old, new):
+    assert old in file.read_text()
+    file.write_text(file.read_text().replace(old, new, 1))
+
+
 @pytest.mark.needs("build")
 def test_a_fresh_checkout_shows_a_students_strategies_and_survives_their_bugs(
     driver, make, tmp_path
@@ -344,13 +349,13 @@ def test_a_fresh_checkout_shows_a_students_strategies_and_survives_their_bugs(
     make(folder, "new-allocator", "NAME=mine", checkout=checkout)
     make(folder, "new-allocator", "NAME=stuck", "KIND=policy", checkout=checkout)
     heap = checkout / "modules/mm.mine/mine.cppm"
-    heap.write_text(heap.read_text().replace("size = size_for(size);\n        Header** best", BUGS))
+    edit(heap, "size = size_for(size);\n        Header** best", BUGS)
     make(folder, "new-allocator", "NAME=shown", checkout=checkout)
     shown = checkout / "modules/mm.shown/shown.cppm"
     [members] = re.findall(r"```cpp\n(.*?)```", (ROOT / "docs/explore.md").read_text(), re.DOTALL)
-    shown.write_text(shown.read_text().replace("protected:", f"{members}protected:", 1))
+    edit(shown, "protected:", f"{members}protected:")
     policy = checkout / "modules/mm.replace/stuck/stuck.cppm"
-    policy.write_text(policy.read_text().replace("--credit;", "credit = 1;"))
+    edit(policy, "Victim evict() {", "Victim evict() { for (;;) {}")
     make(folder, "explore", checkout=checkout)
     assert not (folder / ".config").exists()
 
