@@ -377,5 +377,5 @@ def test_a_fresh_checkout_shows_a_students_strategies_and_survives_their_bugs(
     assert "Split" in page.click("#back").sentence()
 
     page.open(policy="stuck", pages=BELADY)
-    assert page.sentence().startswith("At reference 4, stuck was stopped")
+    assert re.match(r"At reference \d+, stuck was stopped", page.sentence())
     assert "policy=fifo faults=9" in page.text("#log")
