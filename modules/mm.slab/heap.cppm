@@ -17,6 +17,7 @@ public:
 
 static_assert(CompleteHeap<Heap<>> && JoinsRegions<Heap<>> && Peekable<Heap<>> &&
               Resizable<Heap<>> && Caching<Heap<>> && Yielding<Heap<>> && Walkable<Heap<>> &&
-              Checkable<Heap<>> && Reentrant<Heap<>> && growth::Borrowing<Heap<>>);
+              Describable<Heap<>> && Checkable<Heap<>> && Reentrant<Heap<>> &&
+              growth::Borrowing<Heap<>>);
 
 } // namespace mm::slab
