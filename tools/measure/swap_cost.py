@@ -65,12 +65,11 @@ def over_linux(counts: Grid) -> Grid:
     ratios: dict[str, list[float]] = {}
     for (workload, column), count in counts.items():
         ratios.setdefault(column, []).append((count or 0) / min(LINUX_PAGE_INS[workload]))
-    summaries = {"geometric mean": statistics.geometric_mean, "worst workload": max}
-    return {
-        (row, column): summary(values)
-        for row, summary in summaries.items()
-        for column, values in ratios.items()
-    }
+    grid: Grid = {}
+    for column, values in ratios.items():
+        grid["geometric mean", column] = statistics.geometric_mean(values)
+        grid["worst workload", column] = max(values)
+    return grid
 
 
 def round_trips(kernel: Path) -> Grid:
