@@ -12,11 +12,26 @@ function decode(base64) {
     return bytes;
 }
 
+/** @param {Uint8Array} bytes @returns {ReadableStream<Uint8Array>} */
+export function gunzip(bytes) {
+    const unpacker = new (/** @type {any} */ (window).DecompressionStream)("gzip");
+    return new Blob([bytes]).stream().pipeThrough(unpacker);
+}
+
 export const SHIPPED_TRACES = Object.keys(assets.traces);
 
-/** @param {string} name */
-export function shippedTrace(name) {
-    return decode(assets.traces[name]);
+/**
+ * Each id is stored as its difference from the one before.
+ * @param {string} name
+ */
+export async function shippedTrace(name) {
+    const text = await new Response(gunzip(decode(assets.traces[name]))).text();
+    let id = 0;
+    const restored = text.replace(/^([arf]) (-?\d+)/gm, (_, operation, difference) => {
+        id += Number(difference);
+        return `${operation} ${id}`;
+    });
+    return new Blob([restored]);
 }
 
 export function wasmBytes() {

@@ -58,11 +58,11 @@ export function blankState(kind) {
 }
 
 /** @param {string} name */
-export function openShipped(name) {
+export async function openShipped(name) {
     if (!SHIPPED_TRACES.includes(name)) {
         throw new Refusal(`there is no trace '${name}'; there are ${SHIPPED_TRACES.join(", ")}`);
     }
-    return readTrace(name, new Blob([shippedTrace(name)]));
+    return readTrace(name, await shippedTrace(name));
 }
 
 /** @param {string} text */

@@ -1,9 +1,9 @@
 // From a file's bytes to a checked trace. The kernel's reader decides what is wrong with a trace.
 // This module unpacks it first, and words the fault, as tools/traces/rep.py does for TRACE=.
+import { gunzip } from "./assets.js";
 import { LIMITS, Refusal } from "./limits.js";
 import { Machine } from "./machine.js";
 import { count, roundSize } from "./words.js";
-import { unpackXz } from "./xz.js";
 
 /**
  * @typedef {object} Trace
@@ -29,8 +29,7 @@ function startsWith(bytes, prefix) {
  * @param {Uint8Array} bytes
  */
 async function unpackGzip(bytes) {
-    const unpacker = new (/** @type {any} */ (window).DecompressionStream)("gzip");
-    const reader = new Blob([bytes]).stream().pipeThrough(unpacker).getReader();
+    const reader = gunzip(bytes).getReader();
     const result = new Uint8Array(LIMITS.traceBytes);
     let size = 0;
     for (let part = await reader.read(); !part.done; part = await reader.read()) {
@@ -43,10 +42,10 @@ async function unpackGzip(bytes) {
 
 /** @param {string} name @param {Uint8Array} bytes */
 async function unpack(name, bytes) {
+    if (startsWith(bytes, [0xfd, 0x37, 0x7a, 0x58, 0x5a])) {
+        throw new Refusal(`${name}: a browser cannot unpack xz; run xz -dk on the file first`);
+    }
     try {
-        if (startsWith(bytes, [0xfd, 0x37, 0x7a, 0x58, 0x5a])) {
-            return unpackXz(bytes, LIMITS.traceBytes);
-        }
         return startsWith(bytes, [0x1f, 0x8b]) ? await unpackGzip(bytes) : bytes;
     } catch (error) {
         throw new Refusal(`${name}: cannot unpack it: ${/** @type {Error} */ (error).message}`);

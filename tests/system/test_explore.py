@@ -165,14 +165,14 @@ def test_every_shipped_trace_replays_to_its_peak(page):
         assert page.outputs() == [f"result=ok ops={trace.operations} peak_live={trace.peak_live}"]
 
 
-def test_scrubbing_shows_the_bytes_that_are_live_at_each_step(page):
+def test_scrubbing_shows_the_bytes_that_are_live_at_each_step(page, tmp_path):
     path = ROOT / "traces/lua.rep.xz"
     tally = rep.Tally()
     live = [0]
     for line in rep.read_text(path).splitlines()[4:]:
         tally.apply(line.split())
         live.append(tally.live)
-    page.open(heap="slab", versus="spans").upload(path)
+    page.open(heap="slab", versus="spans").upload(rep.load(path).unpack_into(tmp_path))
     for step in (150_000, 7, 90_001, 90_000, len(live) - 1, 0):
         assert page.scrub(step).texts(".totals dd")[::3] == [f"{live[step]:,} bytes"] * 2
     assert "never reuses" in page.choose("name", "bump").click("#last").sentence()
@@ -180,16 +180,11 @@ def test_scrubbing_shows_the_bytes_that_are_live_at_each_step(page):
 
 
 GOOD = b"1\n2\na 0 100\r\na 1\n\nr 0 200\nf -1\nf 1"
-PACKED = lzma.compress(b"".join(b"a %d %d\n" % (n, n * n % 97) for n in range(500)))
 FILES = [
     GOOD,
     gzip.compress(GOOD),
-    lzma.compress(GOOD[:8], check=lzma.CHECK_NONE) + lzma.compress(GOOD[8:], preset=0),
     GOOD.decode().encode("utf-16"),
     GOOD.decode().encode("utf-32-be"),
-    PACKED,
-    PACKED[:200],
-    PACKED[:200] + b"?" + PACKED[201:],
     b"",
     b" \n",
     b"a 0 1\n\x00",
@@ -224,6 +219,13 @@ def test_a_file_gets_the_verdict_that_make_gives(page, tmp_path):
         assert page.texts("img") == []
 
 
+def test_a_file_that_the_browser_cannot_unpack_is_refused_with_the_reason(page, tmp_path):
+    page.open(heap="tlsf")
+    for contents, reason in [(lzma.compress(GOOD), "xz -dk"), (gzip.compress(GOOD)[:-9], "cannot")]:
+        (tmp_path / "packed.rep").write_bytes(contents)
+        assert reason in page.follow(heap="bump").upload(tmp_path / "packed.rep").text("#message")
+
+
 def test_what_is_too_large_is_refused_at_the_limit_that_the_manual_states(page, tmp_path):
     manual = (ROOT / "docs/explore.md").read_text()
 
@@ -240,7 +242,7 @@ def test_what_is_too_large_is_refused_at_the_limit_that_the_manual_states(page, 
     page.open(policy="fifo", pages="1 " * 1001)
     assert refusal() == "1,000 pages"
     blank = b"\n" * (2**24 + 1)
-    files = {"16 MiB": [blank, gzip.compress(blank), lzma.compress(blank, preset=0)]}
+    files = {"16 MiB": [blank, gzip.compress(blank)]}
     for limit, versions in (files | {"1,000,000 operations": [b"f -1\n" * 1_000_001]}).items():
         for contents in versions:
             (tmp_path / "large.rep").write_bytes(contents)

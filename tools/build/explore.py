@@ -1,6 +1,7 @@
 """`make explore`: the page's files, the compiled strategies and the traces, as one HTML file."""
 
 import base64
+import gzip
 import json
 import re
 import sys
@@ -53,15 +54,31 @@ def bundle(entry: str) -> str:
     return '"use strict";\nconst modules = {};\n' + "".join(parts.values())
 
 
-def encoded(path: Path) -> str:
-    return base64.b64encode(path.read_bytes()).decode()
+def encoded(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
+def packed(trace: Path) -> bytes:
+    """Replaces each id by its difference from the one before, which assets.js undoes.
+
+    A browser can unpack gzip but not xz, and gzip alone would make the traces nine times as large.
+    """
+    last = 0
+
+    def difference(operation: re.Match[str]) -> str:
+        nonlocal last
+        previous, last = last, int(operation[2])
+        return f"{operation[1]} {last - previous}"
+
+    text = re.sub(r"^([arf]) (-?\d+)", difference, rep.read_text(trace), flags=re.MULTILINE)
+    return gzip.compress(text.encode(), mtime=0)
 
 
 def assemble(wasm: Path) -> str:
-    traces = {path.name.removesuffix(".rep.xz"): encoded(path) for path in rep.shipped()}
+    traces = {path.name.removesuffix(".rep.xz"): encoded(packed(path)) for path in rep.shipped()}
     pieces = {
         "style": (PAGE / "style.css").read_text(),
-        "assets": json.dumps({"wasm": encoded(wasm), "traces": traces}),
+        "assets": json.dumps({"wasm": encoded(wasm.read_bytes()), "traces": traces}),
         "script": bundle("main.js"),
     }
     skeleton = (PAGE / "index.html").read_text()
