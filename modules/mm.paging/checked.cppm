@@ -270,7 +270,8 @@ private:
     /// Describes one leaf after another, and decodes their flags only when those change.
     struct Describer {
         [[gnu::always_inline]] Translation operator()(Leaf<F> leaf) {
-            if (last.update(leaf)) {
+            if (!last.match(leaf.entry)) [[unlikely]] {
+                last.remember(leaf);
                 const bool is_swap = leaf.is_swap_entry();
                 rights = is_swap ? Rights::swap_entry : tree->encoding_.rights_of(leaf);
                 bits = when(!is_swap, leaf.access_bits());

@@ -19,6 +19,15 @@ constexpr bool needs_break(typename F::Entry old, typename F::Entry wanted) {
     return F::needs_break(old, wanted) && (old & wanted & F::present) != 0;
 }
 
+/// An editor that compares each PTE with the last page's can save the test for a page.
+template <Format F>
+constexpr bool is_editable(typename F::Entry pte, const auto& editor) {
+    if constexpr (requires { editor.is_like_last(pte); })
+        if (editor.is_like_last(pte)) [[likely]]
+            return true;
+    return is_page<F>(pte);
+}
+
 /// Replaces a leaf PTE by `editor(leaf)`, and returns whether it has left the PTE broken. If the
 /// processor sets the accessed or dirty bit meanwhile, the editor is called again.
 template <Format F>
@@ -26,7 +35,7 @@ template <Format F>
                                             auto& editor) {
     while (true) {
         const auto old = live::load(pte);
-        if (!is_page<F>(old)) [[unlikely]]
+        if (!is_editable<F>(old, editor)) [[unlikely]]
             return false;
         const typename F::Entry wanted = editor(Leaf<F>{page, size, old});
         if (needs_break<F>(old, wanted)) [[unlikely]] {

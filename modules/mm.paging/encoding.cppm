@@ -67,17 +67,15 @@ constexpr F::Entry flag_bits = ~entry_for<F>(frame_limit<F> - 1, 0);
 template <Format F>
 class LastFlags {
 public:
-    /// Whether the leaf's flags differ from those of the last call. Some bits mean other things in
-    /// a large page, so the flags of one are not remembered.
-    [[gnu::always_inline]] bool update(Leaf<F> leaf) {
-        if ((leaf.entry & flag_bits<F>) == flags_) [[likely]]
-            return false;
-        flags_ = leaf.count == 1 ? leaf.entry & flag_bits<F> : 0;
-        return true;
-    }
+    bool match(typename F::Entry pte) const { return (pte & flag_bits<F>) == flags_; }
+
+    /// Some bits mean other things in a large page, so the flags of one are not remembered.
+    void remember(Leaf<F> leaf) { flags_ = leaf.count == 1 ? leaf.entry & flag_bits<F> : none; }
 
 private:
-    F::Entry flags_ = 0;
+    static constexpr F::Entry none = ~flag_bits<F>;
+
+    F::Entry flags_ = none;
 };
 
 /// An editor for a change that depends on a PTE's flags, and not on its frame. It calls
@@ -96,8 +94,13 @@ public:
         });
     }
 
+    bool is_like_last(Entry pte) const { return last_.match(pte); }
+
     [[gnu::always_inline]] Entry operator()(Leaf<F> leaf) {
-        if (last_.update(leaf)) last_change_ = leaf.entry ^ call_(edit_, leaf.count, leaf.entry);
+        if (!last_.match(leaf.entry)) [[unlikely]] {
+            last_.remember(leaf);
+            last_change_ = leaf.entry ^ call_(edit_, leaf.count, leaf.entry);
+        }
         return leaf.entry ^ last_change_;
     }
 
