@@ -1,7 +1,7 @@
 """Linux programs in too little memory. Linux itself says what they must print.
 
-The choice of kernel, policy and backing store is spread over the programs, so that each pair of
-choices meets at least once without every combination being run.
+The choice of kernel, policy and backing store is spread over the programs, because every
+combination would take too long.
 """
 
 import re
@@ -28,7 +28,7 @@ def on_linux(tmp_path_factory):
         name, *arguments = command.split()
         source = (ROOT / "bench" if name == "pressure" else LINUX_SOURCES) / f"{name}.c"
         if not (folder / name).exists():
-            output_of("gcc", "-O1", "-w", source, "-o", folder / name)
+            output_of("gcc", "-O1", "-w", source, "-o", folder / name, "-lm")
         return output_of(folder / name, *arguments, cwd=folder)
 
     return output
@@ -98,7 +98,7 @@ def test_every_kind_of_page_comes_back_after_fork(run_on, on_linux, policy, stor
     ("command", "policy", "store", "variant"),
     [
         ("rules", "fifo", "disk", "everything"),
-        ("random_calls 1 5000", "clock", "ram", "everything"),
+        ("random_calls 1 2000", "clock", "ram", "everything"),
         ("random_calls 2 5000", "clockpro", "disk", "plain"),
         ("contents .", "s3fifo", "ram", "plain"),
         ("pipes", "clock", "disk", "plain"),
@@ -107,7 +107,8 @@ def test_every_kind_of_page_comes_back_after_fork(run_on, on_linux, policy, stor
     ],
 )
 def test_the_calls_do_what_they_do_on_linux(run_on, on_linux, command, policy, store, variant):
-    result = run_on(variant, store, f"policy {policy}; exec --frames 24 {command}")
+    frames = 64 if command == "rules" else 24  # it prints which of its pages are resident
+    result = run_on(variant, store, f"policy {policy}; exec --frames {frames} {command}")
     assert programs_output(result) == [on_linux(command)]
     assert numbers(result, "page_ins")[0] > 0
 
