@@ -68,7 +68,7 @@ def build_everything(variants: Path) -> dict[Path, object]:
     for kind in ("sanitized", "bench", "threads"):
         folders.append(variants / f"host-{kind}")
         build_host(folders[-1], kind)
-    folders.append(build_wasm(variants / "explore/lib-explore").parent)
+    folders.append(build_wasm(variants / "explore/lib-explore").parents[1])
     homes: dict[Path, object] = {}
     for folder in folders:
         for command in json.loads((folder / "compile_commands.json").read_text()):
