@@ -37,12 +37,12 @@ public:
 
     size_t slot_count() const { return slot_count_; }
 
-    bool write(SwapSlot slot, const std::byte* contents) const {
-        return slot < slot_count_ && drive_.write(slot + 1, contents);
+    bool write(SwapSlot slot, const std::byte* contents) {
+        return slot < slot_count_ && note("write", slot, drive_.write(slot + 1, contents));
     }
 
-    bool read(SwapSlot slot, std::byte* page) const {
-        return slot < slot_count_ && drive_.read(slot + 1, page);
+    bool read(SwapSlot slot, std::byte* page) {
+        return slot < slot_count_ && note("read", slot, drive_.read(slot + 1, page));
     }
 
     static void discard(SwapSlot /*slot*/) {}
@@ -61,8 +61,17 @@ private:
         return header.objection(pages);
     }
 
+    /// Reports only the first of a series of failures. Returns `is_done`.
+    bool note(std::string_view verb, SwapSlot slot, bool is_done) {
+        if (!is_done && !is_failing_)
+            console::print("The swap disk has failed to {} its page {}\n", verb, slot + 1);
+        is_failing_ = !is_done;
+        return is_done;
+    }
+
     ata::Drive drive_;
     size_t slot_count_;
+    bool is_failing_ = false;
 };
 
 static_assert(mm::space::BackingStore<DiskStore>);

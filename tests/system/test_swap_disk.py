@@ -186,6 +186,7 @@ def test_a_disk_that_fails_every_write_is_like_a_full_one(run, tmp_path):
     assert result.values("child") == ["9", "9"]
     assert result.values("intact") == ["1"]
     assert numbers(result, "page_outs") == [0, 0]
+    assert result.text.count("The swap disk has failed to write") == 1
     assert len(set(result.values("frames_free"))) == 1
 
 
