@@ -143,7 +143,6 @@ public:
         if (!source) return false;
         Vma* target = copy_vma(*source, to);
         if (!target) {
-            pager_.apply_rights(*source); // Some of its PTEs may have been made read-only.
             coalesce_with_neighbours(*source);
             return false;
         }
@@ -305,7 +304,7 @@ private:
         keep_written_pages(*this, source.pages);
         if (pager_.copy_ptes(pager_, source.pages, *copy)) return copy;
         remove(*copy);
-        pager_.apply_rights(source); // some of its PTEs may have been made read-only
+        pager_.apply_rights(source); // Some of its PTEs may have been made read-only.
         return nullptr;
     }
 
