@@ -142,9 +142,9 @@ enum { KPT_ACCESSED = 64, KPT_DIRTY = 128 };
  * set up, or a range that is empty, is not whole pages, or lies outside the format's addresses. */
 enum { KPT_INVALID = -1, KPT_NO_MEMORY = -2, KPT_OCCUPIED = -3, KPT_UNMAPPED = -4 };
 
-/* The value for MAIR_EL1: attribute 0 is normal write-back memory, 1 is Device-nGnRE, and 2 is
- * normal memory that is not cached. */
-enum { KPT_AARCH64_MAIR = 0x4404FF };
+/* The values for MAIR_EL1: attribute 0 is normal write-back memory, and 1 is Device-nGnRE. The
+ * second value adds the attribute 2 that KPT_WRITE_COMBINE needs: normal memory, not cached. */
+enum { KPT_AARCH64_MAIR = 0x04FF, KPT_AARCH64_MAIR_WC = 0x4404FF };
 
 /* The value for x86's IA32_PAT, which only KPT_WRITE_COMBINE needs. Limine sets the same. */
 #define KPT_X86_PAT 0x0007010500070406ULL
@@ -203,9 +203,9 @@ int kpt_create_following(struct kpt* tables, struct kpt* kernel, const struct kp
 int kpt_adopt(struct kpt* tables, const struct kpt_format* format, const struct kpt_host* host,
               kpt_uint64 root);
 
-/* Tables assume that PAT holds KPT_X86_PAT, or MAIR_EL1 KPT_AARCH64_MAIR. If the register holds
- * something else, as MAIR_EL1 does under UEFI, pass its value as `types`: to the first function
- * instead of calling kpt_adopt, or to the second right after kpt_create. */
+/* Tables assume that PAT or MAIR_EL1 holds one of the values above. If it holds something else, as
+ * MAIR_EL1 does under UEFI, pass its value as `types`: to the first function instead of calling
+ * kpt_adopt, or to the second right after kpt_create. */
 int kpt_adopt_with_types(struct kpt* tables, const struct kpt_format* format,
                          const struct kpt_host* host, kpt_uint64 root, kpt_uint64 types);
 int kpt_set_memory_types(struct kpt* tables, kpt_uint64 types);

@@ -42,7 +42,7 @@ void mmu_load(const struct kpt* tables) {
     __asm__ volatile("mrs %0, sctlr_el1" : "=r"(control));
     if (!(control & SCTLR_MMU)) invalidate_caches();
     control |= SCTLR_MMU | SCTLR_CACHES;
-    __asm__ volatile("msr mair_el1, %0" : : "r"((uint64_t)KPT_AARCH64_MAIR));
+    __asm__ volatile("msr mair_el1, %0" : : "r"((uint64_t)KPT_AARCH64_MAIR_WC));
     __asm__ volatile("msr tcr_el1, %0" : : "r"(translation_control()));
     __asm__ volatile("msr ttbr0_el1, %0; msr ttbr1_el1, %0" : : "r"(kpt_root(tables)) : "memory");
     __asm__ volatile("isb; tlbi vmalle1; dsb nsh; isb" : : : "memory");
