@@ -81,7 +81,7 @@ static void try_owners(void) {
     for (; count != 0; --count) {
         CHECK(kpage_owners(shared) == count);
         cpu = count % 2;
-        if (count % 3 == 1)
+        if (count % 4 < 2)
             CHECK(kpage_unshare(shared) == count - 1);
         else
             kpage_free(shared, 1);
