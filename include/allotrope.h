@@ -236,7 +236,7 @@ int kpt_protect(struct kpt* tables, kpt_uint64 address, kpt_uint64 size, unsigne
 int kpt_change_rights(struct kpt* tables, kpt_uint64 address, kpt_uint64 size, unsigned set,
                       unsigned clear);
 
-/* Fork. `child`, in which the range must be vacant, gets the pages and swap entries of `parent`. In
+/* Fork. `child`, which must have nothing in the range, gets `parent`'s pages and swap entries. In
  * both, a writable page loses KPT_WRITE and gains KPT_COW. It does all of that or nothing. If it
  * succeeds, it then calls `shared`, which may be null, for each page and swap entry of the child.
  */

@@ -62,13 +62,13 @@ template <Format F>
 /// rule never cache an entry that is not present.
 template <Format F, TableHost H>
 void make_present(const Root<F, H>& root, Pages<PageOf<F>> pages) {
-    const auto mend = [](Leaf<F> leaf) -> F::Entry {
+    const auto set_present = [](Leaf<F> leaf) -> F::Entry {
         const bool is_broken = (leaf.entry & (F::present | F::broken)) == F::broken;
         return is_broken ? (leaf.entry & ~(F::broken | F::inaccessible)) | F::present : leaf.entry;
     };
     while (!pages.empty()) {
         const Slice slice = take_slice(root, pages);
-        edit_slice(slice, mend);
+        edit_slice(slice, set_present);
         root.update_sharers(slice.at.level, slice.at.index);
     }
     F::complete_stores();
